@@ -14,6 +14,7 @@ from tests.support.kafka import running_broker
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--kills", type=int, default=20)
+    parser.add_argument("--restarts", type=int, default=1, help="of the broker, by SIGKILL")
     parser.add_argument("--streams", type=int, default=100, help="of the chart with a fixed model")
     parser.add_argument("--learners", type=int, default=8, help="streams of the self-starting chart")
     parser.add_argument("--seed", type=int, default=0)
@@ -30,7 +31,7 @@ def main():
         with Chaos(
             broker, folder, streams=args.streams, learners=args.learners, seed=args.seed, say=say
         ) as chaos:
-            found = chaos.run(args.kills)
+            found = chaos.run(args.kills, args.restarts)
     say("done")
     print(json.dumps(found, indent=2))
     sys.exit(any(found["faults"].values()))

@@ -159,7 +159,13 @@ def stream() -> list[Any]:
 def daemon() -> list[Any]:
     batches = rate("batch_duration_seconds_bucket", "le")
     lag = f"max by (topic, partition) (spcmon_consumer_lag_messages{{{ALL}}})"
-    mishaps = ("rebalances", "checkpoint_failures", "restore_failures", "offset_resets")
+    mishaps = (
+        "rebalances",
+        "checkpoint_failures",
+        "restore_failures",
+        "offset_resets",
+        "transactions_mended",
+    )
     return [
         graph("Messages", "By outcome.", {"{{outcome}}": rate("messages_total", "outcome")}, "ops"),
         graph(

@@ -1,8 +1,4 @@
-"""The short form of `python -m benchmarks.daemon_chaos`.
-
-Here the broker is killed between transactions. The benchmark kills it at any moment, which can leave a
-transaction hanging and then fails: see "A transaction that hangs" in docs/delivery.md.
-"""
+"""The short form of `python -m benchmarks.daemon_chaos`."""
 
 import pytest
 
@@ -15,7 +11,7 @@ from tests.support.kafka import running_broker
 def test_the_events_equal_replays_through_kills_a_freeze_and_a_broker_restart(tmp_path):
     with (
         running_broker(properties=BROKER) as broker,
-        Chaos(broker, tmp_path, streams=30, learners=4, seed=0, calm_restart=True) as chaos,
+        Chaos(broker, tmp_path, streams=30, learners=4, seed=0) as chaos,
     ):
         found = chaos.run(kills=2)
     assert not any(found["faults"].values()), found

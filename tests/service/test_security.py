@@ -16,6 +16,7 @@ from kafka.admin import (
 from spcmon.monitor.service.broker.clients import BrokerProblem
 from spcmon.monitor.service.broker.topics import prepare_topics
 from spcmon.monitor.service.settings import KafkaSettings
+from tests.service.lost_markers import EVERYWHERE, losing, unverified
 from tests.service.rig import Rig, replayed, stuck_high
 from tests.support.kafka import running_broker
 from tests.support.needs import program
@@ -166,3 +167,14 @@ def test_each_missing_permission_is_named_and_the_documented_ones_are_enough(rig
     allow(ACLOperation.READ, ResourceType.GROUP, group)
     rig.wait_committed(daemon.wait_ready())
     assert rig.events() == replayed(stuck_high("a"))
+
+    # They are enough to mend a transaction too, also where it cannot be seen.
+    daemon.stop()
+    rig.kafka["transaction_timeout_seconds"] = 4
+    rig.write()
+    rig.send(stuck_high("b"))
+    with unverified(rig.broker):
+        daemon = rig.start(command=losing("commit", EVERYWHERE), ready=False)
+        daemon.wait_total("transactions_mended_total", 1)
+    rig.wait_committed(daemon)
+    assert rig.events() == replayed(stuck_high("a"), stuck_high("b"))

@@ -8,6 +8,7 @@ import signal
 import threading
 import time
 from collections import Counter
+from functools import partial
 
 import numpy as np
 
@@ -22,6 +23,7 @@ EPOCH = 1_770_000_000
 LEARN = 150
 OPTIONS = {"lags": 1, "smoothing": 0.4, "raise_after": 2, "clear_after": 3}
 REFITS = {"refit_every": 200, "window": 300}
+MENDED = "ended a transaction that the broker left hanging"
 BROKER = {"broker.session.timeout.ms": 5000, "broker.heartbeat.interval.ms": 500}
 """Properties for the broker: a killed node may only return once its session has timed out."""
 
@@ -62,10 +64,8 @@ class Feed:
 class Chaos(contextlib.ExitStack):
     """One chart has a fixed model; the other is self-starting, and refits."""
 
-    def __init__(self, broker, folder, *, streams, learners, seed, say=lambda text: None, calm_restart=False):
-        """With `calm_restart`, the broker is killed between transactions, and not at any moment."""
+    def __init__(self, broker, folder, *, streams, learners, seed, say=lambda text: None):
         super().__init__()
-        self.calm_restart, self._feeding = calm_restart, threading.Lock()
         self.broker, self.folder, self.say = broker, folder, say
         self.random = random.Random(seed)
         self.feeds = [
@@ -90,16 +90,16 @@ class Chaos(contextlib.ExitStack):
         }
         settings = settings_for(broker.address, *charts, kafka=timing)
         self.kafka, self.config = settings["kafka"], write_settings(folder / "spcmon.toml", settings)
-        self.daemons = []
+        self.daemons, self._started = [], []
 
     def _fit_model(self):
         plant = Plant(seed=1, sensors=6, phi=0)
         fit("pca", plant.batch(plant.rows(600)), OPTIONS)[0].save(self.folder / "fixed.json")
 
-    def run(self, kills):
+    def run(self, kills, restarts=1):
         """Returns what `compare` does."""
         mishaps = [self.kill] * kills + [self.join, self.leave] * max(1, kills // 5)
-        mishaps += [self.freeze, self.restart_broker]
+        mishaps += [self.freeze] + [self.restart_broker] * restarts
         self.random.shuffle(mishaps)
         done = threading.Event()
         feeder = threading.Thread(target=self._feed, args=(done,), daemon=True)
@@ -121,9 +121,8 @@ class Chaos(contextlib.ExitStack):
     def _feed(self, done):
         with self.broker.producer(delivery_timeout_ms=600_000, reconnect_backoff_max_ms=500) as producer:
             while not done.wait(0.05):
-                with self._feeding:
-                    for feed in self.feeds:
-                        feed.tick(producer)
+                for feed in self.feeds:
+                    feed.tick(producer)
 
     def _sent(self):
         return sum(feed.rows * feed.streams + feed.malformed for feed in self.feeds)
@@ -137,6 +136,7 @@ class Chaos(contextlib.ExitStack):
 
     def join(self):
         self.daemons.append(self.enter_context(Daemon(self.config)))
+        self._started.append(self.daemons[-1])
 
     def _pick(self):
         """An instance that is at work. Another is started if it would be the last."""
@@ -166,39 +166,12 @@ class Chaos(contextlib.ExitStack):
         """One instance sits it out, and another is stopped meanwhile."""
         self.join()
         witness, leaver = self.daemons[0].wait_ready(), self.daemons.pop().wait_ready()
-        with self._feeding if self.calm_restart else contextlib.nullcontext():
-            if self.calm_restart:
-                self._wait_for_calm([*self.daemons, leaver])
-            self.broker.stop(kill=True)
+        self.broker.stop(kill=True)
         leaver.stop()
         witness.wait_total("broker_reachable", 0)
         assert (witness.get("/healthz")[0], witness.get("/readyz")[0]) == (200, 503)
         self.broker.start()
         witness.wait_ready()
-
-    def _wait_for_calm(self, daemons):
-        sent = self._sent()
-        since = [time.monotonic()]
-
-        def calm():
-            busy = (
-                self._committed() != sent
-                or not self.broker.stable(self.kafka["state_topic"])
-                or any(d.get("/readyz")[0] != 200 or d.scrape().total("held_messages") for d in daemons)
-            )
-            checkpoints.append(self._state_end())
-            if busy or checkpoints[-1] != checkpoints[-2]:
-                since[0] = time.monotonic()
-            return time.monotonic() - since[0] > 4
-
-        checkpoints = [None]
-        wait_for(calm, "four seconds without a transaction", timeout=180, pause=0.2)
-
-    def _state_end(self):
-        from kafka import OffsetSpec
-
-        asked = dict.fromkeys(self.broker.partitions(self.kafka["state_topic"]), OffsetSpec.LATEST)
-        return sum(at.offset for at in self.broker.admin.list_partition_offsets(asked).values())
 
     def compare(self):
         """Let one instance finish, and count what differs from a replay."""
@@ -210,6 +183,8 @@ class Chaos(contextlib.ExitStack):
         observations = sum(feed.rows * feed.streams for feed in self.feeds)
         last.wait(lambda: last.scrape().total("observations_total") >= observations, "the fits", timeout=600)
         scrape = last.scrape()
+        for which in ("events", "rejected"):  # what the broker has left hanging takes a daemon to mend
+            last.wait(partial(self.broker.stable, self.kafka[f"{which}_topic"]), "the transactions to end")
         last.stop()
         options = (f"--set={name}={value}" for name, value in {**OPTIONS, **REFITS}.items())
         expected = self.feeds[0].replay(self.folder / "fixed.json")
@@ -220,6 +195,7 @@ class Chaos(contextlib.ExitStack):
             "messages": sent,
             "events": dict(Counter(event["chart"] for event in expected)),
             "refits": int(scrape.total("refits_total")),
+            "mended": dict(Counter(line["outcome"] for d in self._started for line in d.logged(MENDED))),
             "faults": {
                 "events missing": sum((theirs - ours).values()),
                 "events extra": sum((ours - theirs).values()),

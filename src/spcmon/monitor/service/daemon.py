@@ -1,7 +1,6 @@
 """The loop: poll, score, checkpoint."""
 
 import contextlib
-import secrets
 import signal
 import sys
 import time
@@ -15,7 +14,9 @@ from spcmon._version import __version__
 from spcmon.monitor.errors import InputError
 from spcmon.monitor.service.board import Board
 from spcmon.monitor.service.broker.clients import BrokerProblem, explain
+from spcmon.monitor.service.broker.mender import Mender
 from spcmon.monitor.service.broker.survey import Survey
+from spcmon.monitor.service.broker.transaction import new_transactional_id
 from spcmon.monitor.service.charts import LoadedChart
 from spcmon.monitor.service.fits import FitPool
 from spcmon.monitor.service.health import Health
@@ -64,7 +65,7 @@ class Daemon:
         self._pool = FitPool(self.settings.limits.fit_workers)
         self._charts: dict[str, RunningChart] = {}
         self._upkeep = Upkeep(self.settings.kafka, self._charts, self._health, self._survey)
-        self._transactional_id = f"{self.settings.kafka.group_id}-{secrets.token_hex(8)}"
+        self._transactional_id = new_transactional_id(self.settings.kafka.group_id)
         self._retry = FIRST_RETRY
         self._install(reloader.charts)
 
@@ -73,6 +74,7 @@ class Daemon:
         with serve(self.settings.http.listen, self._board) as server, self._pool:
             log.info("started", version=__version__, listen=server.address, charts=list(self._charts))
             self._survey.start()
+            Mender(self.settings.kafka, self._health).start()
             self.reloader.watch()
             self._notifier.ready()
             while not self.pulse.stopping:
@@ -113,6 +115,8 @@ class Daemon:
         except Exception as error:
             self._failed(error)
             self._retry = FIRST_RETRY if time.monotonic() - began > 60 else min(2 * self._retry, LAST_RETRY)
+        if session.in_doubt:
+            self._transactional_id = new_transactional_id(self.settings.kafka.group_id)
         self._upkeep.ended()
         self.pulse.sleep(self._retry)
 

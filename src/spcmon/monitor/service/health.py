@@ -59,6 +59,7 @@ class Tally:
     rebalances: int = 0
     commit_failures: int = 0
     restore_failures: int = 0
+    transactions_mended: int = 0
     problems: dict[str, str] = field(default_factory=dict)
 
 
@@ -177,6 +178,11 @@ class Health:
         """A stream's checkpoint could not be read."""
         with self._lock:
             self._tally.restore_failures += 1
+
+    def transaction_mended(self) -> None:
+        """A transaction that the broker had left hanging was ended."""
+        with self._lock:
+            self._tally.transactions_mended += 1
 
     def set_problem(self, key: str, text: str | None) -> None:
         """Show a line on the status page and /readyz, until the same key is set to None."""

@@ -81,6 +81,8 @@ _define("checkpoint_failures_total", "counter", "Checkpoints that failed, whose 
         lambda d: d.tally.commit_failures)
 _define("restore_failures_total", "counter", "Streams whose checkpoint could not be read.",
         lambda d: d.tally.restore_failures)
+_define("transactions_mended_total", "counter", "Transactions left hanging by the broker, and ended.",
+        lambda d: d.tally.transactions_mended)
 _define("reloads_total", "counter", "Reloads of the charts and models.",
         lambda d: {result: d.tally.reloads[result] for result in ("success", "failure")}, "result")
 _define("last_reload_successful", "gauge", "0 from a failed reload until one succeeds, else 1.",

@@ -1,15 +1,18 @@
 """The checkpoint: events, rejected messages, state and offsets, in one Kafka transaction."""
 
 import contextlib
+import re
+import secrets
 import time
 from collections.abc import Mapping
 from concurrent.futures import Future
 from functools import partial
 from typing import Any
 
-from kafka import KafkaProducer
+from kafka import KafkaAdminClient, KafkaProducer, TopicPartition, errors
 
 from spcmon.monitor.service.broker.clients import AUTO_CREATE, TIMEOUT_MS, close, connect
+from spcmon.monitor.service.broker.markers import Markers
 from spcmon.monitor.service.health import Health
 from spcmon.monitor.service.outbox import Outgoing
 from spcmon.monitor.service.pulse import Pulse, in_background
@@ -17,6 +20,16 @@ from spcmon.monitor.service.settings_kafka import KafkaSettings
 
 BATCH_BYTES = 256 * 2**10
 FLUSH_BYTES = 4 * 2**20
+FIRST_LOOK, LAST_LOOK = 0.005, 0.5  # seconds between looks for a transaction's markers
+
+
+def new_transactional_id(group: str) -> str:
+    return f"{group}-{secrets.token_hex(8)}"
+
+
+def is_transactional_id(name: str, group: str) -> bool:
+    """Whether `new_transactional_id` could have made it."""
+    return re.fullmatch(re.escape(group) + "-[0-9a-f]{16}", name) is not None
 
 
 class Writer:
@@ -27,7 +40,10 @@ class Writer:
     ) -> None:
         self.cost = 0.0
         """Processor seconds that the last one took."""
-        self._timeout = settings.transaction_timeout_seconds
+        self.in_doubt = False
+        """Whether the last one may still be open somewhere. If so, its id must never be used again."""
+        self._settings, self._timeout = settings, settings.transaction_timeout_seconds
+        self._admin: Any = None
         self._pulse, self._health = pulse, health
         self._pending: Future[float] | None = None
         self._deadline = 0.0
@@ -43,15 +59,19 @@ class Writer:
         self._producer = pulse.call(partial(connect, KafkaProducer, settings, **options), "connecting")
 
     def open(self) -> None:
-        """This also aborts whatever an earlier session of this process left open."""
+        admin = partial(connect, KafkaAdminClient, self._settings, request_timeout_ms=TIMEOUT_MS)
+        self._admin = self._pulse.call(admin, "connecting")
+        self._markers = Markers(self._admin, self._settings)
         self._pulse.call(self._producer.init_transactions, "starting transactions")
 
     def close(self) -> None:
         close(self._producer)
+        if self._admin:
+            close(self._admin)
 
     def commit(self, records: list[Outgoing], offsets: Mapping[Any, Any], membership: Any) -> None:
         self.finish()
-        self._deadline = time.monotonic() + self._timeout
+        self.in_doubt, self._deadline = True, time.monotonic() + self._timeout
         self._pending = in_background(partial(self._transact, records, offsets, membership))
 
     def idle(self) -> bool:
@@ -74,7 +94,7 @@ class Writer:
         began, began_cpu, producer = time.monotonic(), time.thread_time(), self._producer
         producer.begin_transaction()
         try:
-            self._send(records)
+            written = self._send(records)
             # The broker refuses these unless `membership` is of the group's present generation. That fences
             # an instance that was frozen or cut off, and whose partitions have gone to another.
             producer.send_offsets_to_transaction(offsets, membership)
@@ -83,12 +103,33 @@ class Writer:
             with contextlib.suppress(Exception):
                 producer.abort_transaction()
             raise
+        self._await_markers(written)
+        self.in_doubt = False
         self._health.committed(time.monotonic() - began)
         return time.thread_time() - began_cpu
 
-    def _send(self, records: list[Outgoing]) -> None:
-        """Empty the list a few megabytes at a time, so that no checkpoint is in memory twice."""
+    def _await_markers(self, written: set[Any]) -> None:
+        """Where a marker was lost, the next transaction would pass its own outcome on to this one.
+
+        The deadline is strict, as after it a `Mender` may be using the id.
+        """
+        producer_id, pause = self._producer._transaction_manager.producer_id_and_epoch.producer_id, FIRST_LOOK
+        ended = False
+        while not ended:
+            time.sleep(pause)
+            pause = min(2 * pause, LAST_LOOK)
+            with contextlib.suppress(errors.KafkaError):  # a partition has no leader just now
+                ended = all(one.producer_id != producer_id for one in self._markers.open_on(written))
+            if time.monotonic() > self._deadline:
+                raise TimeoutError("timed out committing a checkpoint")
+
+    def _send(self, records: list[Outgoing]) -> set[Any]:
+        """Empty the list a few megabytes at a time, so that no checkpoint is in memory twice.
+
+        Returns the partitions that it went to.
+        """
         records.reverse()
+        written = set()
         while records:
             sent, size = [], 0
             while records and size < FLUSH_BYTES:
@@ -97,4 +138,6 @@ class Writer:
                 sent.append(self._producer.send(*record))
             self._producer.flush()
             for future in sent:  # the client can report a commit as done after it has lost a record
-                future.get()
+                at = future.get()
+                written.add(TopicPartition(at.topic, at.partition))
+        return written
