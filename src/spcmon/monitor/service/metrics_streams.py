@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from spcmon._arrays import BoolArray
 from spcmon.monitor.charts.base import Unscored
 from spcmon.monitor.engine import Snapshot
-from spcmon.monitor.service.metrics_text import Family, label, number
+from spcmon.monitor.service.metrics_text import Family, label, lines, number
 
 # An alarm that has cleared keeps its sensors this long, so that an alert which comes after it can name them.
 LAST_ALARM_SECONDS = 3600.0
@@ -47,10 +47,8 @@ class Streams:
         """A sample for each stream that is `shown` and has a value."""
         chosen = self.distinct & shown & (values == values)
         values = values[chosen].astype(np.int64) if values.dtype == bool else values[chosen]
-        spell = repr if np.isfinite(values).all() else number
         rest = "".join(f",{label(key, value)}" for key, value in more.items())
-        pairs = zip(self.labels[chosen].tolist(), map(spell, values.tolist()), strict=True)
-        return [f"{name}{{{labels}{rest}}} {value}\n" for labels, value in pairs]
+        return [lines(name + "{", self.labels[chosen].tolist(), rest + "} ", values)]
 
     def sparse(self, name: str, keys: tuple[str, ...], samples: Iterable[Sample]) -> list[str]:
         """Samples given one by one, with further labels of these names."""

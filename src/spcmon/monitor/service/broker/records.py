@@ -24,6 +24,9 @@ from kafka.record.util import calc_crc32c, decode_varint
 
 MAX_BATCH_BYTES = 64 * 2**20  # inflated
 MAX_POLL_BYTES = 32 * 2**20  # inflated; what a poll leaves is fetched again
+IDLE_SECONDS = 0.1  # a fetch waits this long for a first record
+# Once records are coming, the broker gathers them for so long, or up to this size.
+GATHER_SECONDS, GATHER_BYTES = 0.025, 256 * 2**10
 
 _HEADER = struct.Struct(">qiibIhiqqqhii")
 _PREFIX = struct.Struct(">qiib")  # offset, length and format are where they are in every format
@@ -67,7 +70,6 @@ class Reader(KafkaConsumer):  # type: ignore[misc]
             enable_auto_commit=False,
             auto_offset_reset="none",
             metrics_enabled=False,
-            fetch_max_wait_ms=100,
             fetch_max_bytes=4 * 2**20,
             max_partition_fetch_bytes=4 * 2**20,
             max_poll_records=20_000,
@@ -75,6 +77,12 @@ class Reader(KafkaConsumer):  # type: ignore[misc]
         )
         self._allowance = _Allowance()
         self._fetcher.PartitionRecords = partial(_Unpacker, self._allowance)
+        self._gather(flowing=False)
+
+    def _gather(self, *, flowing: bool) -> None:
+        """A fetch that came back with its first record would keep all later ones a turn behind."""
+        seconds, size = (GATHER_SECONDS, GATHER_BYTES) if flowing else (IDLE_SECONDS, 1)
+        self._fetcher.config.update(fetch_max_wait_ms=int(1000 * seconds), fetch_min_bytes=size)
 
     def read(self, seconds: float) -> dict[Any, list[Record]]:
         """By partition, the records that are at hand, or that come within `seconds`."""
@@ -86,6 +94,7 @@ class Reader(KafkaConsumer):  # type: ignore[misc]
             # Left as an empty object, this keeps a partition that was paused in mid-fetch from resuming.
             self._fetcher._next_partition_records = None
         records: dict[Any, list[Record]] = self.poll(timeout_ms=1000 * seconds)
+        self._gather(flowing=bool(records))
         if records and not self._fetcher._next_partition_records and not self._fetcher._completed_fetches:
             self._fetcher.send_fetches()  # so that the broker works while these are scored
         return records
