@@ -135,7 +135,9 @@ class Chaos(contextlib.ExitStack):
         self.daemons[-1].wait(lambda: self._committed() > before, "a checkpoint", timeout=240)
 
     def join(self):
-        self.daemons.append(self.enter_context(Daemon(self.config)))
+        """Every other one has fewer regular checkpoints, so that its events commit a few partitions alone."""
+        env = {"SPCMON_KAFKA__CHECKPOINT_SECONDS": "3"} if len(self._started) % 2 else {}
+        self.daemons.append(self.enter_context(Daemon(self.config, env=env)))
         self._started.append(self.daemons[-1])
 
     def _pick(self):

@@ -186,12 +186,15 @@ class Engine:
         found = self._known.by_name.get(stream)
         return self._known.history.trace(found.slot) if found else None
 
-    def checkpoint(self) -> list[tuple[str, str, bytes | None]]:
+    def checkpoint(self, only: Callable[[str], bool] | None = None) -> list[tuple[str, str, bytes | None]]:
         """What changed since the last call, as (stream, part, bytes), where None deletes the part.
 
-        Store all of it or none. No part is over 500,000 bytes.
+        Store all of it or none. No part is over 500,000 bytes. Streams for which `only` is false are left
+        for a later call.
         """
-        changed, self._changed = self._changed, {}
+        changed = list(filter(only, self._changed) if only else self._changed)
+        for name in changed:
+            del self._changed[name]
         known = self._known.by_name
         changes = [change for name in changed if name not in known for change in self._writer.deletions(name)]
         changes += self._writer.changes(self._known, [known[name] for name in changed if name in known])

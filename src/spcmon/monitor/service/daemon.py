@@ -2,7 +2,6 @@
 
 import contextlib
 import signal
-import sys
 import time
 from collections.abc import Iterable
 from pathlib import Path
@@ -32,9 +31,6 @@ from spcmon.monitor.service.upkeep import Upkeep
 
 TURN_SECONDS = 0.025  # a trickle is left to gather for this long, as a batch costs far more than a row
 TRICKLE = 500
-# A scrape gives up the interpreter's lock at many NumPy calls. During a checkpoint, which an alarm starts,
-# it would wait Python's usual 5 ms to get it back after each.
-SWITCH_SECONDS = 0.0003
 FIRST_RETRY, LAST_RETRY = 0.2, 15.0
 EXPECTED = (BrokerProblem, InputError, KafkaError, OSError, Stopped)
 
@@ -44,7 +40,6 @@ log = structlog.get_logger()
 def run(path: Path) -> None:
     """Run until SIGTERM or SIGINT. Raises `InputError` if the settings do not allow a start."""
     tune_memory()
-    sys.setswitchinterval(SWITCH_SECONDS)
     daemon = Daemon(Reloader(path))
     configure_logs(daemon.settings.log)
     signal.signal(signal.SIGTERM, lambda *_: daemon.pulse.stop())
@@ -95,7 +90,7 @@ class Daemon:
             if session.settled:
                 for chart in self._charts.values():
                     chart.score(polled, session.outbox)
-                session.checkpoint_if_due(quiet=not polled, busy=busy)
+                session.checkpoints.start_if_due(quiet=not polled, busy=busy)
             if polled:
                 self._health.batch(time.monotonic() - began)
             self._upkeep.turn(session, polled, busy=busy)

@@ -1,20 +1,25 @@
-"""The series of each stream, from the engines' snapshots."""
+"""The series of each stream, from the engines' snapshots.
+
+Arrays become lists before any work is done on them. Each NumPy call would give up the interpreter's lock, and
+getting it back from a busy scoring loop takes far longer than the call.
+"""
 
 import itertools
+import math
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache
+from itertools import compress
 from operator import itemgetter
 from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
-from spcmon._arrays import BoolArray
 from spcmon.monitor.charts.base import Unscored
 from spcmon.monitor.engine import Snapshot
-from spcmon.monitor.service.metrics_text import Family, label, lines, number
+from spcmon.monitor.service.metrics_text import Family, label, lines
 
 # An alarm that has cleared keeps its sensors this long, so that an alert which comes after it can name them.
 LAST_ALARM_SECONDS = 3600.0
@@ -31,31 +36,41 @@ class Streams:
 
     snapshot: Snapshot
     now: float
-    labels: NDArray[np.object_]
-    distinct: BoolArray
-    """False for a stream whose labels are spelt like an earlier one's."""
+    labels: list[str]
+    """Empty for a stream whose labels are spelt like an earlier one's."""
+    distinct: bool
 
     @classmethod
     def of(cls, snapshot: Snapshot, now: float) -> "Streams":
         chart = label("chart", snapshot.chart)
         labels = [f"{chart},{label('stream', stream)}" for stream in snapshot.streams]
-        distinct = np.zeros(len(labels), dtype=bool)
-        distinct[list({text: i for i, text in reversed(list(enumerate(labels)))}.values())] = True
-        return cls(snapshot, now, np.array(labels, dtype=object), distinct)
+        if len(unseen := set(labels)) == len(labels):
+            return cls(snapshot, now, labels, distinct=True)
+        for place, text in enumerate(labels):
+            labels[place] = text if text in unseen else ""
+            unseen.discard(text)
+        return cls(snapshot, now, labels, distinct=False)
 
-    def column(self, name: str, values: NDArray[Any], shown: Any = True, **more: str) -> list[str]:
+    def column(self, name: str, array: NDArray[Any], shown: Iterable[Any] | None = None, **more: str) -> str:
         """A sample for each stream that is `shown` and has a value."""
-        chosen = self.distinct & shown & (values == values)
-        values = values[chosen].astype(np.int64) if values.dtype == bool else values[chosen]
+        values, labels = (array.view(np.uint8) if array.dtype == bool else array).tolist(), self.labels
+        if shown is not None or not self.distinct or math.isnan(sum(values)):
+            wanted = itertools.repeat(True) if shown is None else shown
+            kept = [s and v == v and text for s, v, text in zip(wanted, values, labels, strict=False)]
+            values, labels = list(compress(values, kept)), list(compress(labels, kept))
         rest = "".join(f",{label(key, value)}" for key, value in more.items())
-        return [lines(name + "{", self.labels[chosen].tolist(), rest + "} ", values)]
+        return lines(name + "{", labels, rest + "} ", values)
+
+    def counted(self, name: str, counts: NDArray[Any], **more: str) -> str:
+        """For what few streams ever see: zeros for all the others would be most of a scrape."""
+        shown = counts.tolist()
+        return self.column(name, counts, shown, **more) if any(shown) else ""
 
     def sparse(self, name: str, keys: tuple[str, ...], samples: Iterable[Sample]) -> list[str]:
         """Samples given one by one, with further labels of these names."""
-        labels, distinct = self.labels.tolist(), self.distinct.tolist()
-        rest = cache(lambda texts: ",".join(map(label, keys, texts)))
-        found = {f"{labels[i]},{rest(texts)}": value for i, texts, value in samples if distinct[i]}
-        return [f"{name}{{{series}}} {number(value)}\n" for series, value in found.items()]
+        labels, rest = self.labels, cache(lambda texts: ",".join(map(label, keys, texts)))
+        found = {f"{labels[i]},{rest(texts)}": value for i, texts, value in samples if labels[i]}
+        return [lines(name + "{", list(found), "} ", list(found.values()))]
 
 
 Samples = Callable[[str, Streams], Iterable[str]]
@@ -66,19 +81,18 @@ def _define(name: str, kind: Literal["gauge", "counter"], text: str, samples: Sa
     _SAMPLES[Family(f"spcmon_{name}", kind, ("chart", "stream", *more), text)] = samples
 
 
-def _each(field: str, shown: Callable[[Snapshot], Any] = lambda snapshot: True) -> Samples:
-    return lambda name, s: s.column(name, getattr(s.snapshot, field), shown(s.snapshot))
+def _each(field: str, shown: Callable[[Snapshot], Iterable[Any] | None] = lambda snapshot: None) -> Samples:
+    return lambda name, s: [s.column(name, getattr(s.snapshot, field), shown(s.snapshot))]
 
 
 def _once_counted(field: str) -> Samples:
-    """For what few streams ever see: a series of zeros for each of the others would be most of a scrape."""
-    return _each(field, lambda snapshot: getattr(snapshot, field) > 0)
+    return lambda name, s: [s.counted(name, getattr(s.snapshot, field))]
 
 
 def _by_statistic(field: str, **more: str) -> Samples:
     def samples(name: str, s: Streams) -> Iterator[str]:
         for statistic, values in zip(s.snapshot.statistics, getattr(s.snapshot, field).T, strict=True):
-            yield from s.column(name, values, statistic=statistic, **more)
+            yield s.column(name, values, statistic=statistic, **more)
 
     return samples
 
@@ -90,8 +104,7 @@ def _limits(name: str, s: Streams) -> Iterator[str]:
 
 def _unscored(name: str, s: Streams) -> Iterator[str]:
     for reason in list(Unscored)[1:]:
-        counts = s.snapshot.unscored[:, reason]
-        yield from s.column(name, counts, counts > 0, reason=reason.name.lower())
+        yield s.counted(name, s.snapshot.unscored[:, reason], reason=reason.name.lower())
 
 
 def _contributions(name: str, s: Streams) -> list[str]:
@@ -100,8 +113,8 @@ def _contributions(name: str, s: Streams) -> list[str]:
 
 
 def _last_contributions(name: str, s: Streams) -> list[str]:
-    recent = s.snapshot.alarm | (s.now - s.snapshot.last_alarm_seen < LAST_ALARM_SECONDS)
-    found = ((i, c) for i, sensors in s.snapshot.contributors.items() if recent[i] for c in sensors)
+    alarm, seen, named = s.snapshot.alarm, s.snapshot.last_alarm_seen, s.snapshot.contributors
+    found = ((i, c) for i in named if alarm[i] or s.now - seen[i] < LAST_ALARM_SECONDS for c in named[i])
     return s.sparse(name, ("sensor", "direction"), ((i, (c.sensor, c.direction), c.share) for i, c in found))
 
 
@@ -116,8 +129,10 @@ def _faulty_sensors(name: str, s: Streams) -> list[str]:
     return s.sparse(name, ("condition",), ((i, (why,), count) for (i, why), count in counts.items()))
 
 
-def _refitting(snapshot: Snapshot) -> Any:
-    return snapshot.learning | ~np.isnan(snapshot.drift) | (snapshot.refits + snapshot.refit_failures > 0)
+def _refitting(snapshot: Snapshot) -> list[bool]:
+    columns = (snapshot.learning, snapshot.drift, snapshot.refits, snapshot.refit_failures)
+    rows = zip(*(column.tolist() for column in columns), strict=True)
+    return [learning or drift == drift or refits + failures > 0 for learning, drift, refits, failures in rows]
 
 
 # fmt: off
@@ -152,7 +167,8 @@ _define("repeated_observations_total", "counter",
         "Observations whose own time was that of the one before.", _once_counted("repeated"))
 _define("learning", "gauge", "1 while the stream learns and cannot alarm, else 0.", _each("learning"))
 _define("learning_progress_ratio", "gauge",
-        "Share of its learning period that the stream has seen.", _each("learnt", lambda s: s.learning))
+        "Share of its learning period that the stream has seen.",
+        _each("learnt", lambda s: s.learning.tolist()))
 _define("refits_total", "counter", "Refits that took effect.", _each("refits", _refitting))
 _define("refit_failures_total", "counter",
         "Fits that failed, which left the stream as it was.", _each("refit_failures", _refitting))

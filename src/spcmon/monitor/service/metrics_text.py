@@ -8,11 +8,9 @@ import re
 import zlib
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Literal
 
 import msgspec
-import numpy as np
-from numpy.typing import NDArray
 
 # What the format cannot carry: NUL ends a parser's input, and a lone surrogate is not UTF-8.
 _UNSPEAKABLE = re.compile("[\x00\ud800-\udfff]")
@@ -50,14 +48,12 @@ def number(value: float) -> str:
     return _NOT_FINITE.get(text, text)
 
 
-def lines(head: str, labels: list[str], rest: str, values: NDArray[Any]) -> str:
+def lines(head: str, labels: list[str], rest: str, values: list[float]) -> str:
     """`head + labels + rest + value` for each of many series, with no Python step for any one of them."""
     if not labels:
         return ""
-    if np.isfinite(values).all():  # JSON's numbers are as exact as `repr`, and written ten times as fast
-        texts = msgspec.json.encode(values.tolist())[1:-1].decode().split(",")
-    else:
-        texts = list(map(number, values.tolist()))
+    numbers = msgspec.json.encode(values)[1:-1].decode()  # as exact as `repr`, and ten times as fast
+    texts = list(map(number, values)) if "null" in numbers else numbers.split(",")
     pieces = [f"\n{head}", "", rest, ""] * len(labels) + ["\n"]
     pieces[0], pieces[1::4], pieces[3::4] = head, labels, texts
     return "".join(pieces)

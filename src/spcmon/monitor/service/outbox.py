@@ -36,7 +36,10 @@ class Rejection(NamedTuple):
 class Outbox:
     def __init__(self, settings: KafkaSettings, record_bytes: int) -> None:
         """`record_bytes` is the most that the topics take."""
-        self.has_events = False
+        self.announced: set[tuple[str, str]] = set()
+        """The chart and stream of each event."""
+        self.rejected_from: set[tuple[str, int]] = set()
+        """The topic and partition of each rejected message."""
         self._settings = settings
         self._room = max(0, record_bytes - MAX_KEY_BYTES - 2 * RECORD_OVERHEAD)
         self._records: list[Outgoing] = []
@@ -47,7 +50,7 @@ class Outbox:
         return self._bytes >= FULL_BYTES
 
     def announce(self, event: Event) -> None:
-        self.has_events = True
+        self.announced.add((event.chart, event.stream))
         self._add(Outgoing(self._settings.events_topic, event.to_json(), event.stream.encode()))
         facts = {name: getattr(event, name) for name in ("chart", "stream", "statistic", "value", "limit")}
         log.info(f"alarm {event.type}", **facts, id=event.id)
@@ -65,10 +68,12 @@ class Outbox:
             "truncated": "false" if (key, value) == (record.key, record.value) else "true",
         }
         headers = [(name, str(fact).encode(errors="backslashreplace")) for name, fact in facts.items()]
+        self.rejected_from.add((why.topic, why.partition))
         self._add(Outgoing(self._settings.rejected_topic, value or b"", key, headers))
 
     def take(self) -> list[Outgoing]:
-        records, self._records, self._bytes, self.has_events = self._records, [], 0, False
+        records, self._records, self._bytes = self._records, [], 0
+        self.announced, self.rejected_from = set(), set()
         return records
 
     def _add(self, record: Outgoing) -> None:

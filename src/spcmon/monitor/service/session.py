@@ -20,20 +20,18 @@ from spcmon.monitor.service.board import Board
 from spcmon.monitor.service.broker.clients import AUTO_CREATE, close, connect
 from spcmon.monitor.service.broker.positions import Positions
 from spcmon.monitor.service.broker.records import Reader, Record
-from spcmon.monitor.service.broker.state import Found, StateKey, offset_copy, read_state
+from spcmon.monitor.service.broker.state import Found, StateKey, read_state
 from spcmon.monitor.service.broker.survey import Survey
 from spcmon.monitor.service.broker.topics import prepare_topics
 from spcmon.monitor.service.broker.transaction import Writer
-from spcmon.monitor.service.outbox import Outbox, Outgoing
+from spcmon.monitor.service.checkpoints import Checkpoints
+from spcmon.monitor.service.outbox import Outbox
 from spcmon.monitor.service.pulse import Pulse, in_background
 from spcmon.monitor.service.scoring import RunningChart
 from spcmon.monitor.service.settings_kafka import KafkaSettings
 
 POLL_SECONDS = 0.1
 JOIN_SECONDS = 0.5  # the client forgets a join that ends between two polls, so poll for longer then
-QUIET_SECONDS = 0.5  # between checkpoints, when nothing is coming in
-EVENT_SHARE = 0.1  # of the processor, at most, for checkpoints that an event brings forward
-BUSY_SHARE = 0.025  # the same while polls are full, when catching up matters more
 CLOSE_SECONDS = 2.0
 
 log = structlog.get_logger()
@@ -56,9 +54,6 @@ class Session(ConsumerRebalanceListener):  # type: ignore[misc]
         self._survey, self._pulse = survey, pulse
         self._topics: set[str] | None = None
         self._assigned = False
-        self._membership: Any = None
-        self._committed_at = -math.inf
-        self._collecting = 0.0
         self._closers: list[Any] = []
         self._opened = self._closed = False
 
@@ -87,6 +82,9 @@ class Session(ConsumerRebalanceListener):  # type: ignore[misc]
         self._reader: Reader = pulse.call(partial(connect, Reader, settings, **options), "connecting")
         self._closers.append(partial(close, self._reader))
         self.positions = Positions(self._reader, settings, self._survey, topics.state_partitions)
+        self.checkpoints = Checkpoints(
+            settings, self._charts, self._board, self.outbox, self.positions, self._writer
+        )
 
     def close(self) -> None:
         """Leave the group. What is not yet checkpointed will be read again."""
@@ -115,7 +113,7 @@ class Session(ConsumerRebalanceListener):  # type: ignore[misc]
 
     def on_partitions_assigned(self, assigned: Collection[Any]) -> None:
         # Kept from now, as the broker does not check the blank that stands for a lost membership.
-        self._assigned, self._membership = True, self._reader.group_metadata()
+        self._assigned, self.checkpoints.membership = True, self._reader.group_metadata()
         self._board.health.rebalanced()
         for partition in assigned:
             self._reader.pause(partition)
@@ -125,8 +123,7 @@ class Session(ConsumerRebalanceListener):  # type: ignore[misc]
         """Commit all that has been done, and do no more until the next poll has settled again."""
         if self.settled:
             self.settled = False
-            self._checkpoint()
-            self._writer.finish()
+            self.checkpoints.commit_all()
 
     def poll(self) -> dict[Any, list[Record]]:
         """The next records, by partition. There are none while unsettled."""
@@ -149,8 +146,7 @@ class Session(ConsumerRebalanceListener):  # type: ignore[misc]
         kept = self.positions.adopt(self._pulse.call(look_up, "fetching offsets", seconds=math.inf))
         restored = self._restore(kept)
         self.settled = True
-        self._checkpoint()  # pins a new group's start, and shows at once if committing is not allowed
-        self._writer.finish()
+        self.checkpoints.commit_all()  # pins a new group's start, and shows at once if that is not allowed
         partitions = [f"{topic}:{number}" for topic, number in sorted(self.positions.owned)]
         seconds = round(time.monotonic() - began, 2)
         log.info("partitions assigned", partitions=partitions, streams_restored=restored, seconds=seconds)
@@ -206,32 +202,3 @@ class Session(ConsumerRebalanceListener):  # type: ignore[misc]
             self._reader.pause(*paused)
             self._reader.resume(*(before - paused))
         return paused
-
-    def checkpoint_if_due(self, *, quiet: bool, busy: bool) -> None:
-        pause = self._settings.checkpoint_seconds
-        if quiet:
-            pause = min(pause, QUIET_SECONDS)
-        if self.outbox.has_events:
-            pause = min(pause, (self._collecting + self._writer.cost) / (BUSY_SHARE if busy else EVENT_SHARE))
-        if self.outbox.full or (self._writer.idle() and time.monotonic() >= self._committed_at + pause):
-            self._checkpoint()
-
-    def _checkpoint(self) -> None:
-        began, group = time.thread_time(), self._settings.group_id
-        records = self.outbox.take()
-        for chart in self._charts.values():
-            with self._board.lock:
-                changes = chart.streams.changes()
-            for number, stream, part, value in changes:
-                at = self.positions.owned[TopicPartition(chart.topic, number)]
-                at.changed = True  # its offset goes in too: that is what fences a former owner
-                key = StateKey(group, chart.topic, number, chart.name, stream, part).encode()
-                records.append(Outgoing(self._settings.state_topic, value, key, None, at.state_partition))
-        if offsets := self.positions.to_commit():
-            for partition, offset in offsets.items():
-                key, value = offset_copy(group, partition, offset)
-                place = self.positions.owned[partition].state_partition
-                records.append(Outgoing(self._settings.state_topic, value, key, None, place))
-            self._collecting = time.thread_time() - began
-            self._writer.commit(records, offsets, self._membership)
-        self._committed_at = time.monotonic()

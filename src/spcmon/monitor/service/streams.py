@@ -60,11 +60,24 @@ class Streams:
                 moves += 1
         return moves
 
-    def changes(self) -> list[Change]:
-        """What to write to the state topic, in order, to bring it up to date."""
+    @property
+    def separable(self) -> bool:
+        """Whether a partition can be checkpointed without the others: no stream has had rows from two."""
+        return not self._moved and not self._deletions
+
+    def partition_of(self, stream: str) -> int:
+        """That of a stream which has changed since its last checkpoint."""
+        return self._homes[stream].partition
+
+    def changes(self, partitions: Collection[int] | None = None) -> list[Change]:
+        """What to write to the state topic, in order, to bring it up to date.
+
+        While `separable`, that can be asked of some partitions alone.
+        """
+        only = None if partitions is None else lambda stream: self.partition_of(stream) in partitions
         changes, self._deletions, now = self._deletions, [], time.time()
         touched = set()
-        for stream, part, value in self._engine.checkpoint():
+        for stream, part, value in self._engine.checkpoint(only):
             home = self._homes[stream]
             home.written = now
             touched.add(stream)

@@ -128,11 +128,11 @@ class Positions:
         ends = self._survey.ends
         return {p: max(0, ends[p] - at.offset) for p, at in self.owned.items() if p in ends}
 
-    def to_commit(self) -> dict[Any, Any]:
-        """The offsets that changed since the last call, each under a new mark."""
+    def to_commit(self, only: Collection[Any] | None = None) -> dict[Any, Any]:
+        """The offsets that changed since they were last given, each under a new mark."""
         offsets, token = {}, secrets.token_hex(8)
         for partition, at in self.owned.items():
-            if at.changed:
+            if at.changed and (only is None or partition in only):
                 size = at.mark.partitions if at.mark else self._survey.first_sizes.get(partition.topic, 0)
                 at.mark, at.changed = Mark(FORMAT, token, at.state_partition, size), False
                 offsets[partition] = OffsetAndMetadata(at.offset, at.mark.encode())
