@@ -15,6 +15,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--kills", type=int, default=20)
     parser.add_argument("--restarts", type=int, default=1, help="of the broker, by SIGKILL")
+    parser.add_argument("--nodes", type=int, default=1, help="of the broker; several also fail one at a time")
     parser.add_argument("--streams", type=int, default=100, help="of the chart with a fixed model")
     parser.add_argument("--learners", type=int, default=8, help="streams of the self-starting chart")
     parser.add_argument("--seed", type=int, default=0)
@@ -25,7 +26,10 @@ def main():
     def say(text):
         print(f"{time.monotonic() - began:5.0f} s  {text}", file=sys.stderr)
 
-    with tempfile.TemporaryDirectory() as temporary, running_broker(properties=BROKER) as broker:
+    with (
+        tempfile.TemporaryDirectory() as temporary,
+        running_broker(nodes=args.nodes, properties=BROKER) as broker,
+    ):
         folder = args.keep or Path(temporary)
         folder.mkdir(exist_ok=True)
         with Chaos(

@@ -100,6 +100,7 @@ class Chaos(contextlib.ExitStack):
         """Returns what `compare` does."""
         mishaps = [self.kill] * kills + [self.join, self.leave] * max(1, kills // 5)
         mishaps += [self.freeze] + [self.restart_broker] * restarts
+        mishaps += [self.restart_node] * restarts * (len(self.broker.nodes) - 1)
         self.random.shuffle(mishaps)
         done = threading.Event()
         feeder = threading.Thread(target=self._feed, args=(done,), daemon=True)
@@ -128,7 +129,8 @@ class Chaos(contextlib.ExitStack):
         return sum(feed.rows * feed.streams + feed.malformed for feed in self.feeds)
 
     def _committed(self):
-        return sum(self.broker.committed(self.kafka["group_id"]).values())
+        known = wait_for(lambda: self.broker.committed_if_known(self.kafka["group_id"]), "offsets", pause=0.2)
+        return sum(known.values())
 
     def _wait_for_progress(self):
         before = self._committed()
@@ -174,6 +176,14 @@ class Chaos(contextlib.ExitStack):
         assert (witness.get("/healthz")[0], witness.get("/readyz")[0]) == (200, 503)
         self.broker.start()
         witness.wait_ready()
+
+    def restart_node(self):
+        """One of several is killed or stopped, and checkpoints must go on without it."""
+        self.broker.stop(kill=self.random.random() < 0.7, nodes=[self.random.choice(self.broker.nodes)])
+        for _ in range(3):
+            self._wait_for_progress()
+        self.broker.start()
+        wait_for(self.broker.in_sync, "the node to catch up", timeout=240, pause=0.5)
 
     def compare(self):
         """Let one instance finish, and count what differs from a replay."""

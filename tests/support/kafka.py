@@ -1,4 +1,4 @@
-"""A real Apache Kafka broker for tests and benchmarks: one KRaft node, on loopback."""
+"""A real Apache Kafka broker for tests and benchmarks: KRaft nodes, on loopback."""
 
 import base64
 import contextlib
@@ -19,17 +19,12 @@ from tests.support.needs import free_port, missing, program
 POM = Path(__file__).parent / "broker" / "pom.xml"
 RESOLVE = "org.apache.maven.plugins:maven-dependency-plugin:3.6.1:build-classpath"
 JAVA_FLAGS = ["-Xmx512m", "-XX:+UseSerialGC", "-XX:TieredStopAtLevel=1", "-XX:-UsePerfData"]
+REPLICATED = ("default", "offsets.topic", "transaction.state.log")
 PROPERTIES = {
     "process.roles": "broker,controller",
-    "node.id": 1,
     "controller.listener.names": "CONTROLLER",
     "inter.broker.listener.name": "PLAINTEXT",
     "auto.create.topics.enable": "false",
-    "offsets.topic.replication.factor": 1,
-    "offsets.topic.num.partitions": 1,
-    "transaction.state.log.replication.factor": 1,
-    "transaction.state.log.min.isr": 1,
-    "transaction.state.log.num.partitions": 1,
     "transaction.abort.timed.out.transaction.cleanup.interval.ms": 500,
     "group.initial.rebalance.delay.ms": 0,
     "group.min.session.timeout.ms": 1000,
@@ -78,66 +73,103 @@ def class_path():
     return cached.read_text()
 
 
-class Broker:
-    """`address` takes plain text. `listeners` names further protocols, whose addresses are in `addresses`."""
+class Node:
+    """One Java process, which is both a broker and a controller."""
 
-    def __init__(self, folder, *, listeners=(), properties=None, format_flags=(), java_flags=JAVA_FLAGS):
-        self.folder = Path(folder)
-        names = ["PLAINTEXT", *listeners, "CONTROLLER"]
-        ports = set()
-        while len(ports) < len(names):
-            ports.add(free_port())
-        self.addresses = {name: f"127.0.0.1:{port}" for name, port in zip(names, ports, strict=True)}
-        self.address = self.addresses["PLAINTEXT"]
+    def __init__(self, folder, number, addresses, java):
+        self.folder, self.number, self.addresses = folder, number, addresses
+        self._java, self._config, self._process = java, folder / "server.properties", None
+
+    def format(self, cluster, properties, flags):
         urls = [f"{name}://{address}" for name, address in self.addresses.items()]
-        protocols = [*(f"{name}:{name}" for name in names[:-1]), "CONTROLLER:PLAINTEXT"]
+        protocols = [*(f"{name}:{name}" for name in list(self.addresses)[:-1]), "CONTROLLER:PLAINTEXT"]
         settings = {
-            **PROPERTIES,
+            **properties,
+            "node.id": self.number,
             "listeners": ",".join(urls),
             "advertised.listeners": ",".join(urls[:-1]),
             "listener.security.protocol.map": ",".join(protocols),
-            "controller.quorum.voters": f"1@{self.addresses['CONTROLLER']}",
             "log.dirs": self.folder / "data",
-            **(properties or {}),
         }
-        self._config = self.folder / "server.properties"
+        self.folder.mkdir(exist_ok=True)
         self._config.write_text("".join(f"{key}={value}\n" for key, value in settings.items()))
-        self._java = [program("java"), *java_flags, "-cp", class_path()]
-        self._process = self._admin = None
-        cluster = "A" + base64.urlsafe_b64encode(uuid.uuid4().bytes).decode()[1:22]
-        command = ["kafka.tools.StorageTool", "format", "-t", cluster, "-c", self._config, *format_flags]
+        command = ["kafka.tools.StorageTool", "format", "-t", cluster, "-c", self._config, *flags]
         done = subprocess.run([*self._java, *command], capture_output=True, text=True, check=False)
         assert done.returncode == 0, done.stdout + done.stderr
 
     def start(self):
+        if self._process is None:
+            with (self.folder / "broker.log").open("ab") as output:
+                command = [*self._java, "-Dorg.slf4j.simpleLogger.defaultLogLevel=warn", "kafka.Kafka"]
+                self._process = subprocess.Popen(tied([*command, self._config]), stdout=output, stderr=output)
+
+    def listening(self):
         log = self.folder / "broker.log"
-        with log.open("ab") as output:
-            command = [*self._java, "-Dorg.slf4j.simpleLogger.defaultLogLevel=warn", "kafka.Kafka"]
-            self._process = subprocess.Popen(tied([*command, self._config]), stdout=output, stderr=output)
+        assert self._process.poll() is None, f"the broker stopped:\n{log.read_text()[-3000:]}"
+        with socket.socket() as probe:
+            return probe.connect_ex(("127.0.0.1", int(self.addresses["PLAINTEXT"].split(":")[1]))) == 0
 
-        def listening():
-            assert self._process.poll() is None, f"the broker stopped:\n{log.read_text()[-3000:]}"
-            with socket.socket() as probe:
-                return probe.connect_ex(("127.0.0.1", int(self.address.split(":")[1]))) == 0
-
-        wait_for(listening, "the broker to listen", timeout=240)
-        wait_for(self._coordinating, "the group coordinator", timeout=240, pause=0.2)
-
-    def _coordinating(self):
-        from kafka.errors import KafkaError
-
-        with contextlib.suppress(KafkaError):
-            return self.committed("nobody") == {}
-        return False
-
-    def stop(self, *, kill=False):
-        """Stop the node and keep its data, so that `start` brings it back."""
-        if self._admin:
-            self._admin.close()
+    def stop(self, *, kill):
         if self._process:
             (self._process.kill if kill else self._process.terminate)()
             self._process.wait()
-        self._process = self._admin = None
+        self._process = None
+
+
+class Broker:
+    """`address` takes plain text. `listeners` names further protocols, whose addresses are in `addresses`.
+
+    With several `nodes`, every topic has a replica on each.
+    """
+
+    def __init__(
+        self, folder, *, nodes=1, listeners=(), properties=None, format_flags=(), java_flags=JAVA_FLAGS
+    ):
+        self.folder, self.nodes, self._admin = Path(folder), [], None
+        names, ports = ["PLAINTEXT", *listeners, "CONTROLLER"], set()
+        while len(ports) < nodes * len(names):
+            ports.add(free_port())
+        java = [program("java"), *java_flags, "-cp", class_path()]
+        for number in range(1, nodes + 1):
+            own = self.folder / f"node-{number}" if nodes > 1 else self.folder
+            self.nodes.append(Node(own, number, {name: f"127.0.0.1:{ports.pop()}" for name in names}, java))
+        self.addresses = {name: ",".join(node.addresses[name] for node in self.nodes) for name in names}
+        self.address = self.addresses["PLAINTEXT"]
+        settings = {
+            **PROPERTIES,
+            **{f"{which}.replication.factor": nodes for which in REPLICATED},
+            **dict.fromkeys(("min.insync.replicas", "transaction.state.log.min.isr"), nodes // 2 + 1),
+            "offsets.topic.num.partitions": nodes,
+            "transaction.state.log.num.partitions": nodes,
+            "controller.quorum.voters": ",".join(
+                f"{n.number}@{n.addresses['CONTROLLER']}" for n in self.nodes
+            ),
+            **(properties or {}),
+        }
+        cluster = "A" + base64.urlsafe_b64encode(uuid.uuid4().bytes).decode()[1:22]
+        for node in self.nodes:
+            node.format(cluster, settings, format_flags)
+
+    def start(self):
+        """Start the nodes that are not running."""
+        for node in self.nodes:
+            node.start()
+        wait_for(lambda: all(node.listening() for node in self.nodes), "the broker to listen", timeout=240)
+        wait_for(self._coordinating, "the group coordinator", timeout=240, pause=0.2)
+
+    def _coordinating(self):
+        return self.committed_if_known("nobody") == {}
+
+    def stop(self, *, kill=False, nodes=None):
+        """Stop all nodes or some, and keep their data, so that `start` brings them back."""
+        self._disconnect()
+        for node in nodes or self.nodes:
+            node.stop(kill=kill)
+
+    def _disconnect(self):
+        if self._admin:
+            self._admin.close()
+        self._admin = None
 
     @property
     def admin(self):
@@ -149,7 +181,7 @@ class Broker:
 
     def create_topic(self, name=None, partitions=1, configs=None):
         name = name or unique("topic")
-        spec = {"num_partitions": partitions, "replication_factor": 1, "configs": configs or {}}
+        spec = {"num_partitions": partitions, "replication_factor": len(self.nodes), "configs": configs or {}}
         self.admin.create_topics({name: spec})
         self.admin.wait_for_topics([name], timeout_ms=60_000)
         return name
@@ -172,6 +204,13 @@ class Broker:
 
         (described,) = self.admin.describe_topics([topic])
         return [TopicPartition(topic, partition["partition_index"]) for partition in described["partitions"]]
+
+    def in_sync(self):
+        """Whether every partition is on every node."""
+        partitions = [
+            partition for topic in self.admin.describe_topics() for partition in topic["partitions"]
+        ]
+        return all(len(partition["isr_nodes"]) == len(self.nodes) for partition in partitions)
 
     def stable(self, topic):
         """Whether no transaction is open on a topic."""
@@ -200,6 +239,15 @@ class Broker:
         """The group's offsets, by (topic, partition)."""
         offsets = self.admin.list_group_offsets({group: None})[group]
         return {tuple(partition): at.offset for partition, at in offsets.items()}
+
+    def committed_if_known(self, group):
+        """The same, or None while the group has no coordinator."""
+        from kafka.errors import KafkaError
+
+        with contextlib.suppress(KafkaError):
+            return self.committed(group)
+        self._disconnect()  # or it would ask the same node again
+        return None
 
 
 @contextlib.contextmanager
