@@ -1,9 +1,10 @@
 """A transaction whose markers were lost is ended as it should have been, and no other is touched."""
 
 import pytest
-from kafka import TopicPartition
+from kafka import KafkaAdminClient, TopicPartition
 
 from spcmon.monitor.service.broker import mender
+from spcmon.monitor.service.broker.clients import connected
 from spcmon.monitor.service.broker.markers import Markers, offsets_partition
 from spcmon.monitor.service.broker.transaction import new_transactional_id
 from spcmon.monitor.service.health import Health
@@ -78,3 +79,19 @@ def test_a_groups_offsets_are_looked_for_where_kafka_keeps_them():
     """The figures are those of Kafka's `Utils.abs(group.hashCode()) % 50`. The third hash is the lowest."""
     groups = ["spcmon", "plant-7.monitors", "polygenelubricants", "\u00f6l-\U0001f525"]
     assert [offsets_partition(group, 50) for group in groups] == [20, 20, 0, 19]
+
+
+def test_a_broker_that_cannot_describe_producers_shows_nothing_open(rig):
+    """Or no checkpoint could ever end on it."""
+    settings = KafkaSettings(**rig.kafka)
+    state = rig.broker.create_topic(settings.state_topic)
+    with (
+        rig.broker.producer(transactional_id=state) as producer,
+        connected(KafkaAdminClient, settings, api_version=(2, 7)) as old,
+    ):
+        producer.init_transactions()
+        producer.begin_transaction()
+        producer.send(state, b"open").get()
+        seen = [Markers(a, settings).open_on([TopicPartition(state, 0)]) for a in (rig.broker.admin, old)]
+        producer.abort_transaction()
+    assert state in {one.partition.topic for one in seen[0]} and seen[1] == set()

@@ -7,6 +7,7 @@ complete (KAFKA-20734). So only the partition itself can tell.
 
 import math
 import time
+from collections import Counter
 from collections.abc import Collection
 from typing import Any, NamedTuple
 
@@ -47,7 +48,7 @@ class Markers:
         settings = self._settings
         own = [settings.events_topic, settings.rejected_topic, settings.state_topic]
         described = self._admin.describe_topics([*own, OFFSETS_TOPIC])
-        sizes = {topic["name"]: len(topic["partitions"]) for topic in described}
+        sizes = Counter({topic["name"]: len(topic["partitions"]) for topic in described})
         self._hidden = {topic["name"] for topic in described if lacking_permission(topic, ["Read"])}
         self._own = {TopicPartition(name, number) for name in own for number in range(sizes[name])}
         if size := sizes[OFFSETS_TOPIC]:
@@ -61,7 +62,9 @@ class Markers:
         asked = [p for p in {*partitions, *self._offsets} if p.topic not in self._hidden]
         try:
             described = self._admin.describe_producers(asked)
-        except (errors.UnsupportedVersionError, errors.AuthorizationError):  # before Kafka 2.8; or withdrawn
+        except errors.RetriableError:
+            raise
+        except (errors.UnsupportedVersionError, errors.BrokerResponseError):  # it cannot say, or will not
             return set()
         return {
             OpenTransaction(producer.producer_id, partition, producer.current_transaction_start_offset)
