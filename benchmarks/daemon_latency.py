@@ -10,6 +10,7 @@ import multiprocessing
 import os
 import threading
 import time
+from pathlib import Path
 
 from benchmarks.daemon_load import Bench, Load, cpu_seconds, workplace  # isort: skip (sets BLAS threads)
 
@@ -47,7 +48,7 @@ def probe(bench, daemon, producer, stream, rng, *, polling):
 
     for _ in range(bench.load.model.options.raise_after - 1):
         send().get()
-    time.sleep(rng.uniform(0.55, 0.7))  # the daemon logs at most 100 alarms a minute
+    time.sleep(rng.uniform(0.7, 0.9))  # the daemon logs at most 100 alarms a minute, the load's among them
     alarm = f'spcmon_alarm_active{{chart="plant",stream="{stream}"}} 1'
     with daemon.log_file.open() as log:
         log.seek(0, os.SEEK_END)
@@ -61,11 +62,17 @@ def probe(bench, daemon, producer, stream, rng, *, polling):
     return sent, time.perf_counter() - sent
 
 
+def machine_ticks():
+    """All processor time so far, and that for which a virtual machine had to wait for its host."""
+    ticks = np.array(Path("/proc/stat").read_text().split()[1:9], float)
+    return np.array([ticks.sum(), ticks[7]])
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rate", type=int, default=1000, help="messages a second")
     parser.add_argument("--streams", type=int, default=1000)
-    parser.add_argument("--alarms", type=int, default=160)
+    parser.add_argument("--alarms", type=int, default=400)
     args = parser.parse_args()
     rng, spawn = np.random.default_rng(0), multiprocessing.get_context("spawn")
     done, arrived = spawn.Event(), {}
@@ -83,22 +90,26 @@ def main():
             cpu = cpu_seconds(daemon.process.pid)
             time.sleep(10)
             print(f"Unscraped, it takes {(cpu_seconds(daemon.process.pid) - cpu) / 10:.0%} of a core.")
+            ticks = machine_ticks()
             probes = {
                 f"probe-{n}": probe(bench, daemon, producer, f"probe-{n}", rng, polling=n % 2)
                 for n in range(args.alarms)
             }
+            spent, stolen = machine_ticks() - ticks
             daemon.wait(lambda: probes.keys() <= arrived.keys(), "the last event")
             done.set()
             feeder.join()
     delays = {
         "one scrape": [delay for _, delay in probes.values()][::2],
         "scraping nonstop": [delay for _, delay in probes.values()][1::2],
+        "either way": [delay for _, delay in probes.values()],
         "on the events topic": [arrived[stream] - sent for stream, (sent, _) in probes.items()],
     }
     print(f"{args.alarms} alarms at {args.rate:,} messages/s over {args.streams:,} streams, in ms:")
     for where, values in delays.items():
         median, high, most = 1000 * np.percentile(values, [50, 99, 100])
         print(f"  {where:20} median {median:4.0f}   99th percentile {high:4.0f}   most {most:4.0f}")
+    print(f"The host withheld {stolen / spent:.0%} of the processors' time.")
 
 
 if __name__ == "__main__":

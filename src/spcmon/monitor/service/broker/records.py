@@ -91,7 +91,7 @@ class Reader(KafkaConsumer):  # type: ignore[misc]
             # A join caused by new topics or partitions is dropped for good if a poll times out during it.
             self._coordinator.request_rejoin()
         if not self._fetcher._next_partition_records:
-            # Left as an empty object, this keeps a partition that was paused in mid-fetch from resuming.
+            # Left as an empty object, this keeps 3.0.12 from resuming a partition paused in mid-fetch.
             self._fetcher._next_partition_records = None
         records: dict[Any, list[Record]] = self.poll(timeout_ms=1000 * seconds)
         self._gather(flowing=bool(records))
