@@ -18,7 +18,7 @@ import numpy as np
 from kafka import KafkaConsumer
 
 STAGES = {
-    "checkpoints": r"_checkpoint |_transact |kafka/producer/",
+    "checkpoints": r"service/checkpoints.py|_transact |kafka/producer/",
     "decoding JSON": r"ingest/messages/",
     "the chart": r"monitor/charts/(pca|percentile|sensors)/",
     "the engine": r"monitor/engine/",

@@ -127,3 +127,12 @@ def test_any_stream_name_has_a_file_inside_the_folder(stream, tmp_path):
 def test_models_of_different_kinds_are_refused():
     with pytest.raises(InputError, match="one kind"):
         Models(toy(), {"a": replace(toy(), kind="other")})
+
+
+def test_a_checkpoint_of_some_streams_leaves_the_others_for_the_next():
+    whole, parted = (Engine("c", toy(), clock=lambda: 0.0) for _ in range(2))
+    for engine in (whole, parted):
+        engine.process(rows([0, 2, 0], streams=list("abc")))
+    a, b, c = whole.checkpoint()
+    assert parted.checkpoint(lambda stream: stream == "b") == [b]
+    assert (parted.checkpoint(), parted.checkpoint()) == ([a, c], [])
