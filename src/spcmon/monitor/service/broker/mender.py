@@ -21,7 +21,7 @@ from spcmon.monitor.service.broker.transaction import is_transactional_id
 from spcmon.monitor.service.health import Health
 from spcmon.monitor.service.settings_kafka import KafkaSettings
 
-EVERY_SECONDS = 2.0
+SHORTEST_PAUSE, LONGEST_PAUSE = 2.0, 5.0
 OVERDUE_SECONDS = 60.0  # past the transactions' timeout, when one that is still open is reported
 RETRY_SECONDS = 0.02
 # "Empty" follows the abort by which a client recovers from an error.
@@ -45,14 +45,20 @@ class Mender:
     def _run(self) -> None:
         while True:
             try:
-                with connected(KafkaAdminClient, self._settings, request_timeout_ms=TIMEOUT_MS) as admin:
-                    markers = Markers(admin, self._settings)
-                    while True:
-                        self.look(admin, markers)
-                        time.sleep(EVERY_SECONDS)
-            except Exception as error:  # the survey reports an outage
+                if self._health.broker_reachable:  # the survey reports an outage, and backs off
+                    self._watch()
+            except Exception as error:
                 log.debug("cannot look for hanging transactions", cause=explain(error, self._settings))
-            time.sleep(EVERY_SECONDS)
+            time.sleep(SHORTEST_PAUSE)
+
+    def _watch(self) -> None:
+        with connected(KafkaAdminClient, self._settings, request_timeout_ms=TIMEOUT_MS) as admin:
+            markers = Markers(admin, self._settings)
+            while True:
+                began = time.monotonic()
+                self.look(admin, markers)
+                # A large group has many producers on many partitions: keep that to a fiftieth of the time.
+                time.sleep(min(max(SHORTEST_PAUSE, 50 * (time.monotonic() - began)), LONGEST_PAUSE))
 
     def look(self, admin: Any, markers: Markers) -> None:
         """Mend what was open at the last look too, and has ended according to its coordinator."""
