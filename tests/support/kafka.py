@@ -155,10 +155,7 @@ class Broker:
         for node in self.nodes:
             node.start()
         wait_for(lambda: all(node.listening() for node in self.nodes), "the broker to listen", timeout=240)
-        wait_for(self._coordinating, "the group coordinator", timeout=240, pause=0.2)
-
-    def _coordinating(self):
-        return self.committed_if_known("nobody") == {}
+        wait_for(lambda: self.committed_if_known("nobody") == {}, "the coordinator", timeout=240, pause=0.2)
 
     def stop(self, *, kill=False, nodes=None):
         """Stop all nodes or some, and keep their data, so that `start` brings them back."""

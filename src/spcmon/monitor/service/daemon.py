@@ -14,6 +14,7 @@ from spcmon.monitor.errors import InputError
 from spcmon.monitor.service.board import Board
 from spcmon.monitor.service.broker.clients import BrokerProblem, explain
 from spcmon.monitor.service.broker.mender import Mender
+from spcmon.monitor.service.broker.records import GATHER_SECONDS
 from spcmon.monitor.service.broker.survey import Survey
 from spcmon.monitor.service.broker.transaction import new_transactional_id
 from spcmon.monitor.service.charts import LoadedChart
@@ -29,8 +30,7 @@ from spcmon.monitor.service.scoring import RunningChart
 from spcmon.monitor.service.session import Session
 from spcmon.monitor.service.upkeep import Upkeep
 
-TURN_SECONDS = 0.025  # a trickle is left to gather for this long, as a batch costs far more than a row
-TRICKLE = 500
+TRICKLE = 500  # fewer messages than this are left to gather, as a batch costs far more than a row
 FIRST_RETRY, LAST_RETRY = 0.2, 15.0
 EXPECTED = (BrokerProblem, InputError, KafkaError, OSError, Stopped)
 
@@ -96,7 +96,7 @@ class Daemon:
             self._upkeep.turn(session, polled, busy=busy)
             self._reload(session)
             if polled and not busy:
-                self.pulse.sleep(began + TURN_SECONDS - time.monotonic())
+                self.pulse.sleep(began + GATHER_SECONDS - time.monotonic())
         session.unsettle()
 
     def _attempt(self) -> None:

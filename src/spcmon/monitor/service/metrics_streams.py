@@ -4,13 +4,12 @@ Arrays become lists before any work is done on them. Each NumPy call would give 
 getting it back from a busy scoring loop takes far longer than the call.
 """
 
-import itertools
 import math
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache
-from itertools import compress
+from itertools import compress, groupby, islice, repeat
 from operator import itemgetter
 from typing import Any, Literal
 
@@ -38,24 +37,22 @@ class Streams:
     now: float
     labels: list[str]
     """Empty for a stream whose labels are spelt like an earlier one's."""
-    distinct: bool
 
     @classmethod
     def of(cls, snapshot: Snapshot, now: float) -> "Streams":
         chart = label("chart", snapshot.chart)
         labels = [f"{chart},{label('stream', stream)}" for stream in snapshot.streams]
-        if len(unseen := set(labels)) == len(labels):
-            return cls(snapshot, now, labels, distinct=True)
+        unseen = set(labels)
         for place, text in enumerate(labels):
             labels[place] = text if text in unseen else ""
             unseen.discard(text)
-        return cls(snapshot, now, labels, distinct=False)
+        return cls(snapshot, now, labels)
 
     def column(self, name: str, array: NDArray[Any], shown: Iterable[Any] | None = None, **more: str) -> str:
         """A sample for each stream that is `shown` and has a value."""
         values, labels = (array.view(np.uint8) if array.dtype == bool else array).tolist(), self.labels
-        if shown is not None or not self.distinct or math.isnan(sum(values)):
-            wanted = itertools.repeat(True) if shown is None else shown
+        if shown is not None or not all(labels) or math.isnan(sum(values)):
+            wanted = repeat(True) if shown is None else shown
             kept = [s and v == v and text for s, v, text in zip(wanted, values, labels, strict=False)]
             values, labels = list(compress(values, kept)), list(compress(labels, kept))
         rest = "".join(f",{label(key, value)}" for key, value in more.items())
@@ -119,8 +116,8 @@ def _last_contributions(name: str, s: Streams) -> list[str]:
 
 
 def _sensor_faults(name: str, s: Streams) -> list[str]:
-    by_stream = itertools.groupby(s.snapshot.sensor_faults, key=itemgetter(0))
-    named = (fault for _, faults in by_stream for fault in itertools.islice(faults, FAULTS_NAMED))
+    by_stream = groupby(s.snapshot.sensor_faults, key=itemgetter(0))
+    named = (fault for _, faults in by_stream for fault in islice(faults, FAULTS_NAMED))
     return s.sparse(name, ("sensor", "condition"), ((i, (sensor, why), 1) for i, sensor, why in named))
 
 

@@ -55,12 +55,13 @@ class Session(ConsumerRebalanceListener):  # type: ignore[misc]
         self._topics: set[str] | None = None
         self._assigned = False
         self._closers: list[Any] = []
-        self._opened = self._closed = False
+        self._writer: Writer | None = None
+        self._closed = False
 
     @property
     def in_doubt(self) -> bool:
         """Whether a transaction may still be open under this session's id."""
-        return self._opened and self._writer.in_doubt
+        return self._writer is not None and self._writer.in_doubt
 
     def open(self, transactional_id: str) -> None:
         settings, pulse = self._settings, self._pulse
@@ -69,7 +70,6 @@ class Session(ConsumerRebalanceListener):  # type: ignore[misc]
         self._writer = Writer(settings, transactional_id, topics.record_bytes, pulse, self._board.health)
         self._closers.append(self._writer.close)
         self._writer.open()
-        self._opened = True
         timeout_ms = int(1000 * settings.session_timeout_seconds)
         options = {
             "group_id": settings.group_id,

@@ -9,7 +9,7 @@ from concurrent.futures import Future
 from functools import partial
 from typing import Any
 
-from kafka import KafkaAdminClient, KafkaProducer, TopicPartition, errors
+from kafka import KafkaAdminClient, KafkaProducer, errors
 
 from spcmon.monitor.service.broker.clients import AUTO_CREATE, TIMEOUT_MS, close, connect
 from spcmon.monitor.service.broker.markers import Markers
@@ -138,6 +138,5 @@ class Writer:
                 sent.append(self._producer.send(*record))
             self._producer.flush()
             for future in sent:  # the client can report a commit as done after it has lost a record
-                at = future.get()
-                written.add(TopicPartition(at.topic, at.partition))
+                written.add(future.get().topic_partition)
         return written
