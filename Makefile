@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
 DEV := '.[test,lint,docs]'
-KERNELS := $(wildcard monitor/charts/kernels/*.[ch])
+KERNELS := $(wildcard monitor/core/kernels/*.[ch])
 # Runs a quiet command, and prints a dot every two seconds until it ends.
 with_dots = (while sleep 2; do printf .; done) & trap "kill $$!; echo" EXIT; trap "exit 130" HUP INT TERM; $(1)
 
@@ -32,7 +32,7 @@ install: $(VENV)/.installed
 
 clean:
 	rm -rf $(VENV) build .mypy_cache .ruff_cache .pytest_cache .hypothesis .import_linter_cache
-	rm -f monitor/charts/kernels/*.so
+	rm -f monitor/core/kernels/*.so
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "spcmon needs Python 3.11 or later: try make PYTHON=python3.11")'

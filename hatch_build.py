@@ -1,4 +1,4 @@
-"""Hatchling's build hook: compiles monitor/charts/kernels for a wheel or an editable install."""
+"""Hatchling's build hook: compiles monitor/core/kernels for a wheel or an editable install."""
 
 import runpy
 import sysconfig
@@ -8,7 +8,7 @@ from typing import Any
 
 from hatchling.builders.hooks.plugin.interface import BuildHookInterface
 
-KERNELS = "monitor/charts/kernels"
+KERNELS = "monitor/core/kernels"
 _BUILD = runpy.run_path(str(Path(__file__).parent / KERNELS / "build.py"))
 
 

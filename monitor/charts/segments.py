@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from spcmon._arrays import BoolArray, FloatArray, IntArray
 
-from . import kernels
+from ..core import kernels
 
 State = dict[str, NDArray[Any]]
 """Numeric arrays by name. In `Chart.score`, each has one leading entry per stream of the batch."""

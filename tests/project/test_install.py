@@ -9,7 +9,7 @@ import zipfile
 
 import pytest
 
-from spcmon.monitor.charts.kernels.build import library_name
+from spcmon.monitor.core.kernels.build import library_name
 from tests.project.demo import running_demo
 from tests.project.source import FOLDERS
 from tests.support.needs import ROOT, program
@@ -20,7 +20,7 @@ ENVIRONMENT = {
     name: value for name, value in os.environ.items() if name != "PYTHONPATH" and not name.startswith("GIT_")
 }
 NO_COMPILER = ENVIRONMENT | {"CC": "false"}
-LIBRARY = f"spcmon/monitor/charts/kernels/{library_name()}"
+LIBRARY = f"spcmon/monitor/core/kernels/{library_name()}"
 
 
 def run(*command, cwd, env=ENVIRONMENT):
@@ -92,7 +92,8 @@ def test_what_the_dockerfile_copies_builds_the_same_wheel_without_a_compiler(rep
     with zipfile.ZipFile(built) as archive:
         archive.extractall(tmp_path / "site")
     env = NO_COMPILER | {"PYTHONPATH": str(tmp_path / "site")}
-    run(sys.executable, "-m", "pytest", "tests/monitor/charts/test_kernels.py", cwd=ROOT, env=env)
+    tests = "charts/test_kernels.py", "ingest/logs/test_plain_lines.py", "ingest/messages/test_template.py"
+    run(sys.executable, "-m", "pytest", *(f"tests/monitor/{name}" for name in tests), cwd=ROOT, env=env)
 
 
 @pytest.mark.parametrize("way", ["wheel", "git URL", "editable"])

@@ -12,8 +12,8 @@ from spcmon._arrays import FloatArray, IntArray
 from spcmon.thresholds.radial import WIDEST, RadialChain
 from spcmon.thresholds.resampling import ROWS_AT_ONCE, block_length, mean_errors, resampled_streams
 
+from ...core import kernels
 from ...core.errors import InputError
-from .. import kernels
 from ..findings import Findings
 from ..segments import Segments
 from ..sensors import CalibratedOptions, Smoothed, Smoother

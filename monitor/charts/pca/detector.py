@@ -19,8 +19,8 @@ from spcmon.estimators.covariance import LEAST_SCALE, choose_shrinkage
 from spcmon.estimators.pca import Pca, fit_pca
 from spcmon.estimators.pca_missing_values import GapModel, Gaps
 
+from ...core import kernels
 from ...core.errors import InputError
-from .. import kernels
 from ..base import State
 from ..findings import Findings
 from ..sensors import (

@@ -201,8 +201,7 @@ class SensorChart(Chart[Options]):
 
     def _statistics(self, corrections: Corrections, batch: Batch, state: State) -> Scores:
         whole = Segments(batch.stream)
-        suspect_runs = partial(self.health.suspect_runs, batch.values, whole, dict(state), batch.held)
-        self.health.update(batch.values, whole, state, batch.held)
+        suspect_runs = self.health.update(batch.values, whole, state, batch.held)
         depth = self.frame.depths(batch.when, whole, state)
         values, done = np.empty((len(batch), len(self.bounds)), order="F"), []
         upper = np.broadcast_to(rows_of(self._upper, batch.stream), values.shape)

@@ -8,7 +8,7 @@ import numpy as np
 
 from spcmon._arrays import BoolArray, FloatArray, IntArray, read_array
 
-from .. import kernels
+from ...core import kernels
 from ..base import State
 from ..segments import Segments
 from .stacking import Stackable, rows_of

@@ -12,7 +12,7 @@ from spcmon._arrays import FloatArray, IntArray
 from spcmon.estimators.covariance import LEAST_SCALE
 from spcmon.estimators.ewma import variance_freedom
 
-from .. import kernels
+from ...core import kernels
 from ..segments import Segments
 from .options import CalibratedOptions
 from .smoothers import Smoothed, Smoother

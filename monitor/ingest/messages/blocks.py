@@ -13,7 +13,7 @@ from .general import Message
 
 
 def block(
-    places: Sequence[int],
+    places: Sequence[int] | IntArray,
     time: Sequence[float],
     values: FloatArray,
     *,

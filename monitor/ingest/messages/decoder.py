@@ -141,12 +141,12 @@ class Decoder:
         Returns the blocks, and how many readings were of bad quality.
         """
         self._compiles = min(MAX_SHAPES, self._compiles + len(places) / MESSAGES_PER_COMPILE)
-        blocks = []
+        blocks: list[Batch] = []
         for known in sorted(self._shapes.values(), key=lambda shape: -shape.hits):
             known.hits *= 0.9
             if places:
                 found, places = known.read(values, places)
-                blocks.append(found)
+                blocks += found
         singly = {}
         places.reverse()
         while places:
@@ -160,7 +160,7 @@ class Decoder:
                 continue
             if not (message.relearn or message.accept) and (shape := self._learn(document, field_map)):
                 found, places = shape.read(values, places[::-1])
-                blocks.append(found)
+                blocks += found
                 places.reverse()
         bad_readings = sum(message.bad_readings for message in singly.values())
         return [*filter(None, blocks), *blocks_of(singly, self.inputs)], bad_readings

@@ -5,21 +5,28 @@ It never refuses a message. Whatever is out of the ordinary, it hands back for `
 
 import struct
 from collections.abc import Callable, Sequence
-from functools import lru_cache
+from functools import lru_cache, partial
 from math import nan
-from typing import Any
+from typing import Any, TypeVar
 
 import msgspec
 import numpy as np
 from msgspec.structs import astuple
 
+from spcmon._arrays import BoolArray
+
 from ...core.batch import Batch, Inputs
 from ..quality import spoils
 from .blocks import block, padded
 from .cells import censoring_flag, epoch_seconds, operating_mode, reading, subgroup_name
-from .message_type import MessageType
+from .message_type import MessageType, Scalar
 from .reasons import Refusal
+from .template import Matches, Template
 
+T = TypeVar("T")
+
+WORTH_A_TEMPLATE = 64
+"""Making one costs about as much as it saves on so many messages."""
 _UNUSUAL = (msgspec.DecodeError, UnicodeDecodeError, Refusal)
 
 
@@ -35,8 +42,46 @@ class Shape:
         self._nan_is_null = not any("null" in name for name in message_type.names)
         self._modes: dict[tuple[type, object], str] = {}
 
-    def read(self, values: Sequence[Any], places: list[int]) -> tuple[Batch | None, list[int]]:
-        """The block of those among `places` that fit, and the places of the rest, both in order."""
+    def read(self, values: Sequence[Any], places: list[int]) -> tuple[list[Batch], list[int]]:
+        """The blocks of those among `places` that fit, and the places of the rest, in order."""
+        blocks = []
+        while self._rows and len(places) >= WORTH_A_TEMPLATE:
+            given = len(places)
+            if template := Template.of(values[places[given // 2]], self._type):
+                made, places = self._matched(template.read([values[place] for place in places]), places)
+                blocks.append(made)
+            if len(places) > 0.75 * given:
+                break
+        parsed, rest = self._parsed(values, places)
+        blocks += [parsed] if parsed else []
+        self.hits += sum(map(len, blocks))
+        for number, made in enumerate(blocks):
+            doubtful = np.asarray(np.isinf(made.values).any(axis=1) | np.isnan(made.values).all(axis=1))
+            if doubtful.any():
+                blocks[number], rest = made.take(~doubtful), sorted(rest + made.row[doubtful].tolist())
+        return blocks, rest
+
+    def _matched(self, matches: Matches, places: list[int]) -> tuple[Batch, list[int]]:
+        """The block of the messages that fit a template and are ordinary, and the places of the rest."""
+        roles, ordinary = self._type.roles, np.ones(len(matches.values), bool)
+        times, modes = [nan] * len(ordinary), []
+        if "time" in roles:
+            times = _each(epoch_seconds, matches.cells[roles["time"]], nan, ordinary)
+        if "mode" in roles:
+            modes = _each(operating_mode, matches.cells[roles["mode"]], "", ordinary)
+        for name, field in self._type.qualities:
+            _each(partial(self._check_quality, name), matches.cells[field], None, ordinary)
+        given, taken = np.array(places), matches.fits.copy()
+        taken[matches.fits] = ordinary
+        made = block(given[matches.fits], times, matches.values, columns=self._type.columns, mode=modes)
+        return made if ordinary.all() else made.take(ordinary), given[~taken].tolist()
+
+    def _check_quality(self, name: str, cell: object) -> None:
+        if spoils(name, cell, self._good):
+            raise Refusal
+
+    def _parsed(self, values: Sequence[Any], places: list[int]) -> tuple[Batch | None, list[int]]:
+        """Likewise, of those that the type's own parser takes."""
         decode, extract = self._type.decode, self._extract
         time_of, mode_of = self._type.roles.get("time"), self._type.roles.get("mode")
         qualities = self._type.qualities
@@ -55,8 +100,8 @@ class Shape:
                             raise
                         message, bare_nan = self._with_bare_nan(values[place])
                 time = seconds_of(time_of(message)) if time_of else nan
-                if qualities and any(spoils(name, get(message), self._good) for name, get in qualities):
-                    raise Refusal
+                for name, field in qualities:
+                    self._check_quality(name, field(message))
                 payload = extract(message)
                 if mode_of:
                     modes.append(self._mode(mode_of(message)))
@@ -67,14 +112,7 @@ class Shape:
             times.append(time)
             payloads.append(payload)
         self._modes.clear()
-        if not found:
-            return None, rest
-        self.hits += len(found)
-        made = self._block(found, times, modes, payloads)
-        doubtful = np.asarray(np.isinf(made.values).any(axis=1) | np.isnan(made.values).all(axis=1))
-        if doubtful.any():
-            return made.take(~doubtful), sorted(rest + made.row[doubtful].tolist())
-        return made, rest
+        return self._block(found, times, modes, payloads) if found else None, rest
 
     def _with_bare_nan(self, value: bytes) -> tuple[Any, bool]:
         """msgspec refuses NaN, so spell it null, unless that could change a name, an escape or a text."""
@@ -100,6 +138,18 @@ class Shape:
         values, censored = padded(*zip(*units, strict=True))
         single = [] if "values" in self._type.roles else [True] * len(places)
         return block(places, times, values, mode=modes, censored=censored, subgroup=names, single=single)
+
+
+def _each(meaning: Callable[[Scalar], T], cells: list[Scalar], blank: T, ordinary: BoolArray) -> list[T]:
+    """The meaning of each cell. One that is refused gives `blank`, and is no longer `ordinary`."""
+    cached, found = lru_cache(None, typed=True)(meaning), []
+    for place, cell in enumerate(cells):
+        try:
+            found.append(cached(cell))
+        except Refusal:
+            found.append(blank)
+            ordinary[place] = False
+    return found
 
 
 def _row_packer(message_type: MessageType) -> Callable[[Any], bytes]:

@@ -2,6 +2,7 @@
 
 import shutil
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 import pytest
@@ -10,8 +11,6 @@ from hypothesis import strategies as st
 from scipy.signal import lfilter
 
 from spcmon.estimators.missing_values import fill_gaps
-from spcmon.monitor.charts import kernels
-from spcmon.monitor.charts.kernels import build
 from spcmon.monitor.charts.segments import Segments
 from spcmon.monitor.charts.sensors import LargestMean, LargestVariance
 from spcmon.monitor.charts.sensors.chunks import for_streams
@@ -19,6 +18,9 @@ from spcmon.monitor.charts.sensors.lagged_rows import LaggedRows
 from spcmon.monitor.charts.sensors.normals.levels import SensorLevels
 from spcmon.monitor.charts.sensors.robust import escalation, movement, wander
 from spcmon.monitor.charts.sensors.robust.rounding import Rounding
+from spcmon.monitor.charts.sensors.sensor_faults import MOVED_FOR, FaultRules
+from spcmon.monitor.core import kernels
+from spcmon.monitor.core.kernels import build
 
 # Widths on both sides of a vector's, so that the loops' remainders are met too.
 shapes = given(st.lists(st.integers(1, 150), min_size=1, max_size=4), st.integers(1, 19), st.integers(0, 99))
@@ -155,6 +157,39 @@ def test_the_followed_levels(counts, k, seed):
             widened = np.minimum(stopped + wander.WIDENING * reach / wander.FAR, 1)
             stopped = far * np.where(stopped > 0, widened, wander.NEAR_AGAIN)
             pause = owed if paused[row] else owed // 2
+
+
+@shapes
+def test_the_runs_of_missing_repeated_and_moved_readings(counts, k, seed):
+    (segments, parts), rng = streams_of(counts), np.random.default_rng(seed)
+    values = np.repeat(rng.choice([np.nan, 0, 1, 2], (sum(counts), k)), 3, axis=0)[: sum(counts)]
+    values += rng.random(values.shape) * (rng.random((len(values), 1)) < seed / 99)
+    held = rng.random(values.shape) < 0.1
+    rules = FaultRules(np.full(k, 4.0), np.full(k, 3.0), {0: (0.0, 2.5)})
+    before = {name: rng.integers(3, size=(len(counts), k)) for name in rules.initial_state()}
+    state = before | {"recent": np.ones((len(counts), 1, k))}
+    found, expected = rules.update(values, segments, state, held)(), []
+    for (stream, part), j in product(enumerate(parts), range(k)):
+        x, rows = values[part, j], np.arange(len(values))[part]
+        then, outside, left = np.r_[1, x[:-1]], (x > 2.5) & (j == 0), [before["moved"][stream, j] * (j == 0)]
+        for out in outside:
+            left.append(MOVED_FOR if out else max(left[-1] - 1, 0))
+        assert state["moved"][stream, j] == left[-1]
+        for condition, counter, adds, resets, fault_at in [
+            ("dead", "missing", np.isnan(x), ~np.isnan(x), 4),
+            ("frozen", "repeats", (x == then) & ~held[part, j], np.abs(x - then) > 0, 3),
+            ("moved", "moved", outside, np.array(left[1:]) == 0, 1),
+        ]:
+            run = np.cumsum(resets)
+            for number in np.unique(run[adds]):
+                own, earlier = rows[adds & (run == number)], before[counter][stream, j] * (number == 0)
+                if (faulty := earlier + len(own) >= fault_at) or number == run[-1]:
+                    expected.append(
+                        (own[0], j, condition, len(own), earlier > 0, faulty, counter == "repeats")
+                    )
+            count = adds[run == run[-1]].sum() + before[counter][stream, j] * (run[-1] == 0)
+            assert counter == "moved" or state[counter][stream, j] == count
+    assert sorted(found) == sorted(expected)
 
 
 def test_a_size_is_new_once_and_again_after_it_has_faded():

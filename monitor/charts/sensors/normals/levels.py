@@ -12,7 +12,7 @@ from spcmon._arrays import BoolArray, FloatArray, IntArray, read_array
 from spcmon.estimators.contributions import conditional_errors
 from spcmon.estimators.covariance import choose_shrinkage, inverse, moments, scales, shrink
 
-from ... import kernels
+from ....core import kernels
 from ...segments import Segments
 from ..lagged_rows import LaggedRows, standardised
 from ..stacking import Stackable, by_model, run_starts

@@ -15,7 +15,7 @@ import numpy as np
 
 from spcmon._arrays import BoolArray, FloatArray, IntArray
 
-from ... import kernels
+from ....core import kernels
 from ...base import State
 from ...segments import Segments
 

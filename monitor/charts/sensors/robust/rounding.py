@@ -12,7 +12,7 @@ import numpy as np
 
 from spcmon._arrays import FloatArray, read_array, to_plain
 
-from ... import kernels
+from ....core import kernels
 from ...base import State
 from ...segments import Segments
 from ..lagged_rows import LaggedRows

@@ -13,7 +13,7 @@ import numpy as np
 
 from spcmon._arrays import BoolArray, FloatArray, IntArray, read_array, to_plain
 
-from ... import kernels
+from ....core import kernels
 from ...base import State
 from ...segments import Segments
 from ..normals.levels import SensorLevels

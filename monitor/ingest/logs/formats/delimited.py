@@ -1,11 +1,13 @@
-"""CSV, TSV and space-separated text. polars reads the regular lines, and the csv module the rest."""
+"""CSV, TSV and space-separated text.
+
+Each block goes to the fastest reader that takes it: `plain_lines`, then polars, then the csv module.
+"""
 
 import csv
 import re
 from collections import Counter
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
-from functools import partial
 from itertools import dropwhile
 
 import numpy as np
@@ -14,6 +16,7 @@ from numpy.typing import NDArray
 
 from spcmon._arrays import BoolArray, IntArray
 
+from ....core import kernels
 from ....core.errors import InputError
 from ....core.names import tidy
 from ....core.text import quoted
@@ -22,6 +25,7 @@ from ..options import Decimal
 from .cells import HALF_OF_DAY, CellKind, kind_of
 from .encoding import Text
 from .header import HEAD_ROWS, find_head
+from .plain_lines import split_numbers
 from .separator import ONE_COLUMN, SPACES, find_separator, split
 from .table import SAMPLE_ROWS, Chunk, LogTable, NoRows, check_width
 
@@ -157,7 +161,7 @@ class DelimitedTable(LogTable):
                 lines = _lines(block)
                 records, count = self._records(lines, line, final=False)
                 chunk, open_quote = self._padded(records), "".join(lines[count:]).encode()
-            typed = any(dtype.is_float() for dtype in chunk.cells.dtypes)
+            typed = chunk.numbers or any(dtype.is_float() for dtype in chunk.frame.dtypes)
             untyped = max(untyped - 1, 0) if typed or not hint else UNTYPED_BLOCKS
             line += count
             if len(chunk):
@@ -170,13 +174,14 @@ class DelimitedTable(LogTable):
     ) -> Chunk | None:
         """A block in which every line is a record. None if quotes may span lines."""
         codes = np.frombuffer(block, np.uint8)
-        marks = None
+        lines, needed, marks = line + np.arange(_count(codes, _NEWLINE)), len(self.names) - 1, None
+        if numeric and (plain := self._plain(codes, lines, numeric, decimal)):
+            return plain
         if b'"' in block:
             inside = np.bitwise_xor.accumulate(codes == _QUOTE)
             if (inside & (codes == _NEWLINE)).any():
                 return None
             marks = (codes == ord(self.separator)) & ~inside
-        lines, needed = line + np.arange(_count(codes, _NEWLINE)), len(self.names) - 1
         total = _count(codes, ord(self.separator)) if marks is None else np.count_nonzero(marks)
         # With the right total, a short line implies a long one, and polars refuses that.
         if total == needed * len(lines):
@@ -186,6 +191,20 @@ class DelimitedTable(LogTable):
         marks = codes == ord(self.separator) if marks is None else marks
         even = np.diff(np.searchsorted(np.flatnonzero(marks), ends), prepend=0) == needed
         return self._partly_regular(block, lines, ends, even) if even.any() else None
+
+    def _plain(
+        self, codes: NDArray[np.uint8], lines: IntArray, numeric: Collection[int], decimal: Decimal | None
+    ) -> Chunk | None:
+        is_numeric = np.isin(np.arange(len(self.names)), list(numeric))
+        found = split_numbers(
+            codes, len(lines), is_numeric, self.separator, "," if decimal == "comma" else "."
+        )
+        if found is None:
+            return None
+        numbers, others = found
+        schema = {str(i): pl.String for i in np.flatnonzero(~is_numeric).tolist()}
+        frame = self._read(others, len(lines), schema) if schema else pl.DataFrame()
+        return None if frame is None else Chunk(frame, lines, numbers=numbers)
 
     def _partly_regular(self, block: bytes, lines: IntArray, ends: IntArray, even: BoolArray) -> Chunk | None:
         """`ends` are the places of the line feeds; `even` marks the lines with all their cells."""
@@ -208,24 +227,31 @@ class DelimitedTable(LogTable):
         self, block: bytes, rows: int, numeric: Collection[int], decimal: Decimal | None
     ) -> pl.DataFrame | None:
         comma = decimal == "comma"
-        read = partial(
-            pl.read_csv,
-            block,
-            has_header=False,
-            separator=self.separator,
-            decimal_comma=comma,
-            quote_char='"' if b'"' in block else None,  # polars is faster where it need not look for any
-        )
         for floats in [frozenset(numeric), frozenset()] if numeric else [frozenset[int]()]:
             schema = {str(i): pl.Float64 if i in floats else pl.String for i in range(len(self.names))}
-            try:
-                cells = read(schema=schema)
-            except pl.exceptions.PolarsError:
+            if (cells := self._read(block, rows, schema, comma)) is None:
                 continue
             # Under decimal commas polars reads 1.234 as a fraction, so no number may have had a point.
-            if len(cells) == rows and not (floats and comma and block.count(b".") != _points_in_text(cells)):
+            if not (floats and comma and block.count(b".") != _points_in_text(cells)):
                 return cells
         return None
+
+    def _read(
+        self, block: bytes, rows: int, schema: Mapping[str, type[pl.DataType]], comma: bool = False
+    ) -> pl.DataFrame | None:
+        """None unless polars finds so many rows."""
+        try:
+            cells = pl.read_csv(
+                block,
+                has_header=False,
+                separator=self.separator,
+                schema=schema,
+                decimal_comma=comma,
+                quote_char='"' if b'"' in block else None,  # it is faster where it need not look for any
+            )
+        except pl.exceptions.PolarsError:
+            return None
+        return cells if len(cells) == rows else None
 
     def _records(self, lines: Sequence[str], first: int, *, final: bool) -> tuple[Records, int]:
         """The whole records, and how many of the lines they take: a quote may be open at the end."""
@@ -288,9 +314,8 @@ def _with_numbers(rows: Sequence[list[str]]) -> list[list[str]]:
 
 
 def _count(codes: NDArray[np.uint8], code: int) -> int:
-    """In pieces that stay in the cache, which is several times faster than `bytes.count`."""
-    step = 2**18
-    return sum(int(np.count_nonzero(codes[i : i + step] == code)) for i in range(0, len(codes), step))
+    """Several times faster than `bytes.count`."""
+    return int(kernels.call("count_code", text=codes, code=code)[0][0])
 
 
 def _lines(block: bytes) -> list[str]:

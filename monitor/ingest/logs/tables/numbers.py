@@ -37,6 +37,18 @@ class Numbers:
 
     def read(self, chunk: Chunk, report: ReadReport) -> tuple[FloatArray, FloatArray | None]:
         """The values, and when a unit last ran if its cell says so: `55+` at 55, and `<55` at 0."""
+        if (
+            self._request.inputs.form == "rows"
+            and chunk.numbers
+            and chunk.numbers.columns == (*self._columns,)
+        ):
+            values, last_ok = chunk.numbers.values.copy(), None
+        else:
+            values, last_ok = self._from_cells(chunk, report)
+        blank_out(values, self._request.options.missing, report)
+        return values, last_ok
+
+    def _from_cells(self, chunk: Chunk, report: ReadReport) -> tuple[FloatArray, FloatArray | None]:
         cells = chunk.cells[[str(column) for column in self._columns]]
         typed = all(dtype == pl.Float64 for dtype in cells.dtypes)
         plain = cells if typed else pl.DataFrame([self._plain(column) for column in cells])
@@ -48,7 +60,6 @@ class Numbers:
                 values[:, place], marked = self._unusual(chunk, column, report)
                 if last_ok is not None:
                     last_ok[:, place] = marked
-        blank_out(values, self._request.options.missing, report)
         return values, last_ok
 
     def _plain(self, cells: pl.Series) -> pl.Series:

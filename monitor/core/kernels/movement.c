@@ -1,4 +1,4 @@
-// For sensors/robust/movement.py.
+// For charts/sensors/robust/movement.py.
 
 #include "kernels.h"
 

@@ -11,7 +11,15 @@ from numpy.typing import NDArray
 
 from .build import FOLDER, build, library_name, sources
 
-_TYPES = {"double": "f8", "float": "f4", "Int": "i8", "bool": "?", "int8_t": "i1", "uint8_t": "u1"}
+_TYPES = {
+    "double": "f8",
+    "float": "f4",
+    "Int": "i8",
+    "bool": "?",
+    "int8_t": "i1",
+    "uint8_t": "u1",
+    "uint16_t": "u2",
+}
 Shape = tuple[int, ...]
 
 
@@ -44,7 +52,7 @@ def call(kernel: str, /, **given: Any) -> list[NDArray[Any]]:
     """
     function, parameters = _kernel(kernel)
     sizes, shapes = _shapes(kernel, tuple([(name, getattr(it, "shape", ())) for name, it in given.items()]))
-    if given["counts"].sum() != sizes["rows"]:
+    if "counts" in given and given["counts"].sum() != sizes["rows"]:
         raise ValueError(f"{kernel}: the streams do not have {sizes['rows']} rows together")
     arguments, made, alive = [], [], []
     array: Any

@@ -1,4 +1,4 @@
-// For sensors/robust/escalation.py. Sizes are in single precision, as the state is.
+// For charts/sensors/robust/escalation.py. Sizes are in single precision, as the state is.
 
 #include "kernels.h"
 

@@ -1,4 +1,4 @@
-// For segments.py.
+// For charts/segments.py.
 
 #include "kernels.h"
 

@@ -1,4 +1,4 @@
-// For sensors/lagged_rows.py.
+// For charts/sensors/lagged_rows.py.
 
 #include "kernels.h"
 

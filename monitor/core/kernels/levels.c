@@ -1,4 +1,4 @@
-// For sensors/normals/levels.py.
+// For charts/sensors/normals/levels.py.
 
 #include "filling.h"
 

@@ -1,4 +1,4 @@
-// For sensors/per_sensor.py and classical/accumulator.py.
+// For charts/sensors/per_sensor.py and charts/classical/accumulator.py.
 
 #include "kernels.h"
 

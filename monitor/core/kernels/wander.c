@@ -1,4 +1,4 @@
-// For sensors/robust/wander.py.
+// For charts/sensors/robust/wander.py.
 
 #include "filling.h"
 

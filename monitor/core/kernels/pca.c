@@ -1,4 +1,4 @@
-// For pca/detector.py.
+// For charts/pca/detector.py.
 
 #include "kernels.h"
 

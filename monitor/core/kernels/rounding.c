@@ -1,4 +1,4 @@
-// For sensors/robust/rounding.py.
+// For charts/sensors/robust/rounding.py.
 
 #include "kernels.h"
 
