@@ -56,7 +56,7 @@ class Smoother(Stackable, ABC):
         """Run over whole streams from their start, chunk by chunk."""
         state = for_streams({"level": self.start()}, int(stream[-1]) + 1)
         # A fit's limits depend on these cuts in their fifth digit, so the length of the chunks must stay.
-        for rows, segments, own in chunks(stream, state, 3 * len(self.start())):
+        for rows, segments, own in chunks(stream, state, 3 * len(self.start()), even=False):
             smoothed = self.run(values[rows].astype(np.float64), segments, own["level"])
             own["level"] = smoothed.level
             yield smoothed
