@@ -63,10 +63,7 @@ class Segments:
 
     def latest(self, flags: BoolArray) -> IntArray:
         """For each row, the last flagged row of its stream up to and including it; -1 for none."""
-        if not flags.any():
-            return np.full(len(flags), -1)
-        found = np.maximum.accumulate(np.where(flags, np.arange(len(flags)), -1))
-        return np.where(found >= self.first[self.stream], found, -1)
+        return kernels.call("latest", counts=self.counts, flags=flags)[0]
 
     def running_total(self, flags: BoolArray) -> IntArray:
         """For each row, how many rows of its stream are flagged, up to and including it."""

@@ -18,3 +18,9 @@ KERNEL count_since(Int rows, Int streams, const Int counts[streams], const bool 
         for (Int end = row + counts[s], count = carried[s]; row < end; row++)
             counted[row] = count = ends[row] ? 0 : count + adds[row];
 }
+
+KERNEL latest(Int rows, Int streams, const Int counts[streams], const bool flags[rows], Int found[rows]) {
+    for (Int s = 0, row = 0; s < streams; s++)
+        for (Int end = row + counts[s], last = -1; row < end; row++)
+            found[row] = last = flags[row] ? row : last;
+}
