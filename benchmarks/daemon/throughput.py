@@ -17,6 +17,8 @@ from benchmarks.daemon.load import Bench, Load, cpu_seconds, megabytes, workplac
 import numpy as np
 from kafka import KafkaConsumer
 
+from spcmon.monitor.service.kafka.records import FETCH_BYTES
+
 STAGES = {
     "checkpoints": r"service/checkpoints.py|_transact |kafka/producer/",
     "decoding JSON": r"ingest/messages/",
@@ -29,7 +31,11 @@ STAGES = {
 
 def bare_loop(bench):
     """Records are only counted. The client is set for speed, with the daemon's own fetch sizes."""
-    options = {"max_poll_records": 20_000, "fetch_max_bytes": 4 << 20, "max_partition_fetch_bytes": 4 << 20}
+    options = {
+        "max_poll_records": 20_000,
+        "fetch_max_bytes": FETCH_BYTES,
+        "max_partition_fetch_bytes": FETCH_BYTES,
+    }
     options |= {"auto_offset_reset": "earliest", "enable_auto_commit": False, "metrics_enabled": False}
     with KafkaConsumer(bootstrap_servers=bench.broker.address, **options) as consumer:
         consumer.assign(bench.broker.partitions(bench.topic))

@@ -27,6 +27,9 @@ from .internals import (
     snappy_decode,
 )
 
+# In a backlog, a larger fetch gives each stream's model more rows for a call, and takes 12 times its size in
+# memory.
+FETCH_BYTES = 6 * 2**20
 MAX_BATCH_BYTES = 64 * 2**20  # inflated
 MAX_POLL_BYTES = 32 * 2**20  # inflated; what a poll leaves is fetched again
 IDLE_SECONDS = 0.1  # a fetch waits this long for a first record
@@ -106,8 +109,8 @@ class RecordConsumer(HookedConsumer):
     def __init__(self, **options: Any) -> None:
         tuning = {
             "metrics_enabled": False,
-            "fetch_max_bytes": 4 * 2**20,
-            "max_partition_fetch_bytes": 4 * 2**20,
+            "fetch_max_bytes": FETCH_BYTES,
+            "max_partition_fetch_bytes": FETCH_BYTES,
             "max_poll_records": 20_000,
         }
         super().__init__(

@@ -56,6 +56,14 @@ def test_counting_since_an_end(counts, _, seed):
 
 
 @shapes
+def test_the_latest_flagged_row(counts, _, seed):
+    (segments, parts), flags = streams_of(counts), np.random.default_rng(seed).random(sum(counts)) < 0.05
+    flagged = np.where(flags, np.arange(len(flags)), -1)
+    expected = np.concatenate([np.maximum.accumulate(flagged[part]) for part in parts])
+    assert segments.latest(flags).tolist() == expected.tolist()
+
+
+@shapes
 def test_a_window_has_the_rows_before_it_as_far_as_they_go(counts, k, seed):
     (segments, parts), rng = streams_of(counts), np.random.default_rng(seed)
     frame = replace(frame_of(k, lags=3), mean=rng.normal(size=k), scale=rng.uniform(1, 2, k))

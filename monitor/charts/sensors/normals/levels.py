@@ -140,13 +140,16 @@ class SensorLevels(Stackable):
             [self.members[model].precision for model in models.tolist()] if self.members else [self.precision]
         )
 
-    @cached_property
+    @property
     def relations(self) -> FloatArray:
-        """Takes levels to each one's error from what the others imply, in its own standard deviations."""
+        """Takes levels to each one's error from what the others imply, in its own standard deviations.
+
+        It is not kept, as each matrix of a model counts in a large fleet.
+        """
         return conditional_errors(self.precision)
 
     def relation_errors(self, levels: FloatArray) -> FloatArray:
-        return self._by_model(lambda own, x: x @ own.relations, levels)
+        return self._by_model(lambda own, x: x @ own.precision / np.sqrt(own.precision.diagonal()), levels)
 
     def relation_noise(self, noise: FloatArray) -> FloatArray:
         """The size of the `relation_errors` that independent noise of these sizes makes."""
