@@ -5,7 +5,6 @@ window ─ detrender ─ residuals ─┬─ PCA ──────────�
    └──── levels, alone and given the others ──────────────────── shift
 """
 
-import sys
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -40,6 +39,7 @@ from ..sensors.detector import blame_by_stream
 from .findings import describe
 from .levels import Levels
 from .options import VARIANCE, PcaOptions
+from .products import multiply
 from .recent_cache import recent_property
 from .regression import FEW_ROWS_PER_INPUT
 from .residuals import FOLD_SCALE, Detrending
@@ -47,8 +47,6 @@ from .residuals import FOLD_SCALE, Detrending
 MOST_WILD = 6
 """With more untrusted lags than this a row is scored without any, so that such rows share one pattern of
 gaps. In a plant-wide upset each would have its own, and that is a hundred times slower."""
-BLOCK_CELLS, LEAST_BLOCK = 28_000, 120
-"""Windows are projected in blocks that stay in the processor's cache from one product to the next."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,12 +113,7 @@ class PcaDetector(Detector[PcaOptions]):
             stream: detectors[stream]._fill(window[parts[stream]], np.flatnonzero(gappy[parts[stream]]))
             for stream in np.flatnonzero(segments.total(gappy)).tolist()
         }
-        centred, terms = np.empty((2, len(window), len(first.pca.mean)))
-        errors = np.empty((len(window), 2 * first.sensors))
-        for own, part in zip(detectors, parts, strict=True):
-            for start in range(part.start, part.stop, own._block):
-                block = slice(start, min(start + own._block, part.stop))
-                own._project(window[block], centred[block], terms[block], errors[block])
+        centred, terms, errors = cls._project(detectors, parts, window, segments.counts)
         for stream, found in gaps.items():
             part = parts[stream]
             detectors[stream]._project_gaps(found, window[part], centred[part], terms[part], errors[part])
@@ -155,23 +148,35 @@ class PcaDetector(Detector[PcaOptions]):
         missing[wild.sum(axis=1) > MOST_WILD, window.shape[1] // (self.options.lags + 1) :] = True
         return self._gap_model.fill(window, rows, missing)
 
-    @cached_property
-    def _block(self) -> int:
-        """The rows that are projected at once. A detrender that is not linear costs too much for a call."""
-        linear = not self.detrending or self.detrending.stand_in is None
-        return max(LEAST_BLOCK, BLOCK_CELLS // len(self.trusted)) if linear else sys.maxsize
-
+    @classmethod
     def _project(
-        self, window: FloatArray, centred: FloatArray, terms: FloatArray, errors: FloatArray
-    ) -> None:
-        """Write what the PCA watches less its mean, the terms of T² and SPE, and the levels' errors."""
-        if self.detrending:
-            self.detrending.residuals(window, self.pca.mean, centred)
-        else:
-            np.subtract(window, self.pca.mean, out=centred)
-        np.matmul(centred, self.pca.projection, out=terms)
-        if self.levels:
-            self.levels.errors(window, out=errors)
+        cls, detectors: Sequence[Self], parts: Sequence[slice], window: FloatArray, counts: IntArray
+    ) -> tuple[FloatArray, FloatArray, FloatArray]:
+        """What the PCA watches less its mean, the terms of T² and SPE, and the levels' errors."""
+        first = detectors[0]
+        centred, terms = np.empty((2, len(window), len(first.pca.mean)))
+        errors, mean = (
+            np.empty((len(window), 2 * first.sensors)),
+            np.array([own.pca.mean for own in detectors]),
+        )
+        for own, part, constant in zip(detectors, parts, mean, strict=True):
+            if own.detrending:
+                constant += own.detrending.predict(window[part], centred[part])
+        kernels.call(
+            "centre",
+            counts=counts,
+            window=window,
+            predicted=bool(first.detrending),
+            mean=mean,
+            level_mean=first.levels and np.array([own.levels.mean for own in detectors if own.levels]),
+            centred=centred,
+            errors=errors.reshape(len(window), 2, first.sensors),
+        )
+        for own, part in zip(detectors, parts, strict=True):
+            multiply(centred[part], own.pca.projection, terms[part])
+            if own.levels:
+                own.levels.complete(errors[part], window[part])
+        return centred, terms, errors
 
     def _project_gaps(
         self, gaps: Gaps, window: FloatArray, centred: FloatArray, terms: FloatArray, errors: FloatArray

@@ -19,6 +19,7 @@ from spcmon.estimators.missing_values import fill_gaps
 
 from ..sensors import Sample, read_array, read_covariance, write_covariance
 from .options import PcaOptions
+from .products import multiply
 from .regression import regress
 from .residuals import FOLD_SCALE, Detrending
 
@@ -71,28 +72,32 @@ class Levels:
         """Worked back, as each matrix that a model keeps counts in a large fleet."""
         return self._given_the_others * np.diag(self._given_the_others)
 
-    def errors(
-        self, window: FloatArray, missing: BoolArray | None = None, out: FloatArray | None = None
-    ) -> FloatArray:
+    def errors(self, window: FloatArray, missing: BoolArray | None = None) -> FloatArray:
         """(rows, 2 × sensors): in standard deviations: each sensor alone, then each given the others.
 
         The window's missing values are filled. The errors of a sensor that was `missing` are 0.
         """
         sensors = len(self.mean)
-        errors = np.empty((len(window), 2 * sensors)) if out is None else out
-        centred = np.subtract(window[:, :sensors], self.mean, out=errors[:, :sensors])
+        errors = np.empty((len(window), 2 * sensors))
+        np.subtract(window[:, :sensors], self.mean, out=errors[:, :sensors])
+        self.complete(errors, window, missing)
+        return errors
+
+    def complete(self, errors: FloatArray, window: FloatArray, missing: BoolArray | None = None) -> None:
+        """Make the `errors` in place, from a first half that holds the sensors less their mean."""
+        sensors = len(self.mean)
+        centred = errors[:, :sensors]
         if self.detrender:
             centred -= self.detrender.predict(window[:, self.covariates])
             centred /= scales(self.covariance)
         if missing is not None and len(rows := np.flatnonzero(missing[:, :sensors].any(axis=1))):
             # Filled anew, to agree with this model's own relations.
             centred[rows] = fill_gaps(centred[rows], missing[rows, :sensors], self._precision)[0]
-        np.matmul(centred, self._given_the_others, out=errors[:, sensors:])
+        multiply(centred, self._given_the_others, errors[:, sensors:])
         if missing is not None:
             centred[missing[:, :sensors]] = 0.0
             if self.detrender and not isinstance(self.detrender, LinearDetrender):  # the filling is linear
                 errors[missing[:, self.covariates].any(axis=1)] = 0.0
-        return errors
 
     def to_dict(self) -> dict[str, Any]:
         return {

@@ -20,6 +20,7 @@ from spcmon.estimators.covariance import (
 from spcmon.estimators.detrenders import Detrender, LinearDetrender, detrender_from_dict
 
 from ..sensors import Sample, read_array, read_covariance
+from .products import multiply
 from .regression import regress
 
 FOLD_SCALE = 0.25
@@ -53,15 +54,14 @@ class Detrending:
         inputs = triangle(shrink(moments(x)[1], shrinkage, FOLD_SCALE))
         return cls(detrender, sample.z.mean(axis=0), inputs, shrinkage, stand_in), residuals
 
-    def residuals(self, window: FloatArray, about: FloatArray, out: FloatArray) -> None:
-        """Write them, less `about`, into `out`."""
-        sensors = len(about)
+    def predict(self, window: FloatArray, out: FloatArray) -> FloatArray | float:
+        """Write the sensors' prediction into `out`, but for a constant, which is returned."""
+        inputs = window[:, out.shape[1] :]
         if isinstance(self.detrender, LinearDetrender):  # without the checks of `predict`, which take as long
-            np.matmul(window[:, sensors:], self.detrender.coefficients, out=out)
-            out += self.detrender.intercept + about
-        else:
-            np.add(self.detrender.predict(window[:, sensors:]), about, out=out)
-        np.subtract(window[:, :sensors], out, out=out)
+            multiply(inputs, self.detrender.coefficients, out)
+            return self.detrender.intercept
+        out[:] = self.detrender.predict(inputs)
+        return 0.0
 
     @property
     def linear_map(self) -> FloatArray:

@@ -40,10 +40,7 @@ class LaggedRows(Stackable):
 
     def scorable(self, z: FloatArray) -> BoolArray:
         """The rows that have at least half of their sensors."""
-        missing = np.isnan(z[:, : self.sensors])
-        if not missing.any() or 2 * missing.any(axis=0).sum() <= self.sensors:
-            return np.ones(len(z), dtype=bool)
-        return np.asarray(2 * missing.sum(axis=1) <= self.sensors)
+        return 2 * count_missing(z, self.sensors) <= self.sensors
 
     def initial_state(self) -> State:
         """The latest raw rows, newest first; how many of them are lags of the next; and the latest time."""
@@ -116,6 +113,11 @@ class LaggedRows(Stackable):
             raise ValueError("the columns do not match the number of sensors")
         mean, scale = read_array(stored["mean"], width), read_array(stored["scale"], width, positive=True)
         return cls(columns, sensors, mean, scale, lags, None if step is None else float(step))
+
+
+def count_missing(values: FloatArray, columns: int) -> IntArray:
+    """For each row, among its first so many columns."""
+    return kernels.call("count_missing", values=values, k=min(columns, values.shape[1]))[0]
 
 
 def standardised(

@@ -7,6 +7,15 @@ INLINE void standardise_row(Int k, const double x[k], const double mean[k], cons
     SIMD for (Int j = 0; j < k; j++) z[j] = clipped((x[j] - mean[j]) * inverse_scale[j], -furthest, furthest);
 }
 
+// In the first `k` values of each row.
+KERNEL count_missing(Int rows, Int width, Int k, const double values[rows][width], Int missing[rows]) {
+    for (Int row = 0; row < rows; row++) {
+        Int count = 0;
+        for (Int j = 0; j < k; j++) count += isnan(values[row][j]) != 0;
+        missing[row] = count;
+    }
+}
+
 KERNEL standardise(Int rows, Int streams, Int k, const Int counts[streams], const double values[rows][k],
                    const double mean[streams][k], const double inverse_scale[streams][k], double furthest,
                    double z[rows][k]) {

@@ -13,6 +13,21 @@ KERNEL any_beyond(Int rows, Int streams, Int k, const Int counts[streams], const
         }
 }
 
+// The first values of each window less their mean, and less what `centred` holds if they were `predicted`.
+// The first half of the `errors` gets the sensors less the mean of their levels.
+KERNEL centre(Int rows, Int streams, Int width, Int k, Int sensors, const Int counts[streams],
+              const double window[rows][width], bool predicted, const double mean[streams][k],
+              const double level_mean[streams][sensors],  // or NULL
+              double centred[rows][k], double errors[rows][2][sensors]) {
+    for (Int s = 0, row = 0; s < streams; s++)
+        for (Int end = row + counts[s]; row < end; row++) {
+            SIMD for (Int j = 0; j < k; j++)
+                centred[row][j] = window[row][j] - ((predicted ? centred[row][j] : 0) + mean[s][j]);
+            if (level_mean)
+                SIMD for (Int j = 0; j < sensors; j++) errors[row][0][j] = window[row][j] - level_mean[s][j];
+        }
+}
+
 // T² and SPE from their terms; and the square of each residual in its unit.
 KERNEL squares(Int rows, Int streams, Int k, const Int counts[streams], const double terms[rows][k],
                const Int components[streams], const double residuals[rows][k], const double unit[streams][k],

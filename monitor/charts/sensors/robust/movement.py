@@ -19,6 +19,7 @@ from spcmon._arrays import BoolArray, FloatArray, IntArray, read_array, to_plain
 from ....core import kernels
 from ...base import State
 from ...segments import Segments
+from ..lagged_rows import count_missing
 from ..normals.levels import SensorLevels
 from ..stacking import Stackable, rows_of
 
@@ -71,8 +72,7 @@ def track(x: FloatArray, levels: SensorLevels, segments: Segments, state: State)
     )
     state["averages"] = levels.to_state(averages.swapaxes(0, 1)).swapaxes(0, 1)
     state["scatter"] = mean_step * levels.scale
-    missing = np.isnan(x)
-    return Movement(fast, slow, scatter, missing if missing.any() else None)
+    return Movement(fast, slow, scatter, np.isnan(x) if count_missing(x, len(levels)).any() else None)
 
 
 @dataclass(frozen=True, eq=False)
