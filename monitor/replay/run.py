@@ -15,7 +15,7 @@ from ..ingest import ReadOptions, open_log, read_labels
 from .counts import SummaryBuilder
 from .scores import ScoresWriter
 from .summary import Summary
-from .threads import ahead, behind
+from .threads import ahead, behind, reader_and_writer
 
 __all__ = ["replay"]
 
@@ -63,8 +63,9 @@ def replay(
             subgroups=engine.inputs.form == "subgroups",
         )
         events_file = events and stack.enter_context(atomic_write(Path(events)))
-        write = stack.enter_context(behind(table.add)) if table else None
-        for batch in stack.enter_context(closing(ahead(log.batches()))):
+        reader, writer = stack.enter_context(reader_and_writer())
+        write = stack.enter_context(behind(table.add, writer)) if table else None
+        for batch in stack.enter_context(closing(ahead(log.batches(), reader))):
             result = engine.process(batch)
             builder.add(batch, result)
             if write:

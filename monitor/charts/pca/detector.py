@@ -117,7 +117,7 @@ class PcaDetector(Detector[PcaOptions]):
         for stream, found in gaps.items():
             part = parts[stream]
             detectors[stream]._project_gaps(found, window[part], centred[part], terms[part], errors[part])
-        statistics, noise = kernels.call(
+        (statistics,) = kernels.call(
             "squares",
             counts=segments.counts,
             terms=terms,
@@ -125,7 +125,7 @@ class PcaDetector(Detector[PcaOptions]):
             residuals=centred,
             unit=np.array([own._noise_unit for own in detectors]),
         )
-        missing = np.zeros((len(window), first.sensors), bool)
+        noise, missing = terms, np.zeros((len(window), first.sensors), bool)
         for stream, found in gaps.items():
             detectors[stream]._make_up_for(found, statistics[parts[stream]], noise[parts[stream]])
             missing[parts[stream]][found.rows] = found.missing[:, : first.sensors]

@@ -20,6 +20,7 @@ _TYPES = {
     "uint8_t": "u1",
     "uint16_t": "u2",
 }
+_NO_BYTES = ctypes.c_char * 0
 Shape = tuple[int, ...]
 
 
@@ -64,7 +65,7 @@ def call(kernel: str, /, **given: Any) -> list[NDArray[Any]]:
         if parameter.matrices:
             matrices = [parameter.converted(matrix, (shape[1], shape[1])) for matrix in given[name]]
             alive += matrices
-            array = np.full(shape[0], [matrix.ctypes.data for matrix in matrices], np.uintp)
+            array = np.full(shape[0], list(map(_address, matrices)), np.uintp)
         elif parameter.const:
             array = None if given[name] is None else parameter.converted(given[name], shape)
         elif (array := given.get(name)) is None:
@@ -72,9 +73,14 @@ def call(kernel: str, /, **given: Any) -> list[NDArray[Any]]:
         elif not (parameter.fits(array, shape) and array.flags.writeable):
             raise ValueError(f"{kernel}: {name} must be a writable {parameter.dtype} array of shape {shape}")
         alive.append(array)
-        arguments.append(None if array is None else array.ctypes.data)
+        arguments.append(None if array is None else _address(array))
     function(*arguments)
     return made
+
+
+def _address(array: Any) -> int:
+    """The first way takes a quarter of the time."""
+    return ctypes.addressof(_NO_BYTES.from_buffer(array)) if array.flags.writeable else array.ctypes.data
 
 
 @lru_cache(maxsize=256)

@@ -28,10 +28,10 @@ KERNEL centre(Int rows, Int streams, Int width, Int k, Int sensors, const Int co
         }
 }
 
-// T² and SPE from their terms; and the square of each residual in its unit.
-KERNEL squares(Int rows, Int streams, Int k, const Int counts[streams], const double terms[rows][k],
+// T² and SPE from their `terms`, which are then replaced by the square of each residual in its unit.
+KERNEL squares(Int rows, Int streams, Int k, const Int counts[streams], double terms[rows][k],
                const Int components[streams], const double residuals[rows][k], const double unit[streams][k],
-               double statistics[rows][2], double noise[rows][k]) {
+               double statistics[rows][2]) {
     for (Int s = 0, row = 0; s < streams; s++)
         for (Int end = row + counts[s]; row < end; row++) {
             double t2 = 0, spe = 0;
@@ -39,7 +39,7 @@ KERNEL squares(Int rows, Int streams, Int k, const Int counts[streams], const do
                 double square = terms[row][j] * terms[row][j], error = residuals[row][j] * unit[s][j];
                 t2 += j < components[s] ? square : 0;
                 spe += j < components[s] ? 0 : square;
-                noise[row][j] = error * error;
+                terms[row][j] = error * error;
             }
             statistics[row][0] = t2, statistics[row][1] = spe;
         }

@@ -17,6 +17,8 @@ from typing import Any, ParamSpec, TypeVar
 
 import structlog
 
+from ...core.cores import usable_cores
+
 P = ParamSpec("P")
 T = TypeVar("T")
 Job = tuple[Future[Any], Callable[..., Any], tuple[Any, ...], dict[str, Any]]
@@ -28,7 +30,7 @@ log = structlog.get_logger()
 
 def spare_cores() -> contextlib.AbstractContextManager[Executor | None]:
     """A pool with a worker for each core but the caller's; None where there is no other."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    cores = usable_cores()
     return FitPool(cores - 1) if cores > 1 else contextlib.nullcontext()
 
 
