@@ -1,4 +1,4 @@
-// For ingest/logs/formats/plain_lines.py and delimited.py.
+// For ingest/logs/formats/plain_lines.py and encoding.py.
 
 #include "numbers.h"
 

@@ -109,9 +109,10 @@ class RobustRules:
         moving = ("averages", "scatter", "recent_change", "change_run", "since_restart", "round")
         names = (*moving, *(("followed", "followed_age", "pause", "stopped") if self.wander else ()))
         own_state = {name: np.require(state[name], requirements=["C", "W"]) for name in names}
+        # What is tracked is kept for the whole batch, so short chunks would gain nothing from the cache.
         tracked = [
             (part, self._track(readings[part], paused[part], restarts[part], segments, accepted, own))
-            for part, segments, own in chunks(stream, own_state, len(self.levels))
+            for part, segments, own in chunks(stream, own_state, len(self.levels) // 4 + 1)
         ]
         state.update(own_state)
         return tracked

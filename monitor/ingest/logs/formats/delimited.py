@@ -16,14 +16,13 @@ from numpy.typing import NDArray
 
 from spcmon._arrays import BoolArray, IntArray
 
-from ....core import kernels
 from ....core.errors import InputError
 from ....core.names import tidy
 from ....core.text import quoted
 from ..layout import ReadRequest
 from ..options import Decimal
 from .cells import HALF_OF_DAY, CellKind, kind_of
-from .encoding import Text
+from .encoding import Text, count_byte
 from .header import HEAD_ROWS, find_head
 from .plain_lines import split_numbers
 from .separator import ONE_COLUMN, SPACES, find_separator, split
@@ -174,7 +173,7 @@ class DelimitedTable(LogTable):
     ) -> Chunk | None:
         """A block in which every line is a record. None if quotes may span lines."""
         codes = np.frombuffer(block, np.uint8)
-        lines, needed, marks = line + np.arange(_count(codes, _NEWLINE)), len(self.names) - 1, None
+        lines, needed, marks = line + np.arange(count_byte(block, b"\n")), len(self.names) - 1, None
         if numeric and (plain := self._plain(codes, lines, numeric, decimal)):
             return plain
         if b'"' in block:
@@ -182,7 +181,7 @@ class DelimitedTable(LogTable):
             if (inside & (codes == _NEWLINE)).any():
                 return None
             marks = (codes == ord(self.separator)) & ~inside
-        total = _count(codes, ord(self.separator)) if marks is None else np.count_nonzero(marks)
+        total = count_byte(block, self.separator.encode()) if marks is None else np.count_nonzero(marks)
         # With the right total, a short line implies a long one, and polars refuses that.
         if total == needed * len(lines):
             cells = self._parsed(block, len(lines), numeric, decimal)
@@ -311,11 +310,6 @@ def _first_lines(text: Text) -> list[str]:
 
 def _with_numbers(rows: Sequence[list[str]]) -> list[list[str]]:
     return [row for row in rows if any(kind_of(cell) is CellKind.NUMBER for cell in row[:200])]
-
-
-def _count(codes: NDArray[np.uint8], code: int) -> int:
-    """Several times faster than `bytes.count`."""
-    return int(kernels.call("count_code", text=codes, code=code)[0][0])
 
 
 def _lines(block: bytes) -> list[str]:

@@ -1,10 +1,16 @@
-"""Text in any encoding and with any line ends, as blocks of whole UTF-8 lines."""
+"""Text in any encoding and with any line ends, as blocks of whole UTF-8 lines.
+
+The methods of `bytes` keep the interpreter's lock, and so hold up the engine. An ordinary block meets none.
+"""
 
 import codecs
 import re
 from collections.abc import Iterator
 from itertools import chain, pairwise
 
+import numpy as np
+
+from ....core import kernels
 from ....core.errors import InputError
 from ....core.names import fold
 from ....core.text import quoted
@@ -57,6 +63,8 @@ class Text:
         for piece, following in pairwise(chain(filter(None, self._pieces(size)), [b""])):
             if not following:
                 block, rest = (rest + piece).rstrip(b"\x1a"), b""
+            elif not rest and piece.endswith(b"\n"):
+                block = piece
             elif cut := piece.rfind(b"\n") + 1 or piece.rfind(b"\r", 0, -1) + 1:
                 block, rest = b"".join([rest, memoryview(piece)[:cut]]), piece[cut:]
             elif len(rest := rest + piece) > MAX_LINE_BYTES:
@@ -69,7 +77,7 @@ class Text:
 
     def _pieces(self, size: int) -> Iterator[bytes]:
         if self.encoding is None:
-            yield from self.source.pieces(size)
+            yield from self.source.pieces(size, to_line_end=True)
             return
         decoder = codecs.getincrementaldecoder(self.encoding)()
         try:
@@ -82,11 +90,11 @@ class Text:
             ) from error
 
     def _clean(self, block: bytes) -> bytes:
-        if self.encoding is None and not block.isascii():
+        if self.encoding is None and np.frombuffer(block, np.uint8).max(initial=0) > 127:
             block = self._recoded(block)
-        if b"\r" in block:
+        if count_byte(block, b"\r"):
             block = block.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-        return block.replace(b"\0", b" ") if b"\0" in block else block
+        return block.replace(b"\0", b" ") if count_byte(block, b"\0") else block
 
     def _recoded(self, block: bytes) -> bytes:
         try:
@@ -131,6 +139,11 @@ class Text:
 
         best = from_bytes(foreign, cp_isolation=_CODE_PAGES[2:]).best()
         return best.encoding if best else _WESTERN
+
+
+def count_byte(text: bytes, byte: bytes) -> int:
+    """Several times faster than `bytes.count`."""
+    return int(kernels.call("count_code", text=np.frombuffer(text, np.uint8), code=ord(byte))[0][0])
 
 
 def _unmarked_utf16(head: bytes) -> str | None:

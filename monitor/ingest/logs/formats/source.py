@@ -54,10 +54,14 @@ class LogSource:
             self.kind = self._identify()
             self.size = self.path.stat().st_size
 
-    def pieces(self, size: int) -> Iterator[bytes]:
-        """The content from its start."""
+    def pieces(self, size: int, *, to_line_end: bool = False) -> Iterator[bytes]:
+        """The content from its start. With `to_line_end` a piece goes on to one, if that is near."""
         with self._failures(), self.path.open("rb") as raw, self._content(raw) as content:
             while piece := content.read(size):
+                if to_line_end and not piece.endswith(b"\n"):
+                    piece = b"".join(
+                        [piece, content.readline(size // 8)]
+                    )  # unlike +, this lets other threads run
                 self.on_progress(raw.tell())
                 yield piece
 
