@@ -15,7 +15,7 @@ LARGEST = 1e300  # the plotting library subtracts and pads, so leave it room
 
 FAULTS = {"dead": "Dead, giving no value", "frozen": "Frozen", "moved": "Constant in training, but has moved"}
 FAR_DRIFT = 3.0
-"""Standard deviations by which refits may move normal before a page points it out."""
+"""Standard deviations by which refits or wander may move normal before a page points it out."""
 
 _STATISTICS = {"individuals": "Largest deviation", "change": "Sudden change"}
 

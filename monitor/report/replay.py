@@ -130,6 +130,7 @@ def _ending(snapshot: Snapshot | None) -> list[str]:
         faults.setdefault((stream, condition), []).append(sensor)
     found = [(i, f"{formatting.FAULTS.get(c, c)}: {', '.join(names)}") for (i, c), names in faults.items()]
     for i in np.flatnonzero(snapshot.drift > formatting.FAR_DRIFT).tolist():
-        found.append((i, f"Refits had moved normal by {snapshot.drift[i]:.1f} standard deviations"))
+        cause = "Refits had moved normal" if snapshot.refits[i] else "A sensor had wandered"
+        found.append((i, f"{cause} by {snapshot.drift[i]:.1f} standard deviations"))
     several = len(snapshot.streams) > 1
     return [f"{text} (at the end of {snapshot.streams[i] if several else 'the log'})." for i, text in found]

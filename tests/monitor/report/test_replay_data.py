@@ -49,6 +49,16 @@ def test_an_alarm_has_its_times_sensors_and_readings(path):
     assert data["totals"]["reasons"] == {"too few values": 20}
 
 
+@pytest.mark.parametrize(("refits", "cause"), [(0, "A sensor had wandered"), (2, "Refits had moved normal")])
+def test_a_far_drift_is_told_with_its_cause(path, refits, cause):
+    engine = Engine("plant", fitted()[0])
+    report = ReplayReport("plant", engine.models, model_of=engine.model_of)
+    report.add(engine.process(log(readings(50))))
+    snapshot = replace(engine.snapshot(), drift=np.array([4.2]), refits=np.array([refits]))
+    report.write(path, source="log.csv", snapshot=snapshot)
+    assert f"{cause} by 4.2 standard deviations" in path.read_text(encoding="utf-8")
+
+
 def test_a_sensor_that_strays_later_is_named_too(path):
     values = readings(900)
     values[300:305, 0] += 5
