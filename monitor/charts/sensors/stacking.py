@@ -37,8 +37,9 @@ class Stackable:
 
     @cached_property
     def _joined(self) -> FloatArray:
-        """The fields in one piece. A stack is made for each batch, and gathers these three times as fast."""
-        return np.hstack([[], *(own for name in self.per_model if (own := getattr(self, name)) is not None)])
+        """The fields in one piece. A stack is made for each batch, and gathers one array sooner than many."""
+        given = (getattr(self, name) for name in self.per_model)
+        return np.concatenate([[], *(np.ravel(own) for own in given if own is not None)])
 
     def at(self, models: IntArray) -> Self:
         """For streams or rows of these models. A part that is no stack is the same for all rows."""

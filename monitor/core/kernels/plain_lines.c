@@ -17,7 +17,8 @@ KERNEL count_code(Int size, const uint8_t text[size], uint8_t code, Int total[1]
 // line feed and has `rows` of them. `others` gets the other cells, each with the byte that ends it.
 // `used` is its length, or -1 if any line is otherwise.
 KERNEL read_lines(Int size, Int rows, Int width, Int k, const uint8_t text[size], const bool numeric[width],
-                  uint8_t separator, uint8_t mark, double values[rows][k], uint8_t others[size], Int used[1]) {
+                  uint8_t separator, uint8_t mark, double values[rows][k], uint8_t others[size],
+                  Int used[1]) {
     const uint8_t *at = text;
     uint8_t *out = others;
     used[0] = -1;

@@ -41,7 +41,8 @@ KERNEL count_faults(Int rows, Int streams, Int k, Int room, const Int counts[str
                     Run *run = &open[j][condition];
                     if (adds[condition] && !run->length++) run->first = row;
                     bool faulty = run->earlier + run->length >= fault_at[condition];
-                    if (run->length && fault_at[condition] < never && (resets[condition] ? faulty : row == last)) {
+                    bool due = resets[condition] ? faulty : row == last;
+                    if (due && run->length && fault_at[condition] < never) {
                         Int line[] = {run->first, j, condition, run->length, run->earlier > 0, faulty};
                         if (found[0] < room) memcpy(runs[found[0]], line, sizeof line);
                         found[0]++;

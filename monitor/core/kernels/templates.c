@@ -38,8 +38,8 @@ INLINE const uint8_t *skip_value(const uint8_t *at) {
     return at + 1;
 }
 
-// `text` has messages of these `lengths`, each followed by a 0. One fits if it is the pieces of `fixed` with a
-// value between each two. A value goes to its `column`; for -1, it is copied to `others` with a comma.
+// `text` has messages of these `lengths`, each followed by a 0. One fits if it is the pieces of `fixed` with
+// a value between each two. A value goes to its `column`; for -1, it is copied to `others` with a comma.
 // Only the messages that fit get a row, and `used` is the length of `others`.
 KERNEL read_messages(Int size, Int rows, Int bytes, Int pieces, Int slots, Int k, const uint8_t text[size],
                      const Int lengths[rows], const uint8_t fixed[bytes], const Int piece_length[pieces],

@@ -40,7 +40,8 @@ KERNEL follow(Int rows, Int streams, Int k, Int entries, const Int counts[stream
                 bool coming_home =
                     fabs(slow[row][j] - home[s][j]) < 1 && step[j] * (followed[now][j] - home[s][j]) < 0;
                 bool stays = (far[j] && !coming_home) || (missing && missing[row][j]);
-                double widened = smaller(stopped[now][j] + widening * pace[s][j] * (every + owed) / far_out, 1);
+                double widened =
+                    smaller(stopped[now][j] + widening * pace[s][j] * (every + owed) / far_out, 1);
                 followed[next][j] = followed[now][j] + (stays ? 0 : step[j]);
                 stopped[next][j] = !far[j] ? 0 : stopped[now][j] > 0 ? widened : near_again;
             }
