@@ -24,7 +24,7 @@ _decode_cells = msgspec.json.Decoder(list[Scalar]).decode
 
 
 @dataclass(frozen=True, eq=False)
-class Matches:
+class TemplateRows:
     fits: BoolArray
     """For each message. The rest is of those that fit."""
     values: FloatArray
@@ -67,7 +67,7 @@ class Template:
         cell = {field: None if place is None else others.index(place) for field, place in places.items()}
         return cls(pieces, [column_at.get(place, -1) for place in range(len(spans))], len(sensors), cell)
 
-    def read(self, messages: Sequence[bytes]) -> Matches:
+    def read(self, messages: Sequence[bytes]) -> TemplateRows:
         values = np.empty((len(messages), self.sensors))
         fits, others, used = kernels.call(
             "read_messages",
@@ -83,4 +83,4 @@ class Template:
             field: [None] * found if place is None else cells[place :: self.column.count(-1)]
             for field, place in self.cell.items()
         }
-        return Matches(fits, values[:found], by_field)
+        return TemplateRows(fits, values[:found], by_field)

@@ -21,7 +21,7 @@ from .blocks import block, padded
 from .cells import censoring_flag, epoch_seconds, operating_mode, reading, subgroup_name
 from .message_type import MessageType, Scalar
 from .reasons import Refusal
-from .template import Matches, Template
+from .template import Template, TemplateRows
 
 T = TypeVar("T")
 
@@ -61,7 +61,7 @@ class Shape:
                 blocks[number], rest = made.take(~doubtful), sorted(rest + made.row[doubtful].tolist())
         return blocks, rest
 
-    def _matched(self, matches: Matches, places: list[int]) -> tuple[Batch, list[int]]:
+    def _matched(self, matches: TemplateRows, places: list[int]) -> tuple[Batch, list[int]]:
         """The block of the messages that fit a template and are ordinary, and the places of the rest."""
         roles, ordinary = self._type.roles, np.ones(len(matches.values), bool)
         times, modes = [nan] * len(ordinary), []
