@@ -155,10 +155,8 @@ class PcaDetector(Detector[PcaOptions]):
         """What the PCA watches less its mean, the terms of T² and SPE, and the levels' errors."""
         first = detectors[0]
         centred, terms = np.empty((2, len(window), len(first.pca.mean)))
-        errors, mean = (
-            np.empty((len(window), 2 * first.sensors)),
-            np.array([own.pca.mean for own in detectors]),
-        )
+        errors = np.empty((len(window), 2 * first.sensors))
+        mean = np.array([own.pca.mean for own in detectors])
         for own, part, constant in zip(detectors, parts, mean, strict=True):
             if own.detrending:
                 constant += own.detrending.predict(window[part], centred[part])

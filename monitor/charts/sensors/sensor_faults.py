@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, Self
 
 import numpy as np
@@ -83,15 +83,21 @@ class FaultRules(Stackable):
 
         return suspect_runs
 
+    @cached_property
+    def _allowed(self) -> FloatArray:
+        """(2, columns): the least and the most reading that is no move."""
+        bounds = np.full((2, self.dead_after.shape[-1]), [[-np.inf], [np.inf]])
+        for column, (least, most) in self.fixed.items():
+            slack = 1e-9 * max(abs(least), abs(most))
+            bounds[:, column] = least - slack, most + slack
+        return bounds
+
     def _count(
         self, values: FloatArray, segments: Segments, before: State, held: BoolArray | None, room: int
     ) -> tuple[State, IntArray, int]:
         """The new counters, the first so many suspect runs, and the number of them all."""
         counters = {name: np.array(before[name], np.uint16, order="C") for name in COUNTERS.values()}
-        low, high = np.full((2, values.shape[1]), [[-np.inf], [np.inf]])
-        for column, (least, most) in self.fixed.items():
-            slack = 1e-9 * max(abs(least), abs(most))
-            low[column], high[column] = least - slack, most + slack
+        low, high = self._allowed
         counters["moved"] *= np.isfinite(low)  # a refit may have taken a column into the model
         runs = np.empty((room, 6), np.int64)
         (found,) = kernels.call(

@@ -40,7 +40,6 @@ class Shape:
         self._type, self._rows = message_type, inputs.form == "rows"
         self._extract = _row_packer(message_type) if self._rows else _subgroup_reader(message_type)
         self._nan_is_null = not any("null" in name for name in message_type.names)
-        self._modes: dict[tuple[type, object], str] = {}
 
     def read(self, values: Sequence[Any], places: list[int]) -> tuple[list[Batch], list[int]]:
         """The blocks of those among `places` that fit, and the places of the rest, in order."""
@@ -85,7 +84,7 @@ class Shape:
         decode, extract = self._type.decode, self._extract
         time_of, mode_of = self._type.roles.get("time"), self._type.roles.get("mode")
         qualities = self._type.qualities
-        seconds_of = lru_cache(None, typed=True)(epoch_seconds)  # streams often share their times
+        seconds_of, name_of = _remembering(epoch_seconds), _remembering(operating_mode)
         found, times, modes, payloads, rest = [], [], [], [], []
         bare_nan = False  # a sensor that is out stays out, so expect of each message what the last had
         for place in places:
@@ -104,14 +103,13 @@ class Shape:
                     self._check_quality(name, field(message))
                 payload = extract(message)
                 if mode_of:
-                    modes.append(self._mode(mode_of(message)))
+                    modes.append(name_of(mode_of(message)))
             except _UNUSUAL:
                 rest.append(place)
                 continue
             found.append(place)
             times.append(time)
             payloads.append(payload)
-        self._modes.clear()
         return self._block(found, times, modes, payloads) if found else None, rest
 
     def _with_bare_nan(self, value: bytes) -> tuple[Any, bool]:
@@ -124,12 +122,6 @@ class Shape:
             raise Refusal
         return message, changed
 
-    def _mode(self, cell: object) -> str:
-        key = (type(cell), cell)  # as True == 1.0
-        if key not in self._modes:
-            self._modes[key] = operating_mode(cell)
-        return self._modes[key]
-
     def _block(self, places: list[int], times: list[float], modes: list[str], payloads: list[Any]) -> Batch:
         if self._rows:
             values = np.frombuffer(bytearray().join(payloads)).reshape(len(places), -1)
@@ -140,9 +132,14 @@ class Shape:
         return block(places, times, values, mode=modes, censored=censored, subgroup=names, single=single)
 
 
+def _remembering(meaning: Callable[[Scalar], T]) -> Callable[[Scalar], T]:
+    """Streams often share their times and modes. Cells go by type too, as True == 1.0."""
+    return lru_cache(None, typed=True)(meaning)
+
+
 def _each(meaning: Callable[[Scalar], T], cells: list[Scalar], blank: T, ordinary: BoolArray) -> list[T]:
     """The meaning of each cell. One that is refused gives `blank`, and is no longer `ordinary`."""
-    cached, found = lru_cache(None, typed=True)(meaning), []
+    cached, found = _remembering(meaning), []
     for place, cell in enumerate(cells):
         try:
             found.append(cached(cell))

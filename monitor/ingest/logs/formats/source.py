@@ -59,9 +59,8 @@ class LogSource:
         with self._failures(), self.path.open("rb") as raw, self._content(raw) as content:
             while piece := content.read(size):
                 if to_line_end and not piece.endswith(b"\n"):
-                    piece = b"".join(
-                        [piece, content.readline(size // 8)]
-                    )  # unlike +, this lets other threads run
+                    # Unlike +, join lets other threads run.
+                    piece = b"".join([piece, content.readline(size // 8)])
                 self.on_progress(raw.tell())
                 yield piece
 
