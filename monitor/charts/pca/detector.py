@@ -15,6 +15,7 @@ import numpy as np
 from spcmon._arrays import FloatArray, IntArray
 from spcmon.estimators import contributions
 from spcmon.estimators.covariance import LEAST_SCALE, choose_shrinkage
+from spcmon.estimators.detrenders import LinearDetrender
 from spcmon.estimators.pca import Pca, fit_pca
 from spcmon.estimators.pca_missing_values import GapModel, Gaps
 
@@ -38,8 +39,8 @@ from ..sensors import (
 from ..sensors.detector import blame_by_stream
 from .findings import describe
 from .levels import Levels
+from .measuring import LinearSteps, measure
 from .options import VARIANCE, PcaOptions
-from .products import multiply
 from .recent_cache import recent_property
 from .regression import FEW_ROWS_PER_INPUT
 from .residuals import FOLD_SCALE, Detrending
@@ -103,7 +104,7 @@ class PcaDetector(Detector[PcaOptions]):
 
     @classmethod
     def measure_each(cls, detectors: Sequence[Self], rows: Rows) -> Measures:
-        """Only the matrix products and the gaps go model by model."""
+        """Only the gaps, and regressions on covariates or that are not linear, go model by model."""
         window, segments, first = rows.z, rows.segments, detectors[0]
         detectors = [detectors[model] for model in segments.models.tolist()]
         parts = list(map(slice, segments.first.tolist(), (segments.last + 1).tolist()))
@@ -113,29 +114,26 @@ class PcaDetector(Detector[PcaOptions]):
             stream: detectors[stream]._fill(window[parts[stream]], np.flatnonzero(gappy[parts[stream]]))
             for stream in np.flatnonzero(segments.total(gappy)).tolist()
         }
-        centred, terms, errors = cls._project(detectors, parts, window, segments.counts)
+        x, missing = window, np.zeros((len(window), first.sensors), bool)
+        if first._stand_in is not None:
+            x = np.concatenate(
+                [own._residuals(window[parts[i]], gaps.get(i)) for i, own in enumerate(detectors)]
+            )
+        statistics, noise, errors = measure([own._steps for own in detectors], segments.counts, x, window)
+        if first.levels and first.levels.detrender:
+            each = zip(detectors, parts, strict=True)
+            errors = np.concatenate([own.levels.errors(window[part]) for own, part in each if own.levels])
         for stream, found in gaps.items():
             part = parts[stream]
-            detectors[stream]._project_gaps(found, window[part], centred[part], terms[part], errors[part])
-        (statistics,) = kernels.call(
-            "squares",
-            counts=segments.counts,
-            terms=terms,
-            components=np.array([own.pca.components for own in detectors]),
-            residuals=centred,
-            unit=np.array([own._noise_unit for own in detectors]),
-        )
-        noise, missing = terms, np.zeros((len(window), first.sensors), bool)
-        for stream, found in gaps.items():
-            detectors[stream]._make_up_for(found, statistics[parts[stream]], noise[parts[stream]])
-            missing[parts[stream]][found.rows] = found.missing[:, : first.sensors]
+            detectors[stream]._make_up_for(found, window[part], statistics[part], noise[part], errors[part])
+            missing[part][found.rows] = found.missing[:, : first.sensors]
         values = {"t2": statistics[:, 0], "spe": statistics[:, 1]}
         if first.levels:
             values["shift"] = errors
             values["noise"] = noise if noise.shape[1] == first.sensors else first._by_lag(noise).sum(axis=1)
 
         def blame(stream: int, some: IntArray, smoothed: Mapping[str, FloatArray]) -> FloatArray:
-            found = detectors[stream]._contributions(window[some], centred[some], smoothed)
+            found = detectors[stream]._contributions(window[some], x[some], smoothed)
             return np.where(missing[some], 0.0, found)
 
         return Measures(values, blame_by_stream(blame, segments))
@@ -148,58 +146,44 @@ class PcaDetector(Detector[PcaOptions]):
         missing[wild.sum(axis=1) > MOST_WILD, window.shape[1] // (self.options.lags + 1) :] = True
         return self._gap_model.fill(window, rows, missing)
 
-    @classmethod
-    def _project(
-        cls, detectors: Sequence[Self], parts: Sequence[slice], window: FloatArray, counts: IntArray
-    ) -> tuple[FloatArray, FloatArray, FloatArray]:
-        """What the PCA watches less its mean, the terms of T² and SPE, and the levels' errors."""
-        first = detectors[0]
-        centred, terms = np.empty((2, len(window), len(first.pca.mean)))
-        errors = np.empty((len(window), 2 * first.sensors))
-        mean = np.array([own.pca.mean for own in detectors])
-        for own, part, constant in zip(detectors, parts, mean, strict=True):
-            if own.detrending:
-                constant += own.detrending.predict(window[part], centred[part])
-        kernels.call(
-            "centre",
-            counts=counts,
-            window=window,
-            predicted=bool(first.detrending),
-            mean=mean,
-            level_mean=first.levels and np.array([own.levels.mean for own in detectors if own.levels]),
-            centred=centred,
-            errors=errors.reshape(len(window), 2, first.sensors),
-        )
-        for own, part in zip(detectors, parts, strict=True):
-            multiply(centred[part], own.pca.projection, terms[part])
-            if own.levels:
-                own.levels.complete(errors[part], window[part])
-        return centred, terms, errors
+    @property
+    def _stand_in(self) -> FloatArray | None:
+        return self.detrending.stand_in if self.detrending else None
 
-    def _project_gaps(
-        self, gaps: Gaps, window: FloatArray, centred: FloatArray, terms: FloatArray, errors: FloatArray
+    def _residuals(self, window: FloatArray, gaps: Gaps | None) -> FloatArray:
+        """From a detrender that is not linear."""
+        assert self.detrending is not None
+        residuals = self.detrending.residuals(window)
+        if gaps:
+            centred = window[gaps.rows] - self.detrending.mean
+            residuals[gaps.rows] = centred @ self.detrending.linear_map + self.pca.mean
+        return residuals
+
+    @cached_property
+    def _steps(self) -> LinearSteps:
+        detrender = self.detrending and self.detrending.detrender
+        return LinearSteps.of(
+            detrender if isinstance(detrender, LinearDetrender) else None,
+            self.pca,
+            np.ones(len(self.pca.scale)) if self.overfitted else 1 / self.pca.scale,
+            self.levels if self.levels and not self.levels.detrender else None,
+        )
+
+    def _make_up_for(
+        self, gaps: Gaps, window: FloatArray, statistics: FloatArray, noise: FloatArray, errors: FloatArray
     ) -> None:
-        """Write over what `_project` gave, where it must differ for a row that was filled."""
-        if self.detrending and self.detrending.stand_in is not None:
-            centred[gaps.rows] = (window[gaps.rows] - self.detrending.mean) @ self.detrending.stand_in
-            terms[gaps.rows] = centred[gaps.rows] @ self.pca.projection
+        """Bring the measures of filled rows to the size of whole rows', in place."""
+        statistics[gaps.rows] = gaps.restore(statistics[gaps.rows])
+        usual, missing = (self.pca.scale * self._steps.unit) ** 2, gaps.missing[:, : noise.shape[1]]
+        noise[gaps.rows] = np.where(missing, usual, noise[gaps.rows] / gaps.error_share)
         if self.levels and (self.levels.detrender or gaps.missing[:, : self.sensors].any()):
             errors[gaps.rows] = self.levels.errors(window[gaps.rows], gaps.missing)
 
-    @cached_property
-    def _noise_unit(self) -> FloatArray:
-        return np.ones(len(self.pca.scale)) if self.overfitted else 1 / self.pca.scale
-
-    def _make_up_for(self, gaps: Gaps, statistics: FloatArray, noise: FloatArray) -> None:
-        """Bring the measures of filled rows to the size of whole rows', in place."""
-        statistics[gaps.rows] = gaps.restore(statistics[gaps.rows])
-        usual, missing = (self.pca.scale * self._noise_unit) ** 2, gaps.missing[:, : noise.shape[1]]
-        noise[gaps.rows] = np.where(missing, usual, noise[gaps.rows] / gaps.error_share)
-
     def _contributions(
-        self, window: FloatArray, centred: FloatArray, smoothed: Mapping[str, FloatArray]
+        self, window: FloatArray, residuals: FloatArray, smoothed: Mapping[str, FloatArray]
     ) -> FloatArray:
-        if self.detrending and self.detrending.stand_in is not None:
+        if self._stand_in is not None:
+            centred = residuals - self.pca.mean
             errors = (centred @ contributions.conditional_errors(self.pca.covariance_power(-1)))[:, None]
         else:
             model = self._gap_model

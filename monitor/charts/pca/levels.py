@@ -19,7 +19,6 @@ from spcmon.estimators.missing_values import fill_gaps
 
 from ..sensors import Sample, read_array, read_covariance, write_covariance
 from .options import PcaOptions
-from .products import multiply
 from .regression import regress
 from .residuals import FOLD_SCALE, Detrending
 
@@ -63,14 +62,14 @@ class Levels:
         return cls(detrender, covariates, mean, shrink(covariance, shrinkage, least), shrinkage)
 
     @cached_property
-    def _given_the_others(self) -> FloatArray:
+    def given_the_others(self) -> FloatArray:
         units = scales(self.covariance) if self.detrender else 1.0  # the window is standardised already
         return conditional_errors(inverse(self.covariance / np.outer(units, units)))
 
     @property
     def _precision(self) -> FloatArray:
         """Worked back, as each matrix that a model keeps counts in a large fleet."""
-        return self._given_the_others * np.diag(self._given_the_others)
+        return self.given_the_others * np.diag(self.given_the_others)
 
     def errors(self, window: FloatArray, missing: BoolArray | None = None) -> FloatArray:
         """(rows, 2 × sensors): in standard deviations: each sensor alone, then each given the others.
@@ -78,26 +77,19 @@ class Levels:
         The window's missing values are filled. The errors of a sensor that was `missing` are 0.
         """
         sensors = len(self.mean)
-        errors = np.empty((len(window), 2 * sensors))
-        np.subtract(window[:, :sensors], self.mean, out=errors[:, :sensors])
-        self.complete(errors, window, missing)
-        return errors
-
-    def complete(self, errors: FloatArray, window: FloatArray, missing: BoolArray | None = None) -> None:
-        """Make the `errors` in place, from a first half that holds the sensors less their mean."""
-        sensors = len(self.mean)
-        centred = errors[:, :sensors]
+        centred = window[:, :sensors] - self.mean
         if self.detrender:
             centred -= self.detrender.predict(window[:, self.covariates])
             centred /= scales(self.covariance)
         if missing is not None and len(rows := np.flatnonzero(missing[:, :sensors].any(axis=1))):
             # Filled anew, to agree with this model's own relations.
             centred[rows] = fill_gaps(centred[rows], missing[rows, :sensors], self._precision)[0]
-        multiply(centred, self._given_the_others, errors[:, sensors:])
+        errors = np.hstack([centred, centred @ self.given_the_others])
         if missing is not None:
-            centred[missing[:, :sensors]] = 0.0
+            errors[:, :sensors][missing[:, :sensors]] = 0.0
             if self.detrender and not isinstance(self.detrender, LinearDetrender):  # the filling is linear
                 errors[missing[:, self.covariates].any(axis=1)] = 0.0
+        return errors
 
     def to_dict(self) -> dict[str, Any]:
         return {

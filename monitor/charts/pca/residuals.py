@@ -20,7 +20,6 @@ from spcmon.estimators.covariance import (
 from spcmon.estimators.detrenders import Detrender, LinearDetrender, detrender_from_dict
 
 from ..sensors import Sample, read_array, read_covariance
-from .products import multiply
 from .regression import regress
 
 FOLD_SCALE = 0.25
@@ -54,14 +53,9 @@ class Detrending:
         inputs = triangle(shrink(moments(x)[1], shrinkage, FOLD_SCALE))
         return cls(detrender, sample.z.mean(axis=0), inputs, shrinkage, stand_in), residuals
 
-    def predict(self, window: FloatArray, out: FloatArray) -> FloatArray | float:
-        """Write the sensors' prediction into `out`, but for a constant, which is returned."""
-        inputs = window[:, out.shape[1] :]
-        if isinstance(self.detrender, LinearDetrender):  # without the checks of `predict`, which take as long
-            multiply(inputs, self.detrender.coefficients, out)
-            return self.detrender.intercept
-        out[:] = self.detrender.predict(inputs)
-        return 0.0
+    def residuals(self, window: FloatArray) -> FloatArray:
+        sensors = self.detrender.shape[1]
+        return window[:, :sensors] - self.detrender.predict(window[:, sensors:])
 
     @property
     def linear_map(self) -> FloatArray:

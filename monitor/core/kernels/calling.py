@@ -31,7 +31,7 @@ class Parameter(NamedTuple):
     """The name of each axis's size, or a number. A scalar has none."""
     const: bool
     matrices: bool
-    """Declared as `(*name[streams])[k]`: a list of k × k matrices, which are too large to join."""
+    """Declared as `(*name[streams])[m][k]`: a list of matrices, which are too large to join."""
 
     def fits(self, array: Any, shape: Shape) -> bool:
         alike = type(array) is np.ndarray and array.shape == shape and array.dtype == self.dtype
@@ -52,7 +52,7 @@ def call(kernel: str, /, **given: Any) -> list[NDArray[Any]]:
     Any other array is changed in place, or, if it is not given, made here and returned.
     """
     function, parameters = _kernel(kernel)
-    sizes, shapes = _shapes(kernel, tuple([(name, getattr(it, "shape", ())) for name, it in given.items()]))
+    sizes, shapes = _shapes(kernel, tuple([(name, _shape(value)) for name, value in given.items()]))
     if "counts" in given and given["counts"].sum() != sizes["rows"]:
         raise ValueError(f"{kernel}: the streams do not have {sizes['rows']} rows together")
     arguments, made, alive = [], [], []
@@ -63,7 +63,7 @@ def call(kernel: str, /, **given: Any) -> list[NDArray[Any]]:
             arguments.append(sizes[name] if name in sizes else given[name])
             continue
         if parameter.matrices:
-            matrices = [parameter.converted(matrix, (shape[1], shape[1])) for matrix in given[name]]
+            matrices = [parameter.converted(matrix, shape[1:]) for matrix in given[name]]
             alive += matrices
             array = np.full(shape[0], list(map(_address, matrices)), np.uintp)
         elif parameter.const:
@@ -76,6 +76,10 @@ def call(kernel: str, /, **given: Any) -> list[NDArray[Any]]:
         arguments.append(None if array is None else _address(array))
     function(*arguments)
     return made
+
+
+def _shape(value: Any) -> Shape:
+    return (len(value), *value[0].shape) if type(value) is list else getattr(value, "shape", ())
 
 
 def _address(array: Any) -> int:

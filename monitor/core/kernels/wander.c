@@ -8,7 +8,7 @@ KERNEL follow(Int rows, Int streams, Int k, Int entries, const Int counts[stream
               const double paused[rows], const double fast[rows][k], const double slow[rows][k],
               const bool missing[rows][k],  // or NULL
               const double pace[streams][k], const double home[streams][k],
-              const double longest_pause[streams][1], const double (*precision[streams])[k], Int every,
+              const double longest_pause[streams][1], const double (*precision[streams])[k][k], Int every,
               double far_out, double far_from_others, double near_again, double widening,
               double pause[streams], double followed[entries][k], float stopped[entries][k],
               Int entry[rows], Int last_entry[streams], double work[k][k]) {
@@ -31,11 +31,11 @@ KERNEL follow(Int rows, Int streams, Int k, Int entries, const Int counts[stream
                 beyond[j] = far[j] ? 0 : distance - step[j];
             }
             if (missing) {
-                Int place[k], m = factorise(k, missing[row], precision[s], place, work);
-                fill(k, beyond, precision[s], m, place, work);
+                Int place[k], m = factorise(k, missing[row], *precision[s], place, work);
+                fill(k, beyond, *precision[s], m, place, work);
             }
             for (Int j = 0; j < k; j++) {
-                double relation = dot(k, precision[s][j], beyond) / sqrt(precision[s][j][j]);
+                double relation = dot(k, (*precision[s])[j], beyond) / sqrt((*precision[s])[j][j]);
                 far[j] |= fabs(relation) > far_from_others * share[j];
                 bool coming_home =
                     fabs(slow[row][j] - home[s][j]) < 1 && step[j] * (followed[now][j] - home[s][j]) < 0;
