@@ -17,7 +17,7 @@ from ..findings import Findings
 from ..restarts import with_restarts
 from ..segments import Segments
 from .budget import alarms_per_row, alpha_for
-from .chunks import chunks, for_streams
+from .chunks import chunk_rows, chunks, for_streams
 from .contributions import ChunkContributions, Contributions, normalised
 from .detector import Detector, Rows
 from .lagged_rows import LaggedRows, usual_step
@@ -206,7 +206,7 @@ class SensorChart(Chart[Options]):
         values, done = np.empty((len(batch), len(self.bounds)), order="F"), []
         upper = np.broadcast_to(rows_of(self._upper, batch.stream), values.shape)
         moving = {name: np.array(state[name]) for name in ("recent", *self._memory())}
-        for part, segments, own in chunks(batch.stream, moving, self.frame.width):
+        for part, segments, own in chunks(batch.stream, moving, chunk_rows(self.frame.window_width)):
             run = partial(self._score_chunk, batch.values[part], depth[part], corrections.of(part), segments)
             before = {name: array.copy() for name, array in own.items()}
             values[part], contributions = run(own)
@@ -243,7 +243,7 @@ class SensorChart(Chart[Options]):
             return self._measure(Rows(z, segments), state)
         values, found = np.full((len(z), len(self.bounds)), np.nan), []
         # One chunk, or none.
-        for _, fewer, own in chunks(segments.stream[scorable], state, self.frame.width, segments.models):
+        for _, fewer, own in chunks(segments.stream[scorable], state, len(z), segments.models):
             values[scorable], contributions = self._measure(Rows(z[scorable], fewer), own)
             found.append(contributions)
 
@@ -404,7 +404,7 @@ class SensorChart(Chart[Options]):
 
     def _try_out(self) -> None:
         """Measure one row, so that parts that do not fit together fail on loading and not in the daemon."""
-        row = Rows(np.zeros((1, self.frame.width * (self.frame.lags + 1))), Segments(np.zeros(1, np.int64)))
+        row = Rows(np.zeros((1, self.frame.window_width)), Segments(np.zeros(1, np.int64)))
         with np.errstate(all="ignore"):
             values, _ = self._measure(
                 row, {name: array[None].copy() for name, array in self._memory().items()}

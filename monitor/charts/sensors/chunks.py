@@ -1,6 +1,5 @@
-"""Working through many rows in chunks that stay in the processor's cache."""
+"""Working through many rows in chunks, which bound the memory of the work arrays."""
 
-import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -10,23 +9,27 @@ from spcmon._arrays import IntArray
 from ..base import State
 from ..segments import Segments
 
-CHUNK_CELLS = 240_000
+CHUNK_CELLS = 3_200_000
+"""In scoring. A chunk costs a millisecond of calls, so a batch of the daemon or of a replay is only one."""
+FIT_CELLS = 240_000
+"""In a fit, which holds all its rows besides. Its limits depend on the cuts in their fifth digit."""
 STEP = 240
-"""The usual length of a chunk is a whole number of these rows."""
+"""The length of a chunk is a whole number of these rows."""
+
+
+def chunk_rows(width: int, cells: int | None = None) -> int:
+    """How many rows of this width make a chunk of so many cells; by default, `CHUNK_CELLS`."""
+    return STEP * max(1, (cells or CHUNK_CELLS) // (STEP * width))
 
 
 def chunks(
-    stream: IntArray, state: State, width: int, models: IntArray | None = None, *, even: bool = True
+    stream: IntArray, state: State, size: int, models: IntArray | None = None
 ) -> Iterator[tuple[slice, Segments, State]]:
-    """Cut rows that are grouped by stream into chunks, each with the state of just its own streams.
+    """Cut rows that are grouped by stream into chunks of `size`, each with the state of just its own streams.
 
     `stream` rises, and may skip numbers. A chunk's state is written back when the next is asked for.
     `models` are those of the `Segments` that `stream` is from, where that is a chunk already.
-    A short chunk costs nearly as many calls as a long one, so `even` ones share out the last few rows.
     """
-    size = STEP * max(1, CHUNK_CELLS // (STEP * width))
-    if even and len(stream):
-        size = math.ceil(len(stream) / max(1, round(len(stream) / size)))
     for start in range(0, len(stream), size):
         rows = slice(start, min(start + size, len(stream)))
         counts = np.bincount(stream[rows] - stream[start])

@@ -35,6 +35,10 @@ class LaggedRows(Stackable):
     def width(self) -> int:
         return int(self.mean.shape[-1])
 
+    @property
+    def window_width(self) -> int:
+        return self.width * (self.lags + 1)
+
     def standardise(self, values: FloatArray) -> FloatArray:
         return standardised(values[:, : self.width], self.mean, self.scale, FURTHEST)
 

@@ -10,7 +10,7 @@ import numpy as np
 from spcmon._arrays import FloatArray, IntArray, read_array, to_plain
 
 from ..segments import Segments
-from .chunks import chunks, for_streams
+from .chunks import FIT_CELLS, chunk_rows, chunks, for_streams
 from .options import CalibratedOptions
 from .stacking import Stackable
 
@@ -55,8 +55,8 @@ class Smoother(Stackable, ABC):
     def through(self, values: FloatArray, stream: IntArray) -> Iterator[Smoothed]:
         """Run over whole streams from their start, chunk by chunk."""
         state = for_streams({"level": self.start()}, int(stream[-1]) + 1)
-        # A fit's limits depend on these cuts in their fifth digit, so the length of the chunks must stay.
-        for rows, segments, own in chunks(stream, state, 3 * len(self.start()), even=False):
+        # Three arrays of a row's width: its values, their copy and the detail.
+        for rows, segments, own in chunks(stream, state, chunk_rows(3 * len(self.start()), FIT_CELLS)):
             smoothed = self.run(values[rows].astype(np.float64), segments, own["level"])
             own["level"] = smoothed.level
             yield smoothed

@@ -15,7 +15,7 @@ from spcmon.thresholds import Dependence, fit_dependence, threshold_names, upper
 from ....core.progress import Progress
 from ...base import Limits
 from ...segments import Segments
-from ..chunks import chunks, for_streams
+from ..chunks import FIT_CELLS, chunk_rows, chunks, for_streams
 from ..detector import Detector, Rows, Sample
 from ..options import CalibratedOptions
 from ..smoothers import Smoother
@@ -121,7 +121,7 @@ def _measure(
     state = for_streams(whole.initial_state(), int(stream[-1]) + 1)
     measures: dict[str, FloatArray] = {}
     for model, places in models:
-        for part, segments, own in chunks(stream[places], state, training.frame.width):
+        for part, segments, own in chunks(stream[places], state, chunk_rows(training.frame.width, FIT_CELLS)):
             rows = Rows(training.windows(training.rows[places[part]]), segments)
             found = model.measure(rows, own).values
             for name, values in ((name, found[name]) for name in names):

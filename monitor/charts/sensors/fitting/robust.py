@@ -7,7 +7,7 @@ import numpy as np
 from spcmon._arrays import FloatArray, IntArray
 
 from ...segments import Segments
-from ..chunks import chunks, for_streams
+from ..chunks import FIT_CELLS, chunk_rows, chunks, for_streams
 from ..normals.levels import SensorLevels
 from ..robust import RobustRules
 from ..robust.movement import Movement, MovementLimits, initial_averages, track
@@ -46,7 +46,7 @@ def _movement(x: FloatArray, stream: IntArray, levels: SensorLevels) -> Movement
     state = for_streams(initial_averages(levels, np.zeros(len(levels))), len(Segments(stream).counts))
     arrays: Any = np.empty((3, len(levels), len(x)), np.float32)
     fast, slow, scatter = arrays.swapaxes(1, 2)
-    for part, segments, own in chunks(stream, state, len(levels)):
+    for part, segments, own in chunks(stream, state, chunk_rows(len(levels), FIT_CELLS)):
         seen = track(x[part], levels, segments, own)
         fast[part], slow[part], scatter[part] = seen.fast, seen.slow, seen.scatter
     return Movement(fast, slow, scatter, None)

@@ -11,7 +11,7 @@ from spcmon.estimators.contributions import as_shares
 
 from ...base import Changes, Drift, State
 from ...segments import Segments
-from ..chunks import chunks
+from ..chunks import chunk_rows, chunks
 from ..lagged_rows import LaggedRows
 from ..normals.corrections import Corrections
 from ..normals.levels import SensorLevels
@@ -109,10 +109,9 @@ class RobustRules:
         moving = ("averages", "scatter", "recent_change", "change_run", "since_restart", "round")
         names = (*moving, *(("followed", "followed_age", "pause", "stopped") if self.wander else ()))
         own_state = {name: np.require(state[name], requirements=["C", "W"]) for name in names}
-        # What is tracked is kept for the whole batch, so short chunks would gain nothing from the cache.
         tracked = [
             (part, self._track(readings[part], paused[part], restarts[part], segments, accepted, own))
-            for part, segments, own in chunks(stream, own_state, len(self.levels) // 4 + 1)
+            for part, segments, own in chunks(stream, own_state, chunk_rows(len(self.levels)))
         ]
         state.update(own_state)
         return tracked
