@@ -28,7 +28,7 @@ def inverse(covariance: FloatArray) -> FloatArray:
 
 def triangle(matrix: FloatArray) -> FloatArray:
     """The upper triangle, row by row, which holds a symmetric matrix in half the memory."""
-    return matrix[np.triu_indices(len(matrix))]
+    return np.asarray(matrix[np.tri(len(matrix), dtype=bool).T])
 
 
 def from_triangle(values: FloatArray) -> FloatArray:

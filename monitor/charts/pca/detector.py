@@ -17,9 +17,7 @@ from spcmon.estimators import contributions
 from spcmon.estimators.covariance import LEAST_SCALE, choose_shrinkage
 from spcmon.estimators.detrenders import LinearDetrender
 from spcmon.estimators.pca import Pca, fit_pca
-from spcmon.estimators.pca_missing_values import GapModel, Gaps
 
-from ...core import kernels
 from ...core.errors import InputError
 from ..base import State
 from ..findings import Findings
@@ -37,17 +35,15 @@ from ..sensors import (
     trusted_magnitudes,
 )
 from ..sensors.detector import blame_by_stream
+from ..sensors.stacking import by_model
 from .findings import describe
+from .gaps import GapModel, Gaps, Remaining
 from .levels import Levels
 from .measuring import LinearSteps, measure
 from .options import VARIANCE, PcaOptions
 from .recent_cache import recent_property
 from .regression import FEW_ROWS_PER_INPUT
 from .residuals import FOLD_SCALE, Detrending
-
-MOST_WILD = 6
-"""With more untrusted lags than this a row is scored without any, so that such rows share one pattern of
-gaps. In a plant-wide upset each would have its own, and that is a hundred times slower."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,29 +100,22 @@ class PcaDetector(Detector[PcaOptions]):
 
     @classmethod
     def measure_each(cls, detectors: Sequence[Self], rows: Rows) -> Measures:
-        """Only the gaps, and regressions on covariates or that are not linear, go model by model."""
         window, segments, first = rows.z, rows.segments, detectors[0]
         detectors = [detectors[model] for model in segments.models.tolist()]
-        parts = list(map(slice, segments.first.tolist(), (segments.last + 1).tolist()))
         trusted = np.array([own.trusted for own in detectors])
-        (gappy,) = kernels.call("any_beyond", counts=segments.counts, values=window, bound=trusted)
-        gaps = {
-            stream: detectors[stream]._fill(window[parts[stream]], np.flatnonzero(gappy[parts[stream]]))
-            for stream in np.flatnonzero(segments.total(gappy)).tolist()
-        }
-        x, missing = window, np.zeros((len(window), first.sensors), bool)
-        if first._stand_in is not None:
-            x = np.concatenate(
-                [own._residuals(window[parts[i]], gaps.get(i)) for i, own in enumerate(detectors)]
-            )
+        if gaps := Gaps.find(window, segments, trusted, first.options.lags):
+            gappy = [detectors[stream] for stream in gaps.segments.models.tolist()]
+            remaining = gaps.fill(window, [own._gap_model for own in gappy])
+        x = window if first._stand_in is None else cls._residuals(detectors, rows, gaps)
         statistics, noise, errors = measure([own._steps for own in detectors], segments.counts, x, window)
         if first.levels and first.levels.detrender:
-            each = zip(detectors, parts, strict=True)
-            errors = np.concatenate([own.levels.errors(window[part]) for own, part in each if own.levels])
-        for stream, found in gaps.items():
-            part = parts[stream]
-            detectors[stream]._make_up_for(found, window[part], statistics[part], noise[part], errors[part])
-            missing[part][found.rows] = found.missing[:, : first.sensors]
+            each = ((detectors[stream].levels, part) for stream, part in by_model(segments.stream))
+            errors = np.concatenate([levels.errors(window[part]) for levels, part in each if levels])
+        missing = np.zeros((len(window), first.sensors), bool)
+        if gaps:
+            cls._make_up_for(gappy, gaps, remaining, statistics, noise)
+            cls._refill_levels(gappy, gaps, window, errors)
+            missing[gaps.rows] = gaps.missing[:, : first.sensors]
         values = {"t2": statistics[:, 0], "spe": statistics[:, 1]}
         if first.levels:
             values["shift"] = errors
@@ -138,26 +127,21 @@ class PcaDetector(Detector[PcaOptions]):
 
         return Measures(values, blame_by_stream(blame, segments))
 
-    def _fill(self, window: FloatArray, rows: IntArray) -> Gaps:
-        """Fill the gaps of these rows, and the lags that are not trusted."""
-        suspect = window[rows]
-        wild = np.abs(suspect) > self.trusted
-        missing = wild | np.isnan(suspect)
-        missing[wild.sum(axis=1) > MOST_WILD, window.shape[1] // (self.options.lags + 1) :] = True
-        return self._gap_model.fill(window, rows, missing)
-
     @property
     def _stand_in(self) -> FloatArray | None:
         return self.detrending.stand_in if self.detrending else None
 
-    def _residuals(self, window: FloatArray, gaps: Gaps | None) -> FloatArray:
-        """From a detrender that is not linear."""
-        assert self.detrending is not None
-        residuals = self.detrending.residuals(window)
+    @classmethod
+    def _residuals(cls, detectors: Sequence[Self], rows: Rows, gaps: Gaps | None) -> FloatArray:
+        """From detrenders that are not linear."""
+        filled, found = np.zeros(len(rows.z), bool), []
         if gaps:
-            centred = window[gaps.rows] - self.detrending.mean
-            residuals[gaps.rows] = centred @ self.detrending.linear_map + self.pca.mean
-        return residuals
+            filled[gaps.rows] = True
+        for stream, part in by_model(rows.segments.stream):
+            own = detectors[stream]
+            assert own.detrending is not None
+            found.append(own.detrending.residuals(rows.z[part], filled[part], own.pca.mean))
+        return np.concatenate(found)
 
     @cached_property
     def _steps(self) -> LinearSteps:
@@ -169,15 +153,26 @@ class PcaDetector(Detector[PcaOptions]):
             self.levels if self.levels and not self.levels.detrender else None,
         )
 
+    @classmethod
     def _make_up_for(
-        self, gaps: Gaps, window: FloatArray, statistics: FloatArray, noise: FloatArray, errors: FloatArray
+        cls, gappy: Sequence[Self], gaps: Gaps, left: Remaining, statistics: FloatArray, noise: FloatArray
     ) -> None:
         """Bring the measures of filled rows to the size of whole rows', in place."""
-        statistics[gaps.rows] = gaps.restore(statistics[gaps.rows])
-        usual, missing = (self.pca.scale * self._steps.unit) ** 2, gaps.missing[:, : noise.shape[1]]
-        noise[gaps.rows] = np.where(missing, usual, noise[gaps.rows] / gaps.error_share)
-        if self.levels and (self.levels.detrender or gaps.missing[:, : self.sensors].any()):
-            errors[gaps.rows] = self.levels.errors(window[gaps.rows], gaps.missing)
+        statistics[gaps.rows] = left.restore(statistics[gaps.rows])
+        usual = np.square([own.pca.scale * own._steps.unit for own in gappy])[gaps.segments.stream]
+        noise[gaps.rows] = np.where(
+            gaps.missing[:, : noise.shape[1]], usual, noise[gaps.rows] / left.error_share
+        )
+
+    @classmethod
+    def _refill_levels(
+        cls, gappy: Sequence[Self], gaps: Gaps, window: FloatArray, errors: FloatArray
+    ) -> None:
+        """The levels fill a missing sensor by their own relations. A missing lag is nothing to them."""
+        lacking = gaps.segments.total(np.asarray(gaps.missing[:, : gappy[0].sensors].any(axis=1)))
+        for stream, part in by_model(gaps.segments.stream):
+            if (levels := gappy[stream].levels) and (levels.detrender or lacking[stream]):
+                errors[gaps.rows[part]] = levels.errors(window[gaps.rows[part]], gaps.missing[part])
 
     def _contributions(
         self, window: FloatArray, residuals: FloatArray, smoothed: Mapping[str, FloatArray]
@@ -186,9 +181,8 @@ class PcaDetector(Detector[PcaOptions]):
             centred = residuals - self.pca.mean
             errors = (centred @ contributions.conditional_errors(self.pca.covariance_power(-1)))[:, None]
         else:
-            model = self._gap_model
-            found = contributions.errors_over_lags(window - model.mean, model.precision, self._roots)
-            errors = self._by_lag(found)
+            centred = window - (self.detrending or self.pca).mean
+            errors = self._by_lag(contributions.errors_over_lags(centred, self.window_precision, self._roots))
         if not self.levels:
             return contributions.reconstruction(errors)
         return contributions.with_memory(errors, self.levels.errors(window), smoothed, self.options.smoothing)
@@ -197,20 +191,18 @@ class PcaDetector(Detector[PcaOptions]):
         """(rows, lags + 1, sensors), from a value for each place of a window."""
         return values.reshape(len(values), self.options.lags + 1, -1)[:, :, : self.sensors]
 
-    @recent_property
+    @cached_property
     def _gap_model(self) -> GapModel:
-        precision = self.pca.covariance_power(-1)
-        if it := self.detrending:
-            return GapModel(it.mean, it.window_precision(precision), it.linear_map, self.pca)
-        return GapModel(self.pca.mean, precision, np.eye(len(precision)), self.pca)
+        return GapModel.of(self.detrending, self.pca)
 
     @cached_property
     def _roots(self) -> FloatArray:
-        return contributions.roots_over_lags(self._gap_model.precision, self.options.lags)
+        return contributions.roots_over_lags(self.window_precision, self.options.lags)
 
-    @property
+    @recent_property
     def window_precision(self) -> FloatArray:
-        return self._gap_model.precision
+        precision = self.pca.covariance_power(-1)
+        return self.detrending.window_precision(precision) if self.detrending else precision
 
     def textbook_limit(self, statistic: str, rows: int, alpha: float) -> float | None:
         from spcmon.thresholds import hotelling_limit

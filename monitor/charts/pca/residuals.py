@@ -7,7 +7,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from spcmon._arrays import FloatArray
+from spcmon._arrays import BoolArray, FloatArray
 from spcmon.estimators.covariance import (
     choose_shrinkage,
     from_triangle,
@@ -53,9 +53,12 @@ class Detrending:
         inputs = triangle(shrink(moments(x)[1], shrinkage, FOLD_SCALE))
         return cls(detrender, sample.z.mean(axis=0), inputs, shrinkage, stand_in), residuals
 
-    def residuals(self, window: FloatArray) -> FloatArray:
-        sensors = self.detrender.shape[1]
-        return window[:, :sensors] - self.detrender.predict(window[:, sensors:])
+    def residuals(self, window: FloatArray, filled: BoolArray, mean: FloatArray) -> FloatArray:
+        """Those of the rows that were `filled` come from the `linear_map`, and get the residuals' `mean`."""
+        sensors = len(mean)
+        residuals = window[:, :sensors] - self.detrender.predict(window[:, sensors:])
+        residuals[filled] = (window[filled] - self.mean) @ self.linear_map + mean
+        return residuals
 
     @property
     def linear_map(self) -> FloatArray:
@@ -67,12 +70,12 @@ class Detrending:
         sensors = len(residual_precision)
         linear_map = self.linear_map
         precision = linear_map @ residual_precision @ linear_map.T
-        precision[sensors:, sensors:] += from_triangle(self._input_precision)
+        precision[sensors:, sensors:] += from_triangle(self.input_precision)
         return precision
 
     @cached_property
-    def _input_precision(self) -> FloatArray:
-        """Kept, as it is most of the work of a gap model, which a large fleet has to make again and again."""
+    def input_precision(self) -> FloatArray:
+        """As a `triangle`."""
         precision = inverse(from_triangle(self.inputs))
         return triangle(precision + precision.T) / 2
 

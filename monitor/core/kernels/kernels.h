@@ -3,6 +3,8 @@
 // Rows are grouped by stream, and `counts` has each stream's number of them. An array that starts with
 // [streams] is fitted if it is const, and otherwise the streams' state, which the kernel brings up to date.
 
+#pragma once
+
 #include <math.h>
 #include <stdbool.h>
 #include <stdint.h>
@@ -42,8 +44,16 @@ INLINE double largest_magnitude(Int k, const double values[k]) {
     return most.number;
 }
 
+// Written out, as a compiler's own reduction takes longer to end than a row of fifty takes to sum.
 INLINE double dot(Int k, const double *a, const double *b) {
-    double total = 0;
-    _Pragma("omp simd reduction(+:total)") for (Int j = 0; j < k; j++) total += a[j] * b[j];
+    typedef double Four __attribute__((vector_size(32), aligned(8), may_alias));
+    const Four *x = (const Four *)a, *y = (const Four *)b;
+    Four even = {0}, odd = {0};
+    Int j = 0;
+    for (; j + 2 <= k / 4; j += 2) even += x[j] * y[j], odd += x[j + 1] * y[j + 1];
+    if (j < k / 4) even += x[j] * y[j];
+    even += odd;
+    double total = (even[0] + even[2]) + (even[1] + even[3]);
+    for (j = k - k % 4; j < k; j++) total += a[j] * b[j];
     return total;
 }

@@ -1,27 +1,6 @@
-// For charts/pca/detector.py.
+// For charts/pca/measuring.py.
 
 #include "products.h"
-
-// The rows with a value that is NaN, or larger in magnitude than its bound.
-KERNEL any_beyond(Int rows, Int streams, Int k, const Int counts[streams], const double values[rows][k],
-                  const double bound[streams][k], bool found[rows]) {
-    for (Int s = 0, row = 0; s < streams; s++)
-        for (Int end = row + counts[s]; row < end; row++) {
-            Int within = 0;
-            for (Int j = 0; j < k; j++) within += fabs(values[row][j]) <= bound[s][j];
-            found[row] = within < k;
-        }
-}
-
-// T² and SPE are the sums of the squared `terms`, up to the number of components and from there on.
-INLINE void sum_squares(Int k, Int components, const double terms[k], double statistics[2]) {
-    double t2 = 0, spe = 0;
-    _Pragma("omp simd reduction(+:t2, spe)") for (Int j = 0; j < k; j++) {
-        t2 += j < components ? terms[j] * terms[j] : 0;
-        spe += j < components ? 0 : terms[j] * terms[j];
-    }
-    statistics[0] = t2, statistics[1] = spe;
-}
 
 // A row of `x` has the `k` values that the PCA watches, then the `inputs` that predict them, if any.
 // `noise` gets the square of each residual in its unit, and `errors` those of levels.py, from a window's
@@ -47,7 +26,9 @@ KERNEL measure(Int rows, Int streams, Int width, Int k, Int inputs, Int places, 
             multiply((Product){n, k, k, noise[first], k, **projection[s], terms[0], k,
                                errors[first][0], n * 2 * sensors});
             for (Int row = first; row < next; row++) {
-                sum_squares(k, components[s], terms[row - first], statistics[row]);
+                const double *kept = terms[row - first], *left_out = kept + components[s];
+                statistics[row][0] = dot(components[s], kept, kept);
+                statistics[row][1] = dot(k - components[s], left_out, left_out);
                 SIMD for (Int j = 0; j < k; j++) noise[row][j] *= noise[row][j] * unit[s][j] * unit[s][j];
                 SIMD for (Int j = 0; j < sensors; j++) errors[row][0][j] = window[row][j] - level_mean[s][j];
             }
