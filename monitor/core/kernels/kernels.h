@@ -13,6 +13,7 @@
 typedef int64_t Int;
 
 // Where the system can choose on loading, a kernel is compiled for each width of vector.
+// Zig always chooses the narrowest.
 #if defined(__x86_64__) && defined(__GLIBC__) && (!defined(__clang__) || __clang_major__ >= 19)
 #define KERNEL __attribute__((target_clones("avx512f", "avx2", "default"))) void
 #else
@@ -46,13 +47,16 @@ INLINE double largest_magnitude(Int k, const double values[k]) {
 
 // Written out, as a compiler's own reduction takes longer to end than a row of fifty takes to sum.
 INLINE double dot(Int k, const double *a, const double *b) {
-    typedef double Four __attribute__((vector_size(32), aligned(8), may_alias));
-    const Four *x = (const Four *)a, *y = (const Four *)b;
-    Four even = {0}, odd = {0};
+    double even[4] = {0}, odd[4] = {0};
     Int j = 0;
-    for (; j + 2 <= k / 4; j += 2) even += x[j] * y[j], odd += x[j + 1] * y[j + 1];
-    if (j < k / 4) even += x[j] * y[j];
-    even += odd;
+    for (; j + 8 <= k; j += 8)
+        SIMD for (int i = 0; i < 4; i++) {
+            even[i] += a[j + i] * b[j + i];
+            odd[i] += a[j + 4 + i] * b[j + 4 + i];
+        }
+    if (j + 4 <= k)
+        SIMD for (int i = 0; i < 4; i++) even[i] += a[j + i] * b[j + i];
+    SIMD for (int i = 0; i < 4; i++) even[i] += odd[i];
     double total = (even[0] + even[2]) + (even[1] + even[3]);
     for (j = k - k % 4; j < k; j++) total += a[j] * b[j];
     return total;

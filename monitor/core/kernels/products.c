@@ -39,15 +39,25 @@ INLINE void by_columns(Product p, const int lanes) {
     for (; column < p.columns; column++) by_blocks(p, column, 1, &ahead, stride);
 }
 
-#ifdef __x86_64__
-__attribute__((target("avx512f,fma"))) static void by_avx512(Product p) { by_columns(p, 8); }
-__attribute__((target("avx2,fma"))) static void by_avx2(Product p) { by_columns(p, 4); }
-#endif
+static void by_pairs(Product p) { by_columns(p, 2); }
+static void (*widest)(Product) = by_pairs;
 
-void multiply(Product p) {
+void multiply(Product product) { widest(product); }
+
 #ifdef __x86_64__
-    if (__builtin_cpu_supports("avx512f")) return by_avx512(p);
-    if (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma")) return by_avx2(p);
-#endif
-    by_columns(p, 2);
+#include <cpuid.h>
+
+__attribute__((target("avx2,fma"))) static void by_avx2(Product p) { by_columns(p, 4); }
+__attribute__((target("avx512f,fma"))) static void by_avx512(Product p) { by_columns(p, 8); }
+
+// Not by __builtin_cpu_supports, which under Zig always says no.
+__attribute__((constructor)) static void choose_widest(void) {
+    enum { YMM = 0x06, ZMM = 0xe6 };  // the registers that the system must save
+    unsigned a, features, c, d, saved;
+    if (!__get_cpuid(1, &a, &features, &c, &d) || !(c & bit_OSXSAVE) || !(c & bit_FMA)) return;
+    if (!__get_cpuid_count(7, 0, &a, &features, &c, &d)) return;
+    __asm__ volatile("xgetbv" : "=a"(saved), "=d"(d) : "c"(0));
+    if (features & bit_AVX2 && (saved & YMM) == YMM) widest = by_avx2;
+    if (features & bit_AVX512F && (saved & ZMM) == ZMM) widest = by_avx512;
 }
+#endif

@@ -47,7 +47,8 @@ def test_nothing_depends_on_batches_or_other_streams(models, seed, which, cuts):
     assert mixed.snapshot().sensor_faults == apart.snapshot().sensor_faults
 
 
-def test_a_long_batch_is_scored_and_explained_as_short_ones(models):
+def test_a_long_batch_is_scored_and_explained_as_short_ones(models, monkeypatch):
+    monkeypatch.setattr("spcmon.monitor.charts.sensors.chunks.CHUNK_CELLS", 60_000)  # 2,400 rows
     x = readings(0, 20_000)
     x[7000:9000, 3] += 5
     x[::97] = np.nan
