@@ -21,6 +21,8 @@ MOVED_FOR = 1000
 """Rows for which a move stays visible after the sensor is back, so that no scrape misses a short one."""
 NEVER = np.iinfo(np.uint16).max
 """The counters stop one short of this."""
+USUAL_RUNS = 4096
+"""Rows with more suspect runs than this are counted again, if the runs are asked for."""
 COUNTERS = {"dead": "missing", "frozen": "repeats", "moved": "moved"}
 """Each condition's name in the state, in the order of the kernel."""
 
@@ -69,16 +71,16 @@ class FaultRules(Stackable):
         that are a fault, or that reach the end of their stream's rows.
         """
         count = partial(self._count, values, segments, dict(state), held)
-        counters, _, found = count(room=0)
+        counters, runs, found = count(room=USUAL_RUNS)
         state.update(counters)
 
         def suspect_runs() -> list[SuspectRun]:
-            conditions = list(COUNTERS)
+            conditions, lines = list(COUNTERS), runs[:found] if found <= len(runs) else count(room=found)[1]
             return [
                 SuspectRun(
                     i, j, conditions[c], n, bool(continued), bool(faulty), int(conditions[c] == "frozen")
                 )
-                for i, j, c, n, continued, faulty in (count(room=found)[1].tolist() if found else ())
+                for i, j, c, n, continued, faulty in lines.tolist()
             ]
 
         return suspect_runs

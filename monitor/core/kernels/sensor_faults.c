@@ -16,22 +16,26 @@ KERNEL count_faults(Int rows, Int streams, Int k, Int room, const Int counts[str
                     Int never, Int moved_for, uint16_t missing[streams][k], uint16_t repeats[streams][k],
                     uint16_t moved[streams][k], Int runs[room][6], Int found[1]) {
     Run open[k][CONDITIONS];
+    Int calm[k], any_run[k];
     found[0] = 0;
     for (Int s = 0, row = 0; s < streams; s++) {
         for (Int j = 0; j < k; j++) {
             open[j][DEAD] = (Run){.earlier = missing[s][j]};
             open[j][FROZEN] = (Run){.earlier = repeats[s][j]};
             open[j][MOVED] = (Run){.earlier = moved[s][j]};
+            any_run[j] = true;
         }
         Int first = row, last = row + counts[s] - 1;
-        for (bool any_open = true; row <= last; row++) {
+        for (; row <= last; row++) {
             const double *x = values[row], *then = row > first ? values[row - 1] : before[s];
-            Int ordinary = 0;
-            for (Int j = 0; j < k; j++)
-                ordinary += ((x[j] < then[j]) | (x[j] > then[j])) & (x[j] >= low[j]) & (x[j] <= high[j]);
-            if (ordinary == k && !any_open) continue;
-            any_open = false;
+            Int quiet = 0;
             for (Int j = 0; j < k; j++) {
+                Int changed = (x[j] < then[j]) | (x[j] > then[j]);
+                quiet += calm[j] = changed & (x[j] >= low[j]) & (x[j] <= high[j]) & !any_run[j];
+            }
+            for (Int j = 0; quiet < k && j < k; j++) {
+                if (calm[j]) continue;
+                any_run[j] = false;
                 bool outside = x[j] < low[j] || x[j] > high[j];
                 moved[s][j] = outside ? moved_for : moved[s][j] - (moved[s][j] > 0);
                 bool adds[] = {isnan(x[j]), x[j] == then[j] && !(held && held[row][j]), outside};
@@ -48,7 +52,7 @@ KERNEL count_faults(Int rows, Int streams, Int k, Int room, const Int counts[str
                         found[0]++;
                     }
                     if (resets[condition]) run->length = run->earlier = 0;
-                    any_open |= !resets[condition];
+                    any_run[j] |= !resets[condition];
                 }
             }
         }

@@ -28,7 +28,7 @@ from .plain_lines import split_numbers
 from .separator import ONE_COLUMN, SPACES, find_separator, split
 from .table import SAMPLE_ROWS, Chunk, LogTable, NoRows, check_width
 
-BLOCK_BYTES = 6 * 2**20
+BLOCK_BYTES = 8 * 2**20
 HEAD_BYTES = 2**20
 UNTYPED_BLOCKS = 8
 """After text among the numbers, so many blocks are read as text at once, rather than twice."""
