@@ -125,6 +125,23 @@ def show(name, timing, daemon=None):
     print(line, flush=True)
 
 
+def with_a_model_each(bench, repeats):
+    """The same messages under one model and under many, in turns, as a shared host's speed drifts."""
+    one, ratios, peak = bench.source, [], 0.0
+    bench.give_each_stream_a_model()
+    each = bench.source
+    for _ in range(repeats):
+        bench.source = one
+        shared = daemon_run(bench)[0]
+        bench.source = each
+        own = daemon_run(bench)[0]
+        show("a model each", own)
+        show("one model", shared, own)
+        ratios.append(shared[1] / own[1])
+        peak = max(peak, bench.peak_megabytes)
+    print(f"  It keeps {np.median(ratios):.2f} of its rate, as the median of {repeats}, in {peak:.0f} MB.")
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--messages", type=int, default=1_000_000)
@@ -135,16 +152,15 @@ def main():
         "--profile", metavar="PY_SPY", help="py-spy, for a further run that shows where time goes"
     )
     parser.add_argument("--each", type=int, default=1000, help="streams of a last run with a model each")
+    parser.add_argument("--repeats", type=int, default=3, help="of that last run")
     args = parser.parse_args()
     with workplace() as (broker, folder):
-        shared = None
         for kind in args.kinds.split(","):
             bench = Bench(broker, folder, Load(kind, args.streams))
             bench.fill(args.messages)
             daemon, scrape = daemon_run(bench)
             alarms, checkpoints = (scrape.total(name) for name in ("alarms_total", "checkpoints_total"))
             print(f"{kind}: {args.messages:,} messages, {alarms:,.0f} alarms, {checkpoints:.0f} checkpoints")
-            shared = daemon if kind == "pca" else shared
             show("spcmon run", daemon)
             show("bare poll loop", bare_loop(bench), daemon)
             if kind == "pca" and args.quix:
@@ -153,14 +169,9 @@ def main():
                 profile(bench, args.profile)
         if args.each:
             bench = Bench(broker, folder, Load("pca", args.each))
-            bench.give_each_stream_a_model()
             bench.fill(args.messages)
             print(f"pca, with a model for each of {args.each:,} streams:")
-            own = daemon_run(bench)[0]
-            show("spcmon run", own)
-            if shared:
-                show("with one model", shared, own)
-            print(f"  Peak memory: {bench.peak_megabytes:.0f} MB")
+            with_a_model_each(bench, args.repeats)
 
 
 if __name__ == "__main__":

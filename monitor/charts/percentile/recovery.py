@@ -12,11 +12,11 @@ seen to be over, and a small one needs more subgroups, in the same way as it nee
 [True, True, True, False]
 """
 
-import math
-
 import numpy as np
 
 from spcmon._arrays import BoolArray, FloatArray, IntArray
+
+from ...core import kernels
 
 HOLDS_ABOVE, MOST = 1.5, 8.0
 """Logs of likelihood ratios. A lasting shift falls from one to the other about once in e^6.5 tries."""
@@ -31,26 +31,18 @@ def no_evidence() -> FloatArray:
 
 
 def holds(scores: FloatArray, stream: IntArray, state: FloatArray) -> BoolArray:
-    """Where a shift is still the likelier. `state` has each stream's `no_evidence`, and is updated."""
-    held, rows = np.zeros(len(scores), bool), np.flatnonzero(~np.isnan(scores))
-    for side, sign in enumerate((-1, 1)):
-        streams, found = state[:, side].tolist(), []
-        for place, z in zip(stream[rows].tolist(), (sign * scores[rows]).tolist(), strict=True):
-            if streams[place][0] or z > SMALLEST_SHIFT / 2:
-                streams[place] = _weighed(z, *streams[place])
-            found.append(streams[place][0] > HOLDS_ABOVE)
-        held[rows] |= np.array(found, bool)
-        state[:, side] = streams
+    """Where a shift is still the likelier. `stream` rises. Each one's `no_evidence` in `state` is updated."""
+    sides = np.array(state, np.float64, order="C")
+    (held,) = kernels.call(
+        "shift_holds",
+        counts=np.bincount(stream, minlength=len(state)),
+        scores=scores,
+        smallest=SMALLEST_SHIFT,
+        largest=LARGEST_SHIFT,
+        most=MOST,
+        memory=MEMORY,
+        holds_above=HOLDS_ABOVE,
+        sides=sides,
+    )
+    state[:] = sides
     return held
-
-
-def _weighed(z: float, evidence: float, count: float, mean: float, variance: float) -> tuple[float, ...]:
-    trust = count / (count + 2)  # a few subgroups overstate a shift
-    shift, scatter = min(max(trust * mean, SMALLEST_SHIFT), LARGEST_SHIFT), max(trust * variance, 1.0)
-    at = max(z, -shift / (scatter - 1)) if scatter > 1 else z  # the far side must not speak for a shift
-    evidence += (at * at - (at - shift) ** 2 / scatter - math.log(scatter)) / 2
-    if evidence <= 0:
-        return 0.0, 0.0, 0.0, 0.0
-    count = min(count + 1, MEMORY)
-    step = (z - mean) / count
-    return min(evidence, MOST), count, mean + step, (1 - 1 / count) * (variance + count * step * step)

@@ -7,6 +7,7 @@ import struct
 from collections.abc import Callable, Sequence
 from functools import lru_cache, partial
 from math import nan
+from operator import itemgetter
 from typing import Any, TypeVar
 
 import msgspec
@@ -126,8 +127,8 @@ class Shape:
         if self._rows:
             values = np.frombuffer(bytearray().join(payloads)).reshape(len(places), -1)
             return block(places, times, values, columns=self._type.columns, mode=modes)
-        units, names = zip(*payloads, strict=True)
-        values, censored = padded(*zip(*units, strict=True))
+        units, flags, names = (list(map(itemgetter(part), payloads)) for part in range(3))  # zip(*) is slow
+        values, censored = padded(units, flags)
         single = [] if "values" in self._type.roles else [True] * len(places)
         return block(places, times, values, mode=modes, censored=censored, subgroup=names, single=single)
 
@@ -169,8 +170,8 @@ def _row_packer(message_type: MessageType) -> Callable[[Any], bytes]:
     return extract
 
 
-def _subgroup_reader(message_type: MessageType) -> Callable[[Any], tuple[object, str]]:
-    """Gives the values with their flags, and the name."""
+def _subgroup_reader(message_type: MessageType) -> Callable[[Any], tuple[object, object, str]]:
+    """Gives the values, their flags, and the name."""
     values_of, value_of, flags_of = map(message_type.roles.get, ("values", "value", "censored"))
 
     def whole(message: Any) -> tuple[list[Any], list[bool] | None]:
@@ -187,4 +188,4 @@ def _subgroup_reader(message_type: MessageType) -> Callable[[Any], tuple[object,
         return [reading(value_of(message))], [censoring_flag(flags_of(message))] if flags_of else None
 
     units, name_of = whole if values_of else single, message_type.roles.get("subgroup")
-    return lambda message: (units(message), subgroup_name(name_of(message)) if name_of else "")
+    return lambda message: (*units(message), subgroup_name(name_of(message)) if name_of else "")

@@ -3,14 +3,17 @@
 import shutil
 from dataclasses import replace
 from itertools import product
+from unittest.mock import patch
 
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.signal import lfilter
+from scipy.stats import norm
 
 from spcmon.estimators.missing_values import fill_gaps
+from spcmon.monitor.charts.percentile import recovery
 from spcmon.monitor.charts.segments import Segments
 from spcmon.monitor.charts.sensors import LargestMean, LargestVariance
 from spcmon.monitor.charts.sensors.chunks import for_streams
@@ -176,7 +179,8 @@ def test_the_runs_of_missing_repeated_and_moved_readings(counts, k, seed):
     rules = FaultRules(np.full(k, 4.0), np.full(k, 3.0), {0: (0.0, 2.5)})
     before = {name: rng.integers(3, size=(len(counts), k)) for name in rules.initial_state()}
     state = before | {"recent": np.ones((len(counts), 1, k))}
-    found, expected = rules.update(values, segments, state, held)(), []
+    with patch("spcmon.monitor.charts.sensors.sensor_faults.USUAL_RUNS", 50):  # some cases have more
+        found, expected = rules.update(values, segments, state, held)(), []
     for (stream, part), j in product(enumerate(parts), range(k)):
         x, rows = values[part, j], np.arange(len(values))[part]
         then, outside, left = np.r_[1, x[:-1]], (x > 2.5) & (j == 0), [before["moved"][stream, j] * (j == 0)]
@@ -198,6 +202,31 @@ def test_the_runs_of_missing_repeated_and_moved_readings(counts, k, seed):
             count = adds[run == run[-1]].sum() + before[counter][stream, j] * (run[-1] == 0)
             assert counter == "moved" or state[counter][stream, j] == count
     assert sorted(found) == sorted(expected)
+
+
+@shapes
+def test_the_evidence_that_a_shift_still_holds(counts, _, seed):
+    (segments, parts), rng = streams_of(counts), np.random.default_rng(seed)
+    scores = np.repeat(rng.normal(size=(sum(counts), 2)) * [2, 1], 40, axis=0)[: sum(counts)]
+    scores = rng.normal(scores[:, 0], 1 + np.abs(scores[:, 1]))
+    scores[rng.random(len(scores)) < 0.1] = np.nan
+    state, expected = np.zeros((len(counts), 2, 4)), np.zeros(len(scores), bool)
+    found = recovery.holds(scores, segments.stream, state)
+    for (stream, part), (side, sign) in product(enumerate(parts), enumerate((-1, 1))):
+        evidence, seen, weights = 0.0, np.empty(0), np.empty(0)
+        for row in np.flatnonzero(~np.isnan(scores[part])) + part.start:
+            z, count, mean = sign * scores[row], min(len(seen), recovery.MEMORY), weights @ seen
+            trust = count / (count + 2)
+            shift = np.clip(trust * mean, recovery.SMALLEST_SHIFT, recovery.LARGEST_SHIFT)
+            scatter = max(trust * weights @ (seen - mean) ** 2, 1)
+            at = max(z, -shift / (scatter - 1)) if scatter > 1 else z
+            gain = norm.logpdf(at, shift, np.sqrt(scatter)) - norm.logpdf(at)
+            evidence, share = np.clip(evidence + gain, 0, recovery.MOST), 1 / min(count + 1, recovery.MEMORY)
+            kept = slice(None if evidence else 0)
+            seen, weights = np.r_[seen, z][kept], np.r_[(1 - share) * weights, share][kept]
+            expected[row] |= evidence > recovery.HOLDS_ABOVE
+        assert state[stream, side, ::2] == pytest.approx([evidence, weights @ seen])
+    assert found.tolist() == expected.tolist()
 
 
 def test_a_size_is_new_once_and_again_after_it_has_faded():
