@@ -15,7 +15,7 @@ def tune_memory() -> None:
         # of the time. And with one arena, what any thread frees is there for the next.
         mallopt = _GLIBC.mallopt
         mallopt(_MMAP_THRESHOLD, 32 * 2**20)
-        mallopt(_TRIM_THRESHOLD, 64 * 2**20)
+        mallopt(_TRIM_THRESHOLD, 256 * 2**20)
         mallopt(_ARENA_MAX, 1)
 
 
