@@ -12,8 +12,8 @@ from spcmon.estimators.pca import Pca
 from ...core import kernels
 from .levels import Levels
 
-TILE = 32
-"""Rows. More would leave the cache; with fewer, the matrices of a wide plant are fetched too often."""
+LEAST_TILE = 32
+"""Rows. A wide plant gets more, as its matrices do not stay in the cache from one tile to the next."""
 
 
 class LinearSteps(NamedTuple):
@@ -61,6 +61,6 @@ def measure(
         window=window,
         level_mean=np.array(level_mean),
         given_the_others=list(given_the_others),
-        terms=np.empty((TILE, len(mean[0]))),
+        terms=np.empty((max(LEAST_TILE, len(mean[0]) // 4), len(mean[0]))),
     )
     return statistics, noise, errors.reshape(len(x), -1)
