@@ -100,13 +100,13 @@ class PcaDetector(Detector[PcaOptions]):
 
     @classmethod
     def measure_each(cls, detectors: Sequence[Self], rows: Rows) -> Measures:
-        window, segments, first = rows.z, rows.segments, detectors[0]
+        window, segments, first = np.ascontiguousarray(rows.z), rows.segments, detectors[0]
         detectors = [detectors[model] for model in segments.models.tolist()]
         trusted = np.array([own.trusted for own in detectors])
         if gaps := Gaps.find(window, segments, trusted, first.options.lags):
             gappy = [detectors[stream] for stream in gaps.segments.models.tolist()]
             remaining = gaps.fill(window, [own._gap_model for own in gappy])
-        x = window if first._stand_in is None else cls._residuals(detectors, rows, gaps)
+        x = window if first._stand_in is None else cls._residuals(detectors, Rows(window, segments), gaps)
         statistics, noise, errors = measure([own._steps for own in detectors], segments.counts, x, window)
         if first.levels and first.levels.detrender:
             each = ((detectors[stream].levels, part) for stream, part in by_model(segments.stream))
@@ -160,9 +160,8 @@ class PcaDetector(Detector[PcaOptions]):
         """Bring the measures of filled rows to the size of whole rows', in place."""
         statistics[gaps.rows] = left.restore(statistics[gaps.rows])
         usual = np.square([own.pca.scale * own._steps.unit for own in gappy])[gaps.segments.stream]
-        noise[gaps.rows] = np.where(
-            gaps.missing[:, : noise.shape[1]], usual, noise[gaps.rows] / left.error_share
-        )
+        missing = gaps.missing[:, : noise.shape[1]]
+        noise[gaps.rows] = np.where(missing, usual, noise[gaps.rows] / left.error_share)
 
     @classmethod
     def _refill_levels(

@@ -29,6 +29,8 @@ from .separator import ONE_COLUMN, SPACES, find_separator, split
 from .table import SAMPLE_ROWS, Chunk, LogTable, NoRows, check_width
 
 BLOCK_BYTES = 8 * 2**20
+BLOCK_CELLS = 950_000
+"""A block of short cells has fewer bytes, as its memory goes by their number. So many fit in one batch."""
 HEAD_BYTES = 2**20
 UNTYPED_BLOCKS = 8
 """After text among the numbers, so many blocks are read as text at once, rather than twice."""
@@ -79,6 +81,8 @@ class DelimitedTable(LogTable):
             self.names = [""] * max(map(len, body or rows))
         else:
             self.names = self._aligned(head.names, lines[starts[head.header] - 1], body)
+        data = lines[self._first_line - 1 :] or lines
+        self._cell_bytes = max(sum(map(len, data)) / (len(data) * len(self.names)), 1.0)
         form = _FORMATS.get(self.separator, f"text separated by {quoted(self.separator)}")
         encoding = f" in {text.encoding}" if text.encoding else ""
         self.description = f"{form}{encoding}, {head.describe(starts, 'line')}"
@@ -139,7 +143,7 @@ class DelimitedTable(LogTable):
         return first and first.take(slice(SAMPLE_ROWS))
 
     def chunks(self, numeric: Collection[int] = (), decimal: Decimal | None = None) -> Iterator[Chunk]:
-        return self._chunks(BLOCK_BYTES, numeric, decimal)
+        return self._chunks(min(BLOCK_BYTES, int(BLOCK_CELLS * self._cell_bytes)), numeric, decimal)
 
     def _chunks(self, size: int, numeric: Collection[int], decimal: Decimal | None) -> Iterator[Chunk]:
         line, open_quote, untyped = 1, b"", 0

@@ -8,6 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from spcmon import Inputs, open_log
 from spcmon.monitor.core.errors import InputError
 from spcmon.monitor.ingest.logs.formats import delimited
 from spcmon.monitor.ingest.logs.formats.plain_lines import split_numbers
@@ -99,3 +100,12 @@ def test_a_log_is_the_same_without_this_reader(read, small_blocks, monkeypatch, 
         text = "\n".join(map(separator.join, [names.split(), *lines]))
         assert outcome(text, counted) == outcome(text, lambda *_: None), odd
     assert sum(map(bool, taken)) >= 8 or names == "a"
+
+
+@pytest.mark.parametrize("cell", ["7", "1234.56789"])
+def test_a_block_has_a_bounded_number_of_cells_however_short(cell, tmp_path, monkeypatch):
+    monkeypatch.setattr(delimited, "BLOCK_CELLS", 1000)
+    (path := tmp_path / "log.csv").write_text("a,b,c,d\n" + f"{cell},{cell},{cell},{cell}\n" * 3000)
+    sizes = [batch.values.size for batch in open_log(path, Inputs("rows", tuple("abcd"))).batches()]
+    assert sum(sizes) == 12_000
+    assert max(sizes) == pytest.approx(1000, abs=4)
