@@ -40,7 +40,7 @@ INLINE void weigh_place(Int k, Int inputs, Int place, const double on_sensors[k]
                         double precision[k + inputs], double weights[2][k]) {
     double own[k], terms[k], pull[k];
     for (Int j = 0; j < k; j++) own[j] = place < k ? on_sensors[place][j] : -coefficients[place - k][j];
-    multiply((Product){1, k, k, own, k, *projection, terms, k});
+    multiply((Product){1, k, k, own, k, *projection, terms, k, NULL, 0});
     SIMD for (Int j = 0; j < k; j++) {
         weights[TERMS][j] = terms[j] * factors[TO_TRUE_TERM][j];
         weights[ERRORS][j] = own[j] * factors[TO_ERROR][j];
@@ -62,7 +62,7 @@ INLINE void find_lost(Int width, Int k, Int components, Int m, const Int place[w
     memset(lost, 0, 2 * k * sizeof *lost);
     overlap[0] = overlap[1] = 0;
     for (Int a = 0; a < m; a++) {
-        multiply((Product){1, a, 2 * k, work[a], width, *solved, solved[a], 2 * k});
+        multiply((Product){1, a, 2 * k, work[a], width, *solved, solved[a], 2 * k, NULL, 0});
         SIMD for (Int j = 0; j < 2 * k; j++) {
             solved[a][j] = weights[place[a]][j] - solved[a][j];
             lost[j] += solved[a][j] * solved[a][j] / work[a][a];
