@@ -15,7 +15,6 @@ import numpy as np
 from spcmon._arrays import FloatArray, IntArray
 from spcmon.estimators import contributions
 from spcmon.estimators.covariance import LEAST_SCALE, choose_shrinkage
-from spcmon.estimators.detrenders import LinearDetrender
 from spcmon.estimators.pca import Pca, fit_pca
 
 from ...core.errors import InputError
@@ -106,7 +105,7 @@ class PcaDetector(Detector[PcaOptions]):
         if gaps := Gaps.find(window, segments, trusted, first.options.lags):
             gappy = [detectors[stream] for stream in gaps.segments.models.tolist()]
             remaining = gaps.fill(window, [own._gap_model for own in gappy])
-        x = window if first._stand_in is None else cls._residuals(detectors, Rows(window, segments), gaps)
+        x = window if first._is_linear else cls._residuals(detectors, Rows(window, segments), gaps)
         statistics, noise, errors = measure([own._steps for own in detectors], segments.counts, x, window)
         if first.levels and first.levels.detrender:
             each = ((detectors[stream].levels, part) for stream, part in by_model(segments.stream))
@@ -128,8 +127,8 @@ class PcaDetector(Detector[PcaOptions]):
         return Measures(values, blame_by_stream(blame, segments))
 
     @property
-    def _stand_in(self) -> FloatArray | None:
-        return self.detrending.stand_in if self.detrending else None
+    def _is_linear(self) -> bool:
+        return not self.detrending or self.detrending.linear is not None
 
     @classmethod
     def _residuals(cls, detectors: Sequence[Self], rows: Rows, gaps: Gaps | None) -> FloatArray:
@@ -145,9 +144,8 @@ class PcaDetector(Detector[PcaOptions]):
 
     @cached_property
     def _steps(self) -> LinearSteps:
-        detrender = self.detrending and self.detrending.detrender
         return LinearSteps.of(
-            detrender if isinstance(detrender, LinearDetrender) else None,
+            self.detrending.linear if self.detrending else None,
             self.pca,
             np.ones(len(self.pca.scale)) if self.overfitted else 1 / self.pca.scale,
             self.levels if self.levels and not self.levels.detrender else None,
@@ -176,7 +174,7 @@ class PcaDetector(Detector[PcaOptions]):
     def _contributions(
         self, window: FloatArray, residuals: FloatArray, smoothed: Mapping[str, FloatArray]
     ) -> FloatArray:
-        if self._stand_in is not None:
+        if not self._is_linear:
             centred = residuals - self.pca.mean
             errors = (centred @ contributions.conditional_errors(self.pca.covariance_power(-1)))[:, None]
         else:

@@ -7,7 +7,7 @@ back onto the distribution of a whole row, which keeps the false-signal rate and
 With M the map from a centred window to its residuals, R their precision, and Q that of the inputs, a window
 has the precision P = M·R·Mᵀ + Q. The gaps m have the covariance P_mm⁻¹. With W their weights on the terms of
 T² and SPE, the terms' covariance C is that of a whole row, a diagonal, less Wᵀ·P_mm⁻¹·W. And a sum of squared
-terms has the mean tr C and the variance 2·tr C². P is not kept, as it is larger than the rest of a model.
+terms has the mean tr C and the variance 2·tr C². Only the rows of P that are missing are worked out.
 """
 
 from collections.abc import Sequence
@@ -18,7 +18,6 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from spcmon._arrays import BoolArray, FloatArray, IntArray
-from spcmon.estimators.detrenders import LinearDetrender
 from spcmon.estimators.pca import Pca
 
 from ...core import kernels
@@ -53,8 +52,8 @@ class GapModel(NamedTuple):
     def of(cls, detrending: Detrending | None, pca: Pca) -> Self:
         size = len(pca.mean)
         on_sensors, coefficients = _identity(size), np.empty((0, size))
-        if detrending and isinstance(detrending.detrender, LinearDetrender):
-            coefficients = detrending.detrender.coefficients
+        if detrending and detrending.linear:
+            coefficients = detrending.linear.coefficients
         elif detrending:
             on_sensors, coefficients = detrending.linear_map[:size], -detrending.linear_map[size:]
         # An exact relation, such as a duplicate, has variance in the model only so that it can be inverted.

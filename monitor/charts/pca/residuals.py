@@ -61,6 +61,11 @@ class Detrending:
         return residuals
 
     @property
+    def linear(self) -> LinearDetrender | None:
+        """The detrender, if it is linear."""
+        return self.detrender if isinstance(self.detrender, LinearDetrender) else None
+
+    @property
     def linear_map(self) -> FloatArray:
         """(width, sensors): takes a centred window to its centred residuals."""
         return _linear_map(self.detrender) if self.stand_in is None else self.stand_in

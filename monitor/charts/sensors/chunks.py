@@ -10,9 +10,9 @@ from ..base import State
 from ..segments import Segments
 
 CHUNK_CELLS = 3_200_000
-"""In scoring. A chunk costs a millisecond of calls, so a batch of the daemon or of a replay is only one."""
+"""In scoring. A chunk costs a millisecond of calls, so a replay's batch at the default lags is only one."""
 FIT_CELLS = 240_000
-"""In a fit, which holds all its rows besides. Its limits depend on the cuts in their fifth digit."""
+"""In a fit, which holds all its rows besides. See `Smoother.through` before changing it."""
 STEP = 240
 """The length of a chunk is a whole number of these rows."""
 

@@ -55,7 +55,7 @@ class Smoother(Stackable, ABC):
     def through(self, values: FloatArray, stream: IntArray) -> Iterator[Smoothed]:
         """Run over whole streams from their start, chunk by chunk."""
         state = for_streams({"level": self.start()}, int(stream[-1]) + 1)
-        # Three arrays of a row's width: its values, their copy and the detail.
+        # A fit's limits depend on these cuts in their fifth digit, so the length of the chunks must stay.
         for rows, segments, own in chunks(stream, state, chunk_rows(3 * len(self.start()), FIT_CELLS)):
             smoothed = self.run(values[rows].astype(np.float64), segments, own["level"])
             own["level"] = smoothed.level

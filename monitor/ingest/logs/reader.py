@@ -18,7 +18,7 @@ from .formats.encoding import Text
 from .formats.json_lines import first_documents
 from .formats.parquet import ParquetTable
 from .formats.source import LogSource
-from .formats.table import CHUNK_CELLS, NoRows
+from .formats.table import BATCH_CELLS, NoRows
 from .json_logs import open_json_lines
 from .layout import LogLayout, ReadRequest
 from .read_report import Cursor, ReadReport, Trouble
@@ -96,7 +96,7 @@ class LogReader:
         given = 0
         for batch in batches:
             step = (
-                min(MAX_BATCH_ROWS, 2 * CHUNK_CELLS // batch.values.shape[1] + 1)
+                min(MAX_BATCH_ROWS, BATCH_CELLS // batch.values.shape[1] + 1)
                 if batch.values.size
                 else MAX_BATCH_ROWS
             )

@@ -26,11 +26,11 @@ from .encoding import Text, count_byte
 from .header import HEAD_ROWS, find_head
 from .plain_lines import split_numbers
 from .separator import ONE_COLUMN, SPACES, find_separator, split
-from .table import SAMPLE_ROWS, Chunk, LogTable, NoRows, check_width
+from .table import BATCH_CELLS, SAMPLE_ROWS, Chunk, LogTable, NoRows, check_width
 
 BLOCK_BYTES = 8 * 2**20
-BLOCK_CELLS = 950_000
-"""A block of short cells has fewer bytes, as its memory goes by their number. So many fit in one batch."""
+BLOCK_CELLS = BATCH_CELLS * 19 // 20
+"""A block of short cells has fewer bytes, as its memory goes by their number. It should fit in a batch."""
 HEAD_BYTES = 2**20
 UNTYPED_BLOCKS = 8
 """After text among the numbers, so many blocks are read as text at once, rather than twice."""

@@ -17,6 +17,7 @@ from .source import LogSource
 SAMPLE_ROWS = 1000
 MAX_COLUMNS = 20_000
 CHUNK_CELLS = 500_000
+BATCH_CELLS = 2 * CHUNK_CELLS
 
 
 class NoRows(InputError):
