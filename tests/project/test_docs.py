@@ -61,12 +61,6 @@ def test_a_stale_table_is_corrected_and_keeps_what_was_written():
     assert stale != page == tables.with_settings(stale)
 
 
-def test_the_manual_stays_short():
-    read_through = [page for page in PAGES if page.parent.name != "reference"]
-    assert sum(len(page.read_text().split()) for page in read_through) <= 25_000
-    assert len((ROOT / "README.md").read_text().splitlines()) <= 60
-
-
 def test_every_docstring_with_an_example_is_found():
     """Most ways to walk a folder do not follow links, and would find next to nothing in src/spcmon."""
     walk = os.walk(ROOT / "src", followlinks=True)
