@@ -1,6 +1,6 @@
 """CSV, TSV and space-separated text.
 
-Each block goes to the fastest reader that takes it: `plain_lines`, then polars, then the csv module.
+polars reads a block whose lines all have their cells, and the csv module any other.
 """
 
 import csv
@@ -12,7 +12,6 @@ from itertools import dropwhile
 
 import numpy as np
 import polars as pl
-from numpy.typing import NDArray
 
 from spcmon._arrays import BoolArray, IntArray
 
@@ -22,9 +21,8 @@ from ....core.text import quoted
 from ..layout import ReadRequest
 from ..options import Decimal
 from .cells import HALF_OF_DAY, CellKind, kind_of
-from .encoding import Text, count_byte
+from .encoding import Text
 from .header import HEAD_ROWS, find_head
-from .plain_lines import split_numbers
 from .separator import ONE_COLUMN, SPACES, find_separator, split
 from .table import BATCH_CELLS, SAMPLE_ROWS, Chunk, LogTable, NoRows, check_width
 
@@ -164,7 +162,7 @@ class DelimitedTable(LogTable):
                 lines = _lines(block)
                 records, count = self._records(lines, line, final=False)
                 chunk, open_quote = self._padded(records), "".join(lines[count:]).encode()
-            typed = chunk.numbers or any(dtype.is_float() for dtype in chunk.frame.dtypes)
+            typed = any(dtype.is_float() for dtype in chunk.cells.dtypes)
             untyped = max(untyped - 1, 0) if typed or not hint else UNTYPED_BLOCKS
             line += count
             if len(chunk):
@@ -177,37 +175,20 @@ class DelimitedTable(LogTable):
     ) -> Chunk | None:
         """A block in which every line is a record. None if quotes may span lines."""
         codes = np.frombuffer(block, np.uint8)
-        lines, needed, marks = line + np.arange(count_byte(block, b"\n")), len(self.names) - 1, None
-        if numeric and (plain := self._plain(codes, lines, numeric, decimal)):
-            return plain
+        line_ends, marks = codes == _NEWLINE, codes == ord(self.separator)
+        lines, needed = line + np.arange(np.count_nonzero(line_ends)), len(self.names) - 1
         if b'"' in block:
             inside = np.bitwise_xor.accumulate(codes == _QUOTE)
-            if (inside & (codes == _NEWLINE)).any():
+            if (inside & line_ends).any():
                 return None
-            marks = (codes == ord(self.separator)) & ~inside
-        total = count_byte(block, self.separator.encode()) if marks is None else np.count_nonzero(marks)
+            marks &= ~inside
         # With the right total, a short line implies a long one, and polars refuses that.
-        if total == needed * len(lines):
+        if np.count_nonzero(marks) == needed * len(lines):
             cells = self._parsed(block, len(lines), numeric, decimal)
             return None if cells is None else Chunk(cells, lines)
-        ends = np.flatnonzero(codes == _NEWLINE)
-        marks = codes == ord(self.separator) if marks is None else marks
+        ends = np.flatnonzero(line_ends)
         even = np.diff(np.searchsorted(np.flatnonzero(marks), ends), prepend=0) == needed
         return self._partly_regular(block, lines, ends, even) if even.any() else None
-
-    def _plain(
-        self, codes: NDArray[np.uint8], lines: IntArray, numeric: Collection[int], decimal: Decimal | None
-    ) -> Chunk | None:
-        is_numeric = np.isin(np.arange(len(self.names)), list(numeric))
-        found = split_numbers(
-            codes, len(lines), is_numeric, self.separator, "," if decimal == "comma" else "."
-        )
-        if found is None:
-            return None
-        numbers, others = found
-        schema = {str(i): pl.String for i in np.flatnonzero(~is_numeric).tolist()}
-        frame = self._read(others, len(lines), schema) if schema else pl.DataFrame()
-        return None if frame is None else Chunk(frame, lines, numbers=numbers)
 
     def _partly_regular(self, block: bytes, lines: IntArray, ends: IntArray, even: BoolArray) -> Chunk | None:
         """`ends` are the places of the line feeds; `even` marks the lines with all their cells."""

@@ -10,7 +10,6 @@ from itertools import chain, pairwise
 
 import numpy as np
 
-from ....core import kernels
 from ....core.errors import InputError
 from ....core.names import fold
 from ....core.text import quoted
@@ -92,9 +91,9 @@ class Text:
     def _clean(self, block: bytes) -> bytes:
         if self.encoding is None and np.frombuffer(block, np.uint8).max(initial=0) > 127:
             block = self._recoded(block)
-        if count_byte(block, b"\r"):
+        if b"\r" in block:
             block = block.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-        return block.replace(b"\0", b" ") if count_byte(block, b"\0") else block
+        return block.replace(b"\0", b" ")
 
     def _recoded(self, block: bytes) -> bytes:
         try:
@@ -139,11 +138,6 @@ class Text:
 
         best = from_bytes(foreign, cp_isolation=_CODE_PAGES[2:]).best()
         return best.encoding if best else _WESTERN
-
-
-def count_byte(text: bytes, byte: bytes) -> int:
-    """Several times faster than `bytes.count`."""
-    return int(kernels.call("count_code", text=np.frombuffer(text, np.uint8), code=ord(byte))[0][0])
 
 
 def _unmarked_utf16(head: bytes) -> str | None:

@@ -3,12 +3,11 @@
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
-from typing import NamedTuple, Self
+from typing import Self
 
 import polars as pl
 
-from spcmon._arrays import BoolArray, FloatArray, IntArray
+from spcmon._arrays import BoolArray, IntArray
 
 from ....core.errors import InputError
 from ..options import Decimal
@@ -24,20 +23,12 @@ class NoRows(InputError):
     """A file is empty, which only matters if all the others are too."""
 
 
-class NumericColumns(NamedTuple):
-    """Columns that were read straight into rows of numbers, as a batch has them."""
-
-    columns: tuple[int, ...]
-    values: FloatArray
-    """NaN for an empty cell."""
-
-
 @dataclass(frozen=True, eq=False)
 class Chunk:
     """Some lines below the header."""
 
-    frame: pl.DataFrame
-    """The `cells` that are not among the `numbers`."""
+    cells: pl.DataFrame
+    """Columns are named "0", "1" and so on. Each is text, unless the format or a hint typed it."""
     lines: IntArray
     short: BoolArray | None = None
     """True for a line with fewer cells than the table has columns."""
@@ -45,29 +36,13 @@ class Chunk:
     """The file stops within the last line."""
     broken: BoolArray | None = None
     """True for a line of JSON that is no object. Its cells are empty."""
-    numbers: NumericColumns | None = None
-
-    @cached_property
-    def cells(self) -> pl.DataFrame:
-        """Columns are named "0", "1" and so on. Each is text, unless the format or a hint typed it."""
-        if self.numbers is None:
-            return self.frame
-        return pl.DataFrame([self.column(i) for i in range(self.frame.width + len(self.numbers.columns))])
-
-    def column(self, column: int) -> pl.Series:
-        if self.numbers is None:
-            return self.frame.to_series(column)
-        if column not in self.numbers.columns:
-            return self.frame[str(column)]
-        values = self.numbers.values[:, self.numbers.columns.index(column)]
-        return pl.Series(str(column), values.copy(), nan_to_null=True)
 
     def __len__(self) -> int:
         return len(self.lines)
 
     def text(self, column: int) -> pl.Series:
         """A column as text without padding, and null where there is none."""
-        cells = self.column(column)
+        cells = self.cells.to_series(column)
         if cells.dtype.is_float():
             return cells.cast(pl.String).str.strip_suffix(".0")
         text = cells if cells.dtype == pl.String else cells.cast(pl.String)
@@ -75,13 +50,10 @@ class Chunk:
         return text.set(blank, None) if (blank := text == "").any() else text
 
     def take(self, rows: BoolArray | slice) -> Self:
-        frame = self.frame
-        if frame.width:
-            frame = frame[rows] if isinstance(rows, slice) else frame.filter(pl.Series(rows))
-        numbers = self.numbers and self.numbers._replace(values=self.numbers.values[rows])
+        cells = self.cells[rows] if isinstance(rows, slice) else self.cells.filter(pl.Series(rows))
         short, broken = (None if flags is None else flags[rows] for flags in (self.short, self.broken))
         lines = self.lines[rows]
-        return type(self)(frame, lines, short, self.unended and self.lines[-1] in lines[-1:], broken, numbers)
+        return type(self)(cells, lines, short, self.unended and self.lines[-1] in lines[-1:], broken)
 
 
 class LogTable(ABC):

@@ -51,7 +51,7 @@ def find_non_data_lines(chunk: Chunk, table: LogTable, timeless: BoolArray | Non
 
 
 def _starts_with_number(chunk: Chunk) -> BoolArray:
-    first = chunk.column(0)
+    first = chunk.cells.to_series(0)
     if first.dtype == pl.String:
         first = first.str.replace(",", ".", literal=True).cast(pl.Float64, strict=False)
     return np.asarray(first.is_not_null().to_numpy())

@@ -37,14 +37,7 @@ class Numbers:
 
     def read(self, chunk: Chunk, report: ReadReport) -> tuple[FloatArray, FloatArray | None]:
         """The values, and when a unit last ran if its cell says so: `55+` at 55, and `<55` at 0."""
-        if (
-            self._request.inputs.form == "rows"
-            and chunk.numbers
-            and chunk.numbers.columns == (*self._columns,)
-        ):
-            values, last_ok = chunk.numbers.values.copy(), None
-        else:
-            values, last_ok = self._from_cells(chunk, report)
+        values, last_ok = self._from_cells(chunk, report)
         blank_out(values, self._request.options.missing, report)
         return values, last_ok
 

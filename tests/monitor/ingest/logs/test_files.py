@@ -13,8 +13,10 @@ import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
+from spcmon.monitor.core.batch import Inputs
 from spcmon.monitor.core.errors import InputError
 from spcmon.monitor.ingest import open_log
+from spcmon.monitor.ingest.logs.formats import delimited
 from tests.monitor.ingest.logs.forms import FORMS
 from tests.monitor.ingest.logs.logs import MARCH, SENSORS, SUBGROUPS, nan, same, sensors
 
@@ -149,3 +151,12 @@ def test_any_damage_gives_sound_batches_or_a_message(read, form, edits, inputs):
 def test_the_package_does_not_import_polars():
     code = "import sys, spcmon.monitor.ingest, spcmon.monitor.replay; sys.exit('polars' in sys.modules)"
     subprocess.run([sys.executable, "-c", code], check=True)
+
+
+@pytest.mark.parametrize("cell", ["7", "1234.56789"])
+def test_a_block_has_a_bounded_number_of_cells_however_short(cell, tmp_path, monkeypatch):
+    monkeypatch.setattr(delimited, "BLOCK_CELLS", 1000)
+    (path := tmp_path / "log.csv").write_text("a,b,c,d\n" + f"{cell},{cell},{cell},{cell}\n" * 3000)
+    sizes = [batch.values.size for batch in open_log(path, Inputs("rows", tuple("abcd"))).batches()]
+    assert sum(sizes) == 12_000
+    assert max(sizes) == pytest.approx(1000, abs=4)
