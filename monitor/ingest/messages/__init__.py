@@ -1,7 +1,7 @@
 """Kafka messages into batches, and back.
 
-`general` states what a message means. `typed` reads the shapes that keep coming many times faster, by a
-`template` where it can, and leaves all else to `general`. `decoder` joins the two.
+`general` states what a message means. `typed` reads the shapes that keep coming many times faster, and
+leaves all else to `general`. `decoder` joins the two.
 """
 
 from .decoder import Decoded, Decoder

@@ -5,7 +5,7 @@ It never refuses a message. Whatever is out of the ordinary, it hands back for `
 
 import struct
 from collections.abc import Callable, Sequence
-from functools import lru_cache, partial
+from functools import lru_cache
 from math import nan
 from operator import itemgetter
 from typing import Any, TypeVar
@@ -14,20 +14,15 @@ import msgspec
 import numpy as np
 from msgspec.structs import astuple
 
-from spcmon._arrays import BoolArray
-
 from ...core.batch import Batch, Inputs
 from ..quality import spoils
 from .blocks import block, padded
 from .cells import censoring_flag, epoch_seconds, operating_mode, reading, subgroup_name
 from .message_type import MessageType, Scalar
 from .reasons import Refusal
-from .template import Template, TemplateRows
 
 T = TypeVar("T")
 
-WORTH_A_TEMPLATE = 64
-"""Making one costs about as much as it saves on so many messages."""
 _UNUSUAL = (msgspec.DecodeError, UnicodeDecodeError, Refusal)
 
 
@@ -44,37 +39,14 @@ class Shape:
 
     def read(self, values: Sequence[Any], places: list[int]) -> tuple[list[Batch], list[int]]:
         """The blocks of those among `places` that fit, and the places of the rest, in order."""
-        blocks = []
-        while self._rows and len(places) >= WORTH_A_TEMPLATE:
-            given = len(places)
-            if template := Template.of(values[places[given // 2]], self._type):
-                made, places = self._matched(template.read([values[place] for place in places]), places)
-                blocks.append(made)
-            if len(places) > 0.75 * given:
-                break
-        parsed, rest = self._parsed(values, places)
-        blocks += [parsed] if parsed else []
-        self.hits += sum(map(len, blocks))
-        for number, made in enumerate(blocks):
-            doubtful = np.asarray(np.isinf(made.values).any(axis=1) | np.isnan(made.values).all(axis=1))
-            if doubtful.any():
-                blocks[number], rest = made.take(~doubtful), sorted(rest + made.row[doubtful].tolist())
-        return blocks, rest
-
-    def _matched(self, matches: TemplateRows, places: list[int]) -> tuple[Batch, list[int]]:
-        """The block of the messages that fit a template and are ordinary, and the places of the rest."""
-        roles, ordinary = self._type.roles, np.ones(len(matches.values), bool)
-        times, modes = [nan] * len(ordinary), []
-        if "time" in roles:
-            times = _each(epoch_seconds, matches.cells[roles["time"]], nan, ordinary)
-        if "mode" in roles:
-            modes = _each(operating_mode, matches.cells[roles["mode"]], "", ordinary)
-        for name, field in self._type.qualities:
-            _each(partial(self._check_quality, name), matches.cells[field], None, ordinary)
-        given, taken = np.array(places), matches.fits.copy()
-        taken[matches.fits] = ordinary
-        made = block(given[matches.fits], times, matches.values, columns=self._type.columns, mode=modes)
-        return made if ordinary.all() else made.take(ordinary), given[~taken].tolist()
+        made, rest = self._parsed(values, places)
+        if made is None:
+            return [], rest
+        self.hits += len(made)
+        doubtful = np.asarray(np.isinf(made.values).any(axis=1) | np.isnan(made.values).all(axis=1))
+        if doubtful.any():
+            return [made.take(~doubtful)], sorted(rest + made.row[doubtful].tolist())
+        return [made], rest
 
     def _check_quality(self, name: str, cell: object) -> None:
         if spoils(name, cell, self._good):
@@ -136,18 +108,6 @@ class Shape:
 def _remembering(meaning: Callable[[Scalar], T]) -> Callable[[Scalar], T]:
     """Streams often share their times and modes. Cells go by type too, as True == 1.0."""
     return lru_cache(None, typed=True)(meaning)
-
-
-def _each(meaning: Callable[[Scalar], T], cells: list[Scalar], blank: T, ordinary: BoolArray) -> list[T]:
-    """The meaning of each cell. One that is refused gives `blank`, and is no longer `ordinary`."""
-    cached, found = _remembering(meaning), []
-    for place, cell in enumerate(cells):
-        try:
-            found.append(cached(cell))
-        except Refusal:
-            found.append(blank)
-            ordinary[place] = False
-    return found
 
 
 def _row_packer(message_type: MessageType) -> Callable[[Any], bytes]:

@@ -104,10 +104,8 @@ def as_bytes(message, rng):
     return text
 
 
-@pytest.mark.parametrize("templates_from", [1, 10**9])
 @pytest.mark.parametrize(("inputs", "seeds"), CHARTS)
-def test_the_fast_path_agrees_with_each_message_read_alone(inputs, seeds, templates_from, monkeypatch):
-    monkeypatch.setattr(typed, "WORTH_A_TEMPLATE", templates_from)
+def test_the_fast_path_agrees_with_each_message_read_alone(inputs, seeds, monkeypatch):
     rng, read, fast = random.Random(1), typed.Shape.read, []
 
     def counted(shape, values, places):

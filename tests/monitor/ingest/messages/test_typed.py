@@ -1,11 +1,11 @@
-"""The compiled reader takes the messages that differ from one only in their values, and no others."""
+"""The fast path takes the messages of a known shape, and gives what each would give alone."""
 
 import json
 
 import numpy as np
 import pytest
 
-from spcmon.monitor.ingest.messages import Decoder, typed
+from spcmon.monitor.ingest.messages import Decoder, general
 from tests.monitor.ingest.messages.reading import SENSORS, decode, outcomes
 
 MESSAGE = b'{"time": %b, "site": %b, "values": {"flow": %b, "ph": 7.5}}'
@@ -16,15 +16,15 @@ VALUES = b"""1 -0 0.1 1E3 12345678901234567890123 -9223372036854775809 1e-300 1e
 
 @pytest.fixture
 def left(monkeypatch):
-    """The messages that no template took."""
-    parsed, seen = typed.Shape._parsed, set()
+    """The messages that were left to the general reader."""
+    parse, messages = general.parse, []
 
-    def noting(shape, values, places):
-        seen.update(values[place] for place in places)
-        return parsed(shape, values, places)
+    def noting(message, max_depth):
+        messages.append(message)
+        return parse(message, max_depth)
 
-    monkeypatch.setattr(typed.Shape, "_parsed", noting)
-    return seen
+    monkeypatch.setattr(general, "parse", noting)
+    return messages
 
 
 @pytest.mark.parametrize("slot", range(3))
@@ -34,11 +34,12 @@ def test_any_value_gives_what_it_gives_alone(slot, left):
     plain = MESSAGE % tuple(usual)
     odd += [plain[:end] for end in range(len(plain))] + [plain + b" ", plain + b"}", plain + b"\0"]
     together = outcomes(decode(Decoder(SENSORS), [plain] * 200 + odd))
-    assert not {plain, odd[0]} & left
+    assert left.count(plain) == 1
+    assert odd[0] not in left
     assert together[200:] == [outcomes(decode(Decoder(SENSORS), [message]))[0] for message in odd]
 
 
-def test_each_producer_gets_a_template_and_the_order_is_kept(left):
+def test_producers_share_a_shape_and_the_order_is_kept(left):
     rows = np.random.default_rng(0).normal(size=(900, 2))
     writers = [
         lambda ph, flow: json.dumps({"ph": ph, "flow": flow}),
@@ -47,4 +48,4 @@ def test_each_producer_gets_a_template_and_the_order_is_kept(left):
     ]
     messages = [writers[number % 3](*row).encode() for number, row in enumerate(rows.tolist())]
     np.testing.assert_array_equal(decode(Decoder(SENSORS), messages).batch.values[:, :2], rows)
-    assert not left
+    assert left == messages[:1]
