@@ -2,6 +2,6 @@
 
 from .logs.labels import read_labels
 from .logs.log import Log, open_log
-from .logs.options import ReadOptions
+from .options import ReadOptions
 
 __all__ = ["Log", "ReadOptions", "open_log", "read_labels"]

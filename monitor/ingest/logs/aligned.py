@@ -11,7 +11,7 @@ from ...core.text import listing, quoted
 from ...core.times import iso_time
 from ..align import Alignment, Loss, Reading
 from ..align.readings import MODE, ReadingCounts
-from .read_report import Cursor, ReadReport, Trouble
+from ..read_report import Cursor, ReadReport, Trouble
 
 _TROUBLES = {
     Loss.LATE: Trouble.LATE,

@@ -7,18 +7,18 @@ from ...core import names
 from ...core.batch import DEFAULT_STREAM
 from ...core.errors import InputError
 from ...core.names import Lookup, fold, word
+from ..files.encoding import Text
+from ..files.json_lines import Document, RecordTable, names_in
+from ..files.table import SAMPLE_ROWS
 from ..layouts import Layout, parse_layout
 from ..layouts.paths import alternatives, escaped
 from ..layouts.recognition import fits, nested_sensors, recognise
-from .formats.encoding import Text
-from .formats.json_lines import Document, RecordTable, names_in
-from .formats.table import SAMPLE_ROWS
-from .layout import ReadRequest
+from ..request import ReadRequest
+from ..tables.file import TableFile
+from ..tables.times.find_time import NO_TIME
 from .message_file import MessageFile
 from .message_lines import MessageLines
-from .tables.file import TableFile
 from .tag_file import TagFile
-from .times.find_time import NO_TIME
 
 
 def open_json_lines(

@@ -3,7 +3,7 @@
 import os
 
 from ...core.labels import Labels
-from .layout import LogLayout
+from ..request import LogLayout
 from .log import Log
 
 __all__ = ["read_labels"]
@@ -14,6 +14,6 @@ def read_labels(path: str | os.PathLike[str], log: Log | None = None) -> Labels:
 
     The `log` that they describe supplies the time zone, the order of dates and the stream column's name.
     """
-    from .tables.periods import read_periods  # it imports polars
+    from ..tables.periods import read_periods  # it imports polars
 
     return read_periods(os.fspath(path), LogLayout.of(log.remembered() if log else None).options)

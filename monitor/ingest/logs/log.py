@@ -7,8 +7,8 @@ from typing import Any
 from ...core.batch import DEFAULT_STREAM, Batch, Inputs
 from ...core.errors import InputError
 from ...core.progress import Progress, silent
-from .layout import LogLayout, ReadRequest
-from .options import ReadOptions
+from ..options import ReadOptions
+from ..request import LogLayout, ReadRequest
 
 __all__ = ["Log", "open_log"]
 

@@ -11,21 +11,21 @@ from ...core.batch import Batch, Inputs
 from ...core.errors import InputError, explain_invalid
 from ...core.names import Lookup, word
 from ...core.text import counted, listing, quoted
+from ..files.json_lines import Document, line_blocks, names_in
 from ..layouts import PRESETS, Layout
 from ..layouts.whole_rows import RowReader
 from ..messages import Decoder, Fields, MessageLimits
 from ..messages.decoder import Rejection
 from ..messages.field_map import OTHER_TIMES
 from ..quality import OPC_DA, quality_codes
-from .formats.json_lines import Document, line_blocks, names_in
-from .layout import LogLayout, ReadRequest
+from ..read_report import Cursor, ReadReport, Trouble
+from ..request import LogLayout, ReadRequest
+from ..tables.file import TableFile
+from ..tables.non_data_lines import BLANK
+from ..tables.numbers import blank_out
+from ..tables.sensor_columns import lacks
+from ..tables.times.find_time import NO_TIME
 from .message_lines import MessageLines, labels
-from .read_report import Cursor, ReadReport, Trouble
-from .tables.file import TableFile
-from .tables.non_data_lines import BLANK
-from .tables.numbers import blank_out
-from .tables.sensor_columns import lacks
-from .times.find_time import NO_TIME
 
 
 class MessageFile:

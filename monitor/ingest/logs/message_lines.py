@@ -10,16 +10,16 @@ from ...core.errors import InputError
 from ...core.names import Lookup, fold
 from ...core.text import quoted
 from ...core.times import LATEST
+from ..files.encoding import Text
+from ..files.json_lines import Document, document, line_blocks
+from ..files.table import SAMPLE_ROWS
 from ..layouts import parse_layout
 from ..layouts.opening import Messages, Opener
 from ..layouts.paths import Envelope
 from ..messages import MessageLimits
 from ..messages.reasons import Refusal
+from ..request import ReadRequest
 from .dumped_record import DumpedRecord
-from .formats.encoding import Text
-from .formats.json_lines import Document, document, line_blocks
-from .formats.table import SAMPLE_ROWS
-from .layout import ReadRequest
 
 
 class MessageLines:

@@ -10,18 +10,18 @@ from spcmon._arrays import FloatArray
 
 from ...core.batch import DEFAULT_STREAM, Inputs
 from ..align import Aligner, Alignment, Reading
+from ..files.encoding import Text
+from ..files.json_lines import first_documents, line_blocks
+from ..files.source import LogSource
 from ..layouts import Layout
 from ..layouts.tags import TagReader
 from ..messages import Decoder, MessageLimits
+from ..options import ReadOptions
+from ..request import LogLayout, ReadRequest
 from .dumped_record import DumpedRecord
-from .formats.encoding import Text
-from .formats.json_lines import first_documents, line_blocks
-from .formats.source import LogSource
 from .json_logs import find_layout
-from .layout import LogLayout, ReadRequest
 from .log import Log
 from .message_lines import MessageLines
-from .options import ReadOptions
 
 MOST_READINGS = 500_000
 ROUND_SECONDS = np.array(

@@ -13,21 +13,21 @@ from ...core.errors import InputError
 from ...core.progress import Progress
 from ...core.text import listing
 from ...core.times import EARLIEST
-from .formats.delimited import DelimitedTable
-from .formats.encoding import Text
-from .formats.json_lines import first_documents
-from .formats.parquet import ParquetTable
-from .formats.source import LogSource
-from .formats.table import BATCH_CELLS, NoRows
+from ..files.delimited import DelimitedTable
+from ..files.encoding import Text
+from ..files.json_lines import first_documents
+from ..files.parquet import ParquetTable
+from ..files.source import LogSource
+from ..files.table import BATCH_CELLS, NoRows
+from ..read_report import Cursor, ReadReport, Trouble
+from ..request import LogLayout, ReadRequest
+from ..tables.file import TableFile
+from ..tables.long import long_batches
+from ..tables.numbers import missing_numbers
+from ..tables.times.date_order import AmbiguousDates
 from .json_logs import open_json_lines
-from .layout import LogLayout, ReadRequest
-from .read_report import Cursor, ReadReport, Trouble
 from .sorting import Keyed, sorted_by_key
-from .tables.file import TableFile
-from .tables.long import long_batches
-from .tables.numbers import missing_numbers
 from .tag_file import TagFile, tag_batches
-from .times.date_order import AmbiguousDates
 from .unused_options import File, unused_options
 
 MAX_BATCH_ROWS = 32_768
@@ -158,7 +158,7 @@ def _open(source: LogSource, request: ReadRequest) -> File:
     if source.kind == "parquet":
         return TableFile(ParquetTable(source), request)
     if source.kind == "workbook":
-        from .formats.workbook import WorkbookTable
+        from ..files.workbook import WorkbookTable
 
         return TableFile(WorkbookTable(source, request), request)
     text = Text(source, request)

@@ -7,18 +7,18 @@ import numpy as np
 from ...core.batch import Batch
 from ...core.text import counted, listing
 from ..align import Aligner
+from ..files.json_lines import line_blocks, names_in
 from ..layouts import Layout
 from ..layouts.tags import TagReader
 from ..messages import Decoder, MessageLimits
+from ..read_report import Cursor, ReadReport
+from ..request import LogLayout, ReadRequest
+from ..tables.non_data_lines import BLANK
+from ..tables.numbers import missing_numbers
+from ..tables.sensor_columns import lacks
 from .aligned import describe_alignment, numbered, tell
-from .formats.json_lines import line_blocks, names_in
-from .layout import LogLayout, ReadRequest
 from .message_file import describe_layout, note_rejected
 from .message_lines import MessageLines
-from .read_report import Cursor, ReadReport
-from .tables.non_data_lines import BLANK
-from .tables.numbers import missing_numbers
-from .tables.sensor_columns import lacks
 
 
 class TagFile:

@@ -9,13 +9,13 @@ import polars as pl
 from ...core.names import fold
 from ...core.text import listing, quoted
 from ..layouts.recognition import fits
-from .layout import ReadRequest
+from ..read_report import ReadReport
+from ..request import ReadRequest
+from ..tables.file import TableFile
+from ..tables.plan import Plan
+from ..tables.times.find_time import NO_TIME
 from .message_file import MessageFile
-from .read_report import ReadReport
-from .tables.file import TableFile
-from .tables.plan import Plan
 from .tag_file import TagFile
-from .times.find_time import NO_TIME
 
 File = TableFile | MessageFile | TagFile
 

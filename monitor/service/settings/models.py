@@ -9,7 +9,7 @@ from ...engine import Models, SelfStart
 from ...engine.model_folder import reload_models
 from ...ingest.align import Alignment
 from ...ingest.layouts import Layout, parse_layout
-from ...ingest.logs.layout import LogLayout
+from ...ingest.request import LogLayout
 from ..health import ChartInfo
 from .file import ChartSettings, LimitSettings
 

@@ -8,7 +8,7 @@ import pytest
 from spcmon.monitor.charts.model import Model
 from spcmon.monitor.core.batch import Batch
 from spcmon.monitor.engine import Engine
-from spcmon.monitor.ingest.logs.formats import delimited
+from spcmon.monitor.ingest.files import delimited
 from spcmon.monitor.replay import alarms, replay
 from spcmon.monitor.replay.scores import text_cell
 from tests.monitor.replay.plant import NAMES, START, read_scores, readings, write_log

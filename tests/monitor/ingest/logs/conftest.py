@@ -1,7 +1,7 @@
 import pytest
 
+from spcmon.monitor.ingest.files import delimited, json_lines
 from spcmon.monitor.ingest.logs import sorting
-from spcmon.monitor.ingest.logs.formats import delimited, json_lines
 from tests.monitor.ingest.logs.logs import Reader
 
 

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from spcmon.monitor.core.errors import InputError
-from spcmon.monitor.ingest.logs.formats.cells import possible_numbers
+from spcmon.monitor.ingest.files.cells import possible_numbers
 from tests.monitor.ingest.logs.forms import workbook
 from tests.monitor.ingest.logs.logs import nan, same
 

@@ -16,7 +16,7 @@ from hypothesis import strategies as st
 from spcmon.monitor.core.batch import Inputs
 from spcmon.monitor.core.errors import InputError
 from spcmon.monitor.ingest import open_log
-from spcmon.monitor.ingest.logs.formats import delimited
+from spcmon.monitor.ingest.files import delimited
 from tests.monitor.ingest.logs.forms import FORMS
 from tests.monitor.ingest.logs.logs import MARCH, SENSORS, SUBGROUPS, nan, same, sensors
 

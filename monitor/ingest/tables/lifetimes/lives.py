@@ -1,0 +1,145 @@
+"""From the rows of a table of lifetimes to its units, and on to its subgroups."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from spcmon._arrays import BoolArray, FloatArray, IntArray
+
+from ....core.batch import Batch
+from ....core.errors import InputError
+from ....core.text import quoted
+from ....core.times import iso_time
+from ...files.table import Chunk
+from ...messages.cells import epoch_seconds, reading, subgroup_name
+from ...messages.reasons import Refusal
+from ...read_report import ReadReport
+from ...request import ReadRequest
+from ..column_units import ColumnUnits
+from ..numbers import Numbers
+from ..plan import Plan
+from ..times.timestamps import Timestamps
+from .life_columns import is_numeric
+from .subgroups import MAX_SUBGROUP, SubgroupNumbers, gather
+
+DAY = 86_400
+MOST_UNITS = 5_000_000
+"""That the counts of one stretch of rows may stand for."""
+
+
+class UnitReader:
+    def __init__(self, plan: Plan, request: ReadRequest) -> None:
+        self._plan, self._request, self._table = plan, request, plan.columns.table
+        columns, own = plan.columns, plan.units
+        self._dated = bool(own.life) and not is_numeric(columns, own.life[0])
+        self._readers: dict[int, Numbers | Timestamps] = {}
+        for column in (c for c in (own.last_ok, own.count, *own.life) if c is not None):
+            if self._dated and column in own.life:
+                order = plan.timestamps and plan.timestamps.columns[0] in own.life and plan.timestamps.order
+                self._readers[column] = dates = Timestamps(
+                    self._table, request, (column,), "text", order or None
+                )
+                if not order:
+                    dates.settle(columns.sample, columns.warnings.append)
+            else:
+                names = {column: columns.names[column]}
+                self._readers[column] = Numbers(
+                    self._table, columns.sample, names, ColumnUnits(columns, names, {}), request
+                )
+
+    def _column(self, column: int, chunk: Chunk) -> FloatArray:
+        reader = self._readers[column]
+        return (
+            reader.read(chunk)[0] / DAY
+            if isinstance(reader, Timestamps)
+            else reader.read(chunk, ReadReport())[0][:, 0]
+        )
+
+    def in_service(self, chunk: Chunk, report: ReadReport) -> tuple[FloatArray, FloatArray]:
+        """As `Numbers.read`, from each unit's start and end. One without an end is still running."""
+        start, end = (self._column(column, chunk) for column in self._plan.units.life)
+        if (running := np.isnan(end) & ~np.isnan(start)).any():
+            written = chunk.text(self._plan.units.life[1]).str.contains(r"\d").fill_null(False).to_numpy()
+            self._refuse(running & written, chunk, "the end of the unit's service cannot be read")
+            end[running] = self._as_of
+            when = iso_time(self._as_of * DAY) if self._dated else f"{self._as_of:g}"
+            if not self._request.options.as_of:
+                report.warn(
+                    f"{self._table.source.name}: units without an end are taken as still running at {when}, "
+                    "the latest in the log. If it was drawn up later, give --as-of"
+                )
+        self._refuse(end < start, chunk, "the unit's service ends before it starts")
+        values = np.round(end - start, 8)[:, None]
+        return values, np.where(running[:, None], values, np.nan)
+
+    @cached_property
+    def _as_of(self) -> float:
+        if not (given := self._request.options.as_of):
+            ends = (self._column(c, chunk) for chunk in self._table.chunks() for c in self._plan.units.life)
+            return float(np.fmax.reduce([np.fmax.reduce(part, initial=np.nan) for part in ends]))
+        try:
+            found = epoch_seconds(given) / DAY if self._dated else reading(given)
+        except Refusal:
+            found = np.nan
+        if not np.isfinite(found):
+            raise InputError(
+                f"--as-of {quoted(given)} is no {'date such as 2026-03-01' if self._dated else 'number'}"
+            )
+        return found
+
+    def marked(self, batch: Batch, last_ok: FloatArray | None, chunk: Chunk) -> Batch:
+        """With the censoring of each unit. `last_ok` is what the cells themselves say, by `Numbers.read`."""
+        plan, values = self._plan, batch.values
+        last_ok = np.full(values.shape, np.nan) if last_ok is None else last_ok
+        running = last_ok == values
+        if plan.units.last_ok is not None:
+            given = self._column(plan.units.last_ok, chunk)[:, None]
+            last_ok = np.where(
+                np.isnan(last_ok), np.nan_to_num(given) if plan.units.bounds else given, last_ok
+            )
+            running |= np.isnan(values) & (given > 0)
+            values = np.where(np.isnan(values) & running, given, values)
+        impossible = (last_ok > np.abs(values)) | (last_ok < 0)
+        self._refuse(np.asarray(impossible.any(axis=1)), chunk, "a unit's interval ends before it starts")
+        present = ~np.isnan(values)
+        for place, flag in enumerate(plan.censoring):
+            running[:, place] |= flag.read(chunk, self._table, present[:, place] & ~running[:, place])
+        unseen = (last_ok < values) & ~running
+        names = None if plan.units.name is None else chunk.text(plan.units.name).to_list()
+        return replace(
+            batch,
+            values=values,
+            censored=running & present if running.any() else None,
+            last_ok=np.where(unseen, last_ok, np.nan) if unseen.any() else None,
+            subgroup=None if names is None else np.array(list(map(subgroup_name, names)), object),
+            single=np.ones(len(batch), bool) if values.shape[1] == 1 else None,
+        )
+
+    def batches(self, rows: Iterable[tuple[Batch, Chunk]], report: ReadReport) -> Iterator[Batch]:
+        """A row for each unit or subgroup."""
+        if self._plan.subgroup is None and self._plan.tag is None:
+            return (batch.take(self._repeats(chunk)) for batch, chunk in rows)
+        labels = SubgroupNumbers(self._plan, report)
+
+        def numbered() -> Iterator[tuple[FloatArray, Batch]]:
+            for batch, chunk in rows:
+                (numbers, named), units = labels.number(batch, chunk), self._repeats(chunk)
+                yield numbers[units], named.take(units)
+
+        return gather(numbered(), self._table.source.name, report)
+
+    def _repeats(self, chunk: Chunk) -> IntArray | slice:
+        """Each row's index, as often as its count says. An empty count is 1."""
+        if (column := self._plan.units.count) is None:
+            return slice(None)
+        counts = np.where(chunk.text(column).is_null().to_numpy(), 1.0, self._column(column, chunk))
+        sound = (counts >= 0) & (counts <= MAX_SUBGROUP) & (counts % 1 == 0)
+        self._refuse(~sound, chunk, f"its count of units is no whole number from 0 to {MAX_SUBGROUP:,}")
+        self._refuse(np.cumsum(counts) > MOST_UNITS, chunk, f"the counts add up to over {MOST_UNITS:,} units")
+        return np.repeat(np.arange(len(chunk)), counts.astype(np.int64))
+
+    def _refuse(self, rows: BoolArray, chunk: Chunk, cause: str) -> None:
+        if rows.any():
+            raise InputError(f"{self._table.place(chunk.lines[rows.argmax()])}: {cause}")
