@@ -1,12 +1,13 @@
 """The table of detrenders. A new one is a subclass of `Detrender` and an entry here."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from spcmon._arrays import FloatArray, read_array
+from spcmon._stored import Sizes
 
 from .adaptive_lasso import AdaptiveLasso
 from .base import FORMAT, Detrender, Settings
@@ -67,6 +68,19 @@ def detrender_from_dict(stored: Mapping[str, Any]) -> Detrender:
     detrender = kind.restore(stored, _settings(kind, stored["tuning"], None))
     _settings(kind, stored["tuning"], detrender.shape[1])
     return detrender
+
+
+class _ByName:
+    """The codec of a field that may hold any kind of detrender."""
+
+    def read(self, stored: Any, sizes: Sizes) -> Detrender:
+        return detrender_from_dict(stored)
+
+    def write(self, value: Detrender) -> dict[str, Any]:
+        return value.to_dict()
+
+
+AnyDetrender = Annotated[Detrender, _ByName()]
 
 
 def _kind(name: str) -> type[Detrender]:

@@ -23,6 +23,7 @@ from ..core.progress import Progress, silent
 from .base import AcceptedNormal, Chart
 from .findings import Findings
 from .leaving_out import columns_to_learn, rows_to_learn
+from .migrations import FORMAT, migrated
 from .modes import modal
 from .off.rule import joined_names
 from .options import FitOptions, off_rule
@@ -31,8 +32,6 @@ from .registry import chart_type
 
 __all__ = ["Model", "fit", "fit_options"]
 
-FORMAT = 2
-"""Format 1 is the same, less the options in `FitOptions.former` and the parts of a chart that they add."""
 MAX_FILE_BYTES = 512 * 2**20
 
 
@@ -119,8 +118,8 @@ class Model:
                 f"which reads formats up to {FORMAT}. Upgrade spcmon, or fit again"
             )
         try:
-            former = chart_type(stored["kind"]).options_type.former
-            options = fit_options(stored["kind"], {**former, **stored["options"]})
+            stored = migrated(stored)
+            options = fit_options(stored["kind"], stored["options"])
             model = cls(
                 kind=stored["kind"],
                 chart=_chart_class(stored["kind"], options).from_dict(stored["chart"], options),

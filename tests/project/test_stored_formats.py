@@ -35,11 +35,7 @@ CASES = {
     "percentile-censored": ("percentile", {**LIVES, "max_failures": 4, "max_time": 1.5}),
 }
 SINCE_2 = {"pca-eventful": ("pca", {"off_when": "s0 < -50", "false_alarms": "1/1000rows"})}
-STORED = [
-    (version, name)
-    for version in range(1, FORMAT + 1)
-    for name in (*CASES, *(SINCE_2 if version > 1 else ()))
-]
+STORED = [(1, name) for name in CASES] + [(2, name) for name in CASES | SINCE_2]
 
 
 @pytest.mark.parametrize(("version", "name"), STORED)

@@ -17,10 +17,11 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from spcmon._arrays import FloatArray, IntArray
+from spcmon._stored import Stored
 
 
 @dataclass(frozen=True, eq=False)
-class Stackable:
+class Stackable(Stored):
     """A fitted part of a chart."""
 
     per_model: ClassVar[tuple[str, ...]] = ()

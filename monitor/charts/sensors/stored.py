@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from spcmon._arrays import FloatArray, read_array
+from spcmon._stored import Shape, Sizes
 from spcmon.estimators.covariance import from_triangle, triangle
 
 
@@ -19,3 +20,21 @@ def read_covariance(stored: Any, size: int) -> FloatArray:
     matrix = from_triangle(read_array(stored, size * (size + 1) // 2))
     np.linalg.cholesky(matrix)  # its error is a ValueError
     return matrix
+
+
+class Covariance:
+    """The codec of a positive definite matrix of a named size. It stores the upper triangle, row by row."""
+
+    def __init__(self, size: str, *, packed: bool = False) -> None:
+        """With `packed`, the field itself holds only the triangle."""
+        self.size, self.packed = size, packed
+
+    def read(self, stored: Any, sizes: Sizes) -> FloatArray:
+        size = sizes.setdefault(self.size, int(np.sqrt(2 * len(stored))))
+        values = np.asarray(Shape(size * (size + 1) // 2).read(stored, sizes), np.float64)
+        matrix = from_triangle(values)
+        np.linalg.cholesky(matrix)  # its error is a ValueError
+        return values if self.packed else matrix
+
+    def write(self, value: FloatArray) -> Any:
+        return (value if self.packed else triangle(value)).tolist()
