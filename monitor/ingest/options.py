@@ -9,7 +9,7 @@ from pydantic import BaseModel, ConfigDict, Field, field_validator
 
 from ..charts.options import Names
 from ..core.names import Lookup
-from .layouts import PRESETS, LayoutSpec
+from .messages.layouts import PRESETS, LayoutSpec
 
 __all__ = ["ReadOptions"]
 

@@ -14,11 +14,11 @@ from spcmon._arrays import IntArray
 from ..core.batch import index_of
 from ..engine import Engine, Outcome, Result
 from ..ingest.align import Aligner, Loss
-from ..ingest.layouts.opening import Messages
-from ..ingest.layouts.tags import TagReader
-from ..ingest.layouts.whole_rows import RowReader
 from ..ingest.messages import Decoder, Reason
-from ..ingest.schemas import Schemas
+from ..ingest.messages.layouts.opening import Messages
+from ..ingest.messages.layouts.tags import TagReader
+from ..ingest.messages.layouts.whole_rows import RowReader
+from ..ingest.messages.schemas import Schemas
 from .engine_registry import EngineRegistry
 from .kafka.records import Record
 from .metrics.daemon import ACCEPTED

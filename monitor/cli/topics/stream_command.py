@@ -8,9 +8,9 @@ import typer
 
 from ...core.batch import DEFAULT_STREAM
 from ...core.errors import InputError
-from ...ingest.layouts import parse_layout
-from ...ingest.layouts.opening import Opener
 from ...ingest.messages import ACCEPT, RELEARN, UNDO_ACCEPT
+from ...ingest.messages.layouts import parse_layout
+from ...ingest.messages.layouts.opening import Opener
 from .. import terminal
 from .producing import Destination, key_bytes
 

@@ -10,9 +10,9 @@ from ...core.names import Lookup, fold, word
 from ..files.encoding import Text
 from ..files.json_lines import Document, RecordTable, names_in
 from ..files.table import SAMPLE_ROWS
-from ..layouts import Layout, parse_layout
-from ..layouts.paths import alternatives, escaped
-from ..layouts.recognition import fits, nested_sensors, recognise
+from ..messages.layouts import Layout, parse_layout
+from ..messages.layouts.paths import alternatives, escaped
+from ..messages.layouts.recognition import fits, nested_sensors, recognise
 from ..request import ReadRequest
 from ..tables.file import TableFile
 from ..tables.times.find_time import NO_TIME

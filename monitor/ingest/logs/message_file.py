@@ -12,11 +12,11 @@ from ...core.errors import InputError, explain_invalid
 from ...core.names import Lookup, word
 from ...core.text import counted, listing, quoted
 from ..files.json_lines import Document, line_blocks, names_in
-from ..layouts import PRESETS, Layout
-from ..layouts.whole_rows import RowReader
 from ..messages import Decoder, Fields, MessageLimits
 from ..messages.decoder import Rejection
 from ..messages.field_map import OTHER_TIMES
+from ..messages.layouts import PRESETS, Layout
+from ..messages.layouts.whole_rows import RowReader
 from ..quality import OPC_DA, quality_codes
 from ..read_report import Cursor, ReadReport, Trouble
 from ..request import LogLayout, ReadRequest

@@ -13,10 +13,10 @@ from ...core.times import LATEST
 from ..files.encoding import Text
 from ..files.json_lines import Document, document, line_blocks
 from ..files.table import SAMPLE_ROWS
-from ..layouts import parse_layout
-from ..layouts.opening import Messages, Opener
-from ..layouts.paths import Envelope
 from ..messages import MessageLimits
+from ..messages.layouts import parse_layout
+from ..messages.layouts.opening import Messages, Opener
+from ..messages.layouts.paths import Envelope
 from ..messages.reasons import Refusal
 from ..request import ReadRequest
 from .dumped_record import DumpedRecord

@@ -13,9 +13,9 @@ from ..align import Aligner, Alignment, Reading
 from ..files.encoding import Text
 from ..files.json_lines import first_documents, line_blocks
 from ..files.source import LogSource
-from ..layouts import Layout
-from ..layouts.tags import TagReader
 from ..messages import Decoder, MessageLimits
+from ..messages.layouts import Layout
+from ..messages.layouts.tags import TagReader
 from ..options import ReadOptions
 from ..request import LogLayout, ReadRequest
 from .dumped_record import DumpedRecord

@@ -8,9 +8,9 @@ from ...core.batch import Batch
 from ...core.text import counted, listing
 from ..align import Aligner
 from ..files.json_lines import line_blocks, names_in
-from ..layouts import Layout
-from ..layouts.tags import TagReader
 from ..messages import Decoder, MessageLimits
+from ..messages.layouts import Layout
+from ..messages.layouts.tags import TagReader
 from ..read_report import Cursor, ReadReport
 from ..request import LogLayout, ReadRequest
 from ..tables.non_data_lines import BLANK

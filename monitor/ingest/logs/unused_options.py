@@ -8,7 +8,7 @@ import polars as pl
 
 from ...core.names import fold
 from ...core.text import listing, quoted
-from ..layouts.recognition import fits
+from ..messages.layouts.recognition import fits
 from ..read_report import ReadReport
 from ..request import ReadRequest
 from ..tables.file import TableFile

@@ -7,12 +7,12 @@ import msgspec
 import numpy as np
 
 from ...core.times import LATEST
-from ...ingest.layouts.opening import Messages
 from ...ingest.messages.decoder import Rejection
+from ...ingest.messages.layouts.opening import Messages
 from ...ingest.messages.reasons import Reason, Refusal
-from ...ingest.schemas import Schemas, schema_id
-from ...ingest.schemas.cache import KEY_HEADER, VALUE_HEADER
-from ...ingest.schemas.client import SchemaId
+from ...ingest.messages.schemas import Schemas, schema_id
+from ...ingest.messages.schemas.cache import KEY_HEADER, VALUE_HEADER
+from ...ingest.messages.schemas.client import SchemaId
 from ..kafka.records import Record
 
 

@@ -8,8 +8,8 @@ from typing import Any
 
 import structlog
 
-from ...ingest.schemas import Schemas
-from ...ingest.schemas.client import SchemaId
+from ...ingest.messages.schemas import Schemas
+from ...ingest.messages.schemas.client import SchemaId
 from ..health import DaemonHealth
 from ..kafka.records import Record
 from ..shutdown import in_background

@@ -15,10 +15,10 @@ from kafka.errors import KafkaError
 
 from ...core.errors import InputError
 from ...core.progress import Progress
-from ...ingest.layouts.sparkplug import payload_of
 from ...ingest.logs.dumped_record import DumpedRecord
+from ...ingest.messages.layouts.sparkplug import payload_of
 from ...ingest.messages.reasons import Refusal
-from ...ingest.schemas import Schemas
+from ...ingest.messages.schemas import Schemas
 from ..kafka.clients import TIMEOUT_MS, connected, explain
 from ..kafka.producer import CONNECT_MS
 from ..kafka.records import Record, RecordConsumer

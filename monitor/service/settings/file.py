@@ -19,8 +19,8 @@ from pydantic_settings import BaseSettings, PydanticBaseSettingsSource, Settings
 
 from ...charts.options import Names
 from ...core.errors import InputError, explain_invalid
-from ...ingest.layouts import LayoutSpec
 from ...ingest.messages import Fields, MessageLimits
+from ...ingest.messages.layouts import LayoutSpec
 from ..http.server import split_address
 from .kafka import FILES, File, KafkaSettings, Topic
 from .schema_registry import REGISTRY_FILES, SchemaRegistrySettings

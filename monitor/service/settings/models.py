@@ -8,7 +8,7 @@ from ...core.errors import InputError
 from ...engine import Models, SelfStart
 from ...engine.model_folder import reload_models
 from ...ingest.align import Alignment
-from ...ingest.layouts import Layout, parse_layout
+from ...ingest.messages.layouts import Layout, parse_layout
 from ...ingest.request import LogLayout
 from ..health import ChartInfo
 from .file import ChartSettings, LimitSettings

@@ -9,7 +9,7 @@ from urllib.parse import urlsplit
 from pydantic import AfterValidator, BaseModel, ConfigDict, SecretStr, model_validator
 
 from ...core.errors import InputError
-from ...ingest.schemas import RegistryClient, Schemas
+from ...ingest.messages.schemas import RegistryClient, Schemas
 from .kafka import File
 from .secrets import read_secret, tls_context
 

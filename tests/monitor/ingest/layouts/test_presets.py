@@ -10,12 +10,12 @@ import spcmon
 from spcmon.monitor.core.batch import Inputs
 from spcmon.monitor.ingest.align import Aligner, Alignment
 from spcmon.monitor.ingest.align.checkpoint import AlignerStore
-from spcmon.monitor.ingest.layouts import PRESETS, parse_layout
-from spcmon.monitor.ingest.layouts.opening import Messages
-from spcmon.monitor.ingest.layouts.sparkplug import payload_of
-from spcmon.monitor.ingest.layouts.tags import TagReader
-from spcmon.monitor.ingest.layouts.whole_rows import RowReader
 from spcmon.monitor.ingest.messages import Decoder, MessageLimits
+from spcmon.monitor.ingest.messages.layouts import PRESETS, parse_layout
+from spcmon.monitor.ingest.messages.layouts.opening import Messages
+from spcmon.monitor.ingest.messages.layouts.sparkplug import payload_of
+from spcmon.monitor.ingest.messages.layouts.tags import TagReader
+from spcmon.monitor.ingest.messages.layouts.whole_rows import RowReader
 from tests.support import gateways
 from tests.support.cli import spcmon as run
 from tests.support.gateways import ALIGNMENT, SENSORS, SOURCES, STREAMS, WHOLE_ROWS, preset_of

@@ -9,7 +9,7 @@ import pytest
 import spcmon
 from spcmon.monitor.ingest.align import Alignment
 from spcmon.monitor.ingest.messages.reasons import Refusal
-from spcmon.monitor.ingest.schemas import RegistryDown
+from spcmon.monitor.ingest.messages.schemas import RegistryDown
 from spcmon.monitor.service.settings.file import ChartSettings, LimitSettings
 from spcmon.monitor.service.settings.models import load_chart
 from spcmon.monitor.service.settings.schema_registry import SchemaRegistrySettings

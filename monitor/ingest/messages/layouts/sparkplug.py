@@ -3,8 +3,8 @@
 from functools import cache
 from typing import Any
 
-from ..messages import Reason
-from ..messages.reasons import Refusal
+from .. import Reason
+from ..reasons import Refusal
 
 # The fields that a reading needs, by message: name, number, type, and whether it is repeated.
 _MESSAGES = {

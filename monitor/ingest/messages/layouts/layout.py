@@ -7,7 +7,7 @@ from typing import Annotated
 
 from pydantic import BeforeValidator
 
-from ...core.text import listing, quoted
+from ....core.text import listing, quoted
 from .paths import NamePattern, getter
 from .presets import DEFAULTS, PRESETS
 

@@ -9,15 +9,15 @@ from typing import Any
 
 import numpy as np
 
-from ...core.batch import Batch, mode_label
-from ...core.names import BOOKKEEPING, Lookup, fold, tidy
-from ..align import Aligner, Loss, Reading
-from ..align.readings import ALIVE, COMMAND, DEATH, MODE, WHOLE_ROWS
-from ..messages import Decoder, MessageLimits, Reason
-from ..messages.cells import fits_a_label
-from ..messages.decoder import Rejection
-from ..messages.reasons import Refusal
-from ..quality import OPC_DA, is_good
+from ....core.batch import Batch, mode_label
+from ....core.names import BOOKKEEPING, Lookup, fold, tidy
+from ...align import Aligner, Loss, Reading
+from ...align.readings import ALIVE, COMMAND, DEATH, MODE, WHOLE_ROWS
+from ...quality import OPC_DA, is_good
+from .. import Decoder, MessageLimits, Reason
+from ..cells import fits_a_label
+from ..decoder import Rejection
+from ..reasons import Refusal
 from .layout import Layout
 from .opening import Messages, Opener, is_ordinary
 from .paths import Envelope, alternatives, as_name, getter, steps

@@ -8,10 +8,10 @@ from typing import Any
 import msgspec
 import numpy as np
 
-from ...core import names
-from ..messages import Decoded, Decoder, MessageLimits
-from ..messages.decoder import Rejection
-from ..messages.reasons import Refusal
+from ....core import names
+from .. import Decoded, Decoder, MessageLimits
+from ..decoder import Rejection
+from ..reasons import Refusal
 from .layout import Layout
 from .opening import Messages, Opener, is_ordinary
 from .paths import Envelope, alternatives, getter, steps

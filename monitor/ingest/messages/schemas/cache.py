@@ -8,8 +8,8 @@ import time
 from collections.abc import Iterable
 from uuid import UUID
 
-from ..messages import Reason
-from ..messages.reasons import Refusal
+from .. import Reason
+from ..reasons import Refusal
 from .client import Reference, Registered, RegistryClient, SchemaId
 from .formats import FORMATS, ToJson
 

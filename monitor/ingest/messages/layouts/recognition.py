@@ -6,10 +6,10 @@ from math import isnan
 from statistics import median
 from typing import Any
 
-from ...core import names
-from ...core.names import Lookup, word
-from ..messages.cells import reading
-from ..quality import quality_codes
+from ....core import names
+from ....core.names import Lookup, word
+from ...quality import quality_codes
+from ..cells import reading
 from .layout import Layout, parse_layout
 from .opening import is_ordinary
 from .paths import Envelope, NamePattern, alternatives, escaped, getter

@@ -8,12 +8,12 @@ from typing import Any
 
 import msgspec
 
-from ...core.batch import DEFAULT_STREAM
-from ...core.names import fold
-from ..messages import MessageLimits, Reason
-from ..messages.cells import epoch_seconds
-from ..messages.general import ACCEPT_COMMANDS, parse
-from ..messages.reasons import Refusal, excerpt
+from ....core.batch import DEFAULT_STREAM
+from ....core.names import fold
+from .. import MessageLimits, Reason
+from ..cells import epoch_seconds
+from ..general import ACCEPT_COMMANDS, parse
+from ..reasons import Refusal, excerpt
 from .layout import Layout
 from .paths import Envelope, NamePattern, alternatives, as_name, getter
 
