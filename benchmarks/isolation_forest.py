@@ -23,12 +23,12 @@ class Forest(Chart):
     columns: tuple
     own_limits: Limits
 
-    # A replay neither fits, stores nor compares its chart.
-    fit = parameters = to_dict = from_dict = distance_from = None
+    # A replay neither fits nor stores its chart.
+    fit = to_dict = from_dict = None
 
     @property
     def inputs(self):
-        return Inputs("rows", self.columns)
+        return Inputs.sensors(self.columns)
 
     @property
     def limits(self):

@@ -11,7 +11,7 @@ from spcmon.monitor.core.batch import Inputs
 from spcmon.monitor.ingest.messages import Decoder
 
 NAMES = tuple(f"sensor_{i:02}" for i in range(52))
-SENSORS = Inputs("rows", NAMES)
+SENSORS = Inputs.sensors(NAMES)
 TIME = "2026-03-01T08:00:00Z"
 POLL = 2000
 
@@ -38,13 +38,13 @@ def workloads(rng):
         "flat": (SENSORS, each(lambda row: {"time": TIME, "site": "north", **row})),
         "Telegraf": (SENSORS, each(lambda row: {"fields": row, **telegraf})),
         "names in upper case": (SENSORS, nested(lambda row: {k.upper(): v for k, v in row.items()})),
-        "sensors discovered": (Inputs("rows", discover=True), plain),
+        "sensors discovered": (Inputs.sensors(discover=True), plain),
         "17 digits": (SENSORS, nested(lambda row: {k: v / 3 for k, v in row.items()})),
         "5% malformed": (SENSORS, [m if i % 20 else bad[i // 20 % 5](m) for i, m in enumerate(plain)]),
         "a null in each": (SENSORS, nested(lambda row: row | {NAMES[20]: None})),
         "a bare NaN in each": (SENSORS, nested(lambda row: row | {NAMES[20]: np.nan})),
         "numbers as strings": (SENSORS, nested(lambda row: {k: str(v) for k, v in row.items()})),
-        "subgroups of 5": (Inputs("subgroups"), each(lambda x: {"time": TIME, "values": x}, lives)),
+        "subgroups of 5": (Inputs.lifetimes(), each(lambda x: {"time": TIME, "values": x}, lives)),
     }
 
 

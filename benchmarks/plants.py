@@ -81,7 +81,7 @@ def with_injected_faults(case, folder):
         if column.dtype.is_numeric() and column.n_unique() > 20
     }
     sensors = {name: log[name].cast(pl.Float64).to_numpy(writable=True) for name in spread}
-    batch = case.read("test", spcmon.Inputs("rows", discover=True))
+    batch = case.read("test", spcmon.Inputs.sensors(discover=True))
     normal, rng = case.normal(batch), np.random.default_rng(zlib.crc32(case.name.encode()))
     apart, onsets = max(CALM_BEFORE + LASTS, normal.sum() // ABOUT), []
     onset = CALM_BEFORE
@@ -142,7 +142,7 @@ def measure(case, wanted):
         logs = (case.file("test"), case.labels), with_injected_faults(case, folder)
         for detector in (each for each in DETECTORS if each in wanted):
             if detector == "forest":
-                forest = fit_forest(case.read("train", spcmon.Inputs("rows", discover=True)))
+                forest = fit_forest(case.read("train", spcmon.Inputs.sensors(discover=True)))
                 replays = (spcmon.replay(forest, log, case.reading, labels=labels) for log, labels in logs)
                 real, injected = (summary.labels.to_dict() for summary in replays)
             else:

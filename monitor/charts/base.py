@@ -1,7 +1,7 @@
 """What the engine needs of a chart. A new kind is a subclass and an entry in `registry.KINDS`."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from enum import IntEnum
 from typing import Any, ClassVar, Generic, NamedTuple, Self
@@ -17,7 +17,6 @@ from ..core.batch import Batch, Inputs
 from ..core.progress import Progress
 from .findings import Findings
 from .options import FitOptions
-from .restarts import with_restarts
 from .segments import State as State
 
 __all__ = ["Chart", "Limits", "Scores", "Unscored"]
@@ -128,21 +127,18 @@ class Scores:
     that value: (rows, columns), negative where the sensor reads low, with magnitudes that sum to 1."""
     suspect_runs: Callable[[], list[SuspectRun]] = list
     """Finds the runs that are faults, and those that may become one in the next batch."""
-    explain: Callable[[IntArray, IntArray], FloatArray] | None = field(default=None, kw_only=True)
-    """`contributions`, under the name that release 0.1.0 gave it."""
     hold: BoolArray | None = field(default=None, kw_only=True)
     """The rows that are no evidence of recovery, signal or not. They keep an alarm from clearing."""
     alarming: BoolArray | None = field(default=None, kw_only=True)
     """The rows that raise an alarm, where the chart decides that and not `raise_after` alone."""
     changes: Changes | None = field(default=None, kw_only=True)
 
-    def __post_init__(self) -> None:
-        for name in ("contributions", "explain"):
-            object.__setattr__(self, name, self.contributions or self.explain)
-
 
 class Chart(ABC, Generic[Options]):
-    """A fitted model with its limits. It never changes: what does is in the state of each stream."""
+    """A fitted model with its limits. It never changes: what does is in the state of each stream.
+
+    What only some charts can do is in `protocols` and `acceptance`.
+    """
 
     kind: ClassVar[str]
     options_type: ClassVar[type[FitOptions]]
@@ -158,7 +154,8 @@ class Chart(ABC, Generic[Options]):
 
     @property
     @abstractmethod
-    def inputs(self) -> Inputs: ...
+    def inputs(self) -> Inputs:
+        """The columns that it reads."""
 
     @property
     @abstractmethod
@@ -166,9 +163,9 @@ class Chart(ABC, Generic[Options]):
         """By statistic, in the order of `Scores.values`. Where limits vary, those of the usual case."""
 
     @property
-    @abstractmethod
     def parameters(self) -> Mapping[str, Any]:
-        """The few numbers that describe the fit, as plain JSON values."""
+        """Any numbers that describe the fit in its report, as plain JSON values."""
+        return {}
 
     @abstractmethod
     def initial_state(self) -> State:
@@ -183,13 +180,9 @@ class Chart(ABC, Generic[Options]):
         """Score a non-empty batch, and bring `state` up to date (assign to its keys, or write in place).
 
         The batch is grouped by stream (`Batch.by_stream`) and has the columns of `inputs`; single
-        lifetimes are already gathered. Beyond rounding, no result may depend on where the batch was cut
+        values are already gathered. Beyond rounding, no result may depend on where the batch was cut
         or on the other streams in it. No value, 1e308 included, may raise or leave NaN in a smoother.
         """
-
-    def score_with_restarts(self, batch: Batch, state: State, restarts: BoolArray) -> Scores:
-        """As `score`, but lags and smoothers start anew at the flagged rows."""
-        return with_restarts(self.score, self.initial_state(), batch, state, restarts)
 
     @abstractmethod
     def to_dict(self) -> dict[str, Any]:
@@ -199,50 +192,3 @@ class Chart(ABC, Generic[Options]):
     @abstractmethod
     def from_dict(cls, stored: Mapping[str, Any], options: Options) -> Self:
         """Undo `to_dict` exactly. Raises KeyError, TypeError or ValueError on a damaged record."""
-
-    @abstractmethod
-    def distance_from(self, baseline: Self) -> float:
-        """How far this chart's normal lies from the baseline's, in the baseline's standard deviations."""
-
-    @property
-    def shape(self) -> Hashable:
-        """Equal for charts that `stack` can join, whose states are alike too. None if it joins no others."""
-        return None
-
-    @classmethod
-    def stack(cls, charts: Sequence[Self]) -> Self:
-        """One chart that takes stream i by `charts[i]`, in `score`, `drift` and `sensor_faults` alone."""
-        raise NotImplementedError
-
-    def succeeding(self, previous: Self) -> Self:
-        """This refitted chart, with whatever it must keep of the one that it replaces."""
-        return self
-
-    @property
-    def subgroup_size(self) -> int | None:
-        """How many single lifetimes make a subgroup. None for sensor rows."""
-        return None
-
-    def normal_ranges(self) -> Mapping[str, Limits]:
-        """By sensor, where its readings lay in training."""
-        return {}
-
-    def sensor_faults(self, state: State) -> Mapping[str, BoolArray]:
-        """By condition ("dead", "frozen", "moved"), which columns of which streams are in it."""
-        return {}
-
-    def drift(self, state: State) -> Drift | None:
-        """None for a chart that does not look for it."""
-        return None
-
-    def accept(self, rows: Batch | None, state: State) -> AcceptedNormal | None:
-        """What one stream does now, from its state and its latest `rows` in alarm. None if that cannot be."""
-        return None
-
-    def with_accepted(self, normals: Sequence[AcceptedNormal]) -> Self:
-        """This chart, for which those are normal too."""
-        return self
-
-    def judged_anew(self, state: State, changed: AcceptedNormal, undone: bool) -> State:
-        """One stream's state, from which it goes on under this chart after a normal came or went."""
-        return state

@@ -20,6 +20,7 @@ from ..core.errors import InputError, explain_invalid
 from ..core.files import atomic_write
 from ..core.labels import Labels
 from ..core.progress import Progress, silent
+from .acceptance import with_accepted
 from .base import AcceptedNormal, Chart
 from .findings import Findings
 from .leaving_out import columns_to_learn, rows_to_learn
@@ -56,17 +57,17 @@ class Model:
     def inputs(self) -> Inputs:
         """What the model asks of a log or a message."""
         own, rule = self.chart.inputs, off_rule(self.options)
-        return replace(own, columns=joined_names(own.columns, rule.columns)) if rule else own
+        return own.with_sensors(joined_names(own.columns, rule.columns)) if rule else own
 
     @cached_property
     def missing(self) -> tuple[float, ...]:
         """The numbers that stood for a missing value in training (`--missing`), and so in any later row."""
         return tuple(float(number) for number in self.layout.get("gap_numbers", ()))
 
-    @property
+    @cached_property
     def subgroup_size(self) -> int:
-        """How many single lifetimes make an observation."""
-        return self.chart.subgroup_size or 1
+        """How many single values make an observation."""
+        return self.chart.inputs.subgroup_size or 1
 
     @property
     def fitted(self) -> Self:
@@ -80,7 +81,7 @@ class Model:
 
     def with_accepted(self, normals: Sequence[AcceptedNormal]) -> Self:
         """This model, for which those are normal too."""
-        return replace(self, chart=self.chart.with_accepted(normals)) if normals else self
+        return replace(self, chart=with_accepted(self.chart, normals)) if normals else self
 
     @cached_property
     def version(self) -> str:
@@ -185,7 +186,7 @@ def fit(
     )
     _check_limits(chart)
     singles = 0 if data.single is None else int(data.single.sum())
-    rows_each = (chart.subgroup_size or 1) if singles else 1
+    rows_each = (chart.inputs.subgroup_size or 1) if singles else 1
     observations = max(1, len(data) - singles + singles // rows_each)
     model = Model(kind, chart, options, _digest(data), observations, layout or {}, tuple(findings.warnings))
     if options.refit_every:
@@ -196,8 +197,8 @@ def fit(
 
 
 def _fit(kind: str, data: Batch, options: FitOptions, progress: Progress) -> tuple[Chart, Findings]:
-    if (options.inputs.form == "rows") != bool(data.columns):
-        wanted = "sensor rows with named columns" if options.inputs.form == "rows" else "subgroups"
+    if options.inputs.in_subgroups == bool(data.columns):
+        wanted = "subgroups" if data.columns else "rows with named columns"
         raise InputError(f"a {kind} chart learns from {wanted}")
     return _chart_class(kind, options).fit(data, options, progress)
 

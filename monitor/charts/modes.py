@@ -1,24 +1,26 @@
-"""A chart for each operating mode, behind the face of one. It works with any kind of chart of sensor rows."""
+"""One chart for each operating mode, used as a single chart. It takes any kind of chart of sensor rows."""
 
 import zlib
 from collections import Counter
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import asdict, dataclass, replace
 from functools import cache, cached_property
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
-import msgspec
 import numpy as np
+from numpy.typing import NDArray
 
 from spcmon._arrays import BoolArray, FloatArray, IntArray
 
 from ..core.batch import Batch, Inputs, index_of
 from ..core.errors import InputError
 from ..core.progress import Progress
-from .base import AcceptedNormal, Changes, Chart, Drift, Limits, Scores, State, SuspectRun, Unscored
+from .base import Changes, Chart, Limits, Scores, SuspectRun, Unscored
 from .findings import Findings, Table
 from .options import SensorOptions
-from .segments import Segments
+from .protocols import Refittable, Restartable, WatchesSensors, distance_between, succeeding
+from .restarts import score_with_restarts
+from .segments import Segments, State
 
 MAX_MODES = 50
 _NO_MODE = -1  # before a stream's first row
@@ -56,7 +58,63 @@ class _Visits:
         return np.flatnonzero((self.code == _code(label)) & self.settled)
 
 
-class ModalChart(Chart[SensorOptions]):
+class _ModeScores(NamedTuple):
+    rows: IntArray
+    """Where the mode's rows lie in the batch."""
+    columns: list[int]
+    """Where the mode's columns lie among those of all modes."""
+    scores: Scores
+
+
+@dataclass(frozen=True)
+class _JoinedScores:
+    """The details of several modes' scores, by the rows and columns of the whole batch."""
+
+    parts: list[_ModeScores]
+    rows: int
+    columns: int
+
+    def by_row(self, arrays: list[NDArray[Any] | None]) -> NDArray[Any] | None:
+        """One array from that of each part, with zeros for the other rows. None if no part has one."""
+        joined = None
+        for part, array in zip(self.parts, arrays, strict=True):
+            if array is not None:
+                joined = np.zeros(self.rows, array.dtype) if joined is None else joined
+                joined[part.rows] = array
+        return joined
+
+    def _shares(
+        self, functions: list[Callable[..., FloatArray] | None], rows: IntArray, *per_row: IntArray
+    ) -> FloatArray:
+        """Ask each part's function for the contributions to those of `rows` that it scored."""
+        shares = np.zeros((len(rows), self.columns))
+        for part, function in zip(self.parts, functions, strict=True):
+            if function and (in_mode := np.isin(rows, part.rows)).any():
+                arguments = np.searchsorted(part.rows, rows[in_mode]), *(array[in_mode] for array in per_row)
+                shares[np.ix_(in_mode, part.columns)] = function(*arguments)
+        return shares
+
+    def contributions(self, rows: IntArray, statistics: IntArray) -> FloatArray:
+        return self._shares([part.scores.contributions for part in self.parts], rows, statistics)
+
+    def suspect_runs(self) -> list[SuspectRun]:
+        return [
+            run._replace(first=int(part.rows[run.first]), column=part.columns[run.column])
+            for part in self.parts
+            for run in part.scores.suspect_runs()
+        ]
+
+    def changes(self) -> Changes | None:
+        each = [part.scores.changes for part in self.parts]
+        size = self.by_row([changes.size if changes else None for changes in each])
+        new = self.by_row([changes.new if changes else None for changes in each])
+        if size is None or new is None:
+            return None
+        functions = [changes.contributions if changes else None for changes in each]
+        return Changes(size, new, lambda rows: self._shares(functions, rows))
+
+
+class ModalChart(Chart[SensorOptions], Refittable, Restartable):
     """Scores each row with the chart of its own mode. A row in any other mode is left unscored."""
 
     inner: ClassVar[type[Chart]]
@@ -98,7 +156,7 @@ class ModalChart(Chart[SensorOptions]):
 
     @property
     def inputs(self) -> Inputs:
-        return Inputs("rows", self._columns, mode=self._options.mode_column)
+        return Inputs.sensors(self._columns, mode=self._options.mode_column)
 
     @property
     def limits(self) -> Mapping[str, Limits]:
@@ -127,123 +185,55 @@ class ModalChart(Chart[SensorOptions]):
         parts = []
         for label, mode in self._modes.items():
             if len(rows := visits.rows(label)):
-                scores = self._score_mode(label, batch, rows, visits, state)
+                scores = self._score_mode(label, batch.take(rows), state, visits.fresh[rows])
                 values[rows], lower[rows], upper[rows] = scores.values, scores.lower, scores.upper
                 unscored[rows] = scores.unscored
-                parts.append((mode.chart, rows, scores))
-
-        def contributions(asked: IntArray, statistics: IntArray) -> FloatArray:
-            shares = np.zeros((len(asked), len(self._columns)))
-            for chart, rows, scores in parts:
-                if scores.contributions and (mine := np.isin(asked, rows)).any():
-                    own = scores.contributions(np.searchsorted(rows, asked[mine]), statistics[mine])
-                    shares[np.ix_(mine, self._places(chart))] = own
-            return shares
-
-        def suspect_runs() -> list[SuspectRun]:
-            found = []
-            for chart, rows, scores in parts:
-                places = self._places(chart).tolist()
-                for run in scores.suspect_runs():
-                    found.append(run._replace(first=int(rows[run.first]), column=places[run.column]))
-            return found
-
-        def flags(pick: Callable[[Scores], BoolArray | None]) -> BoolArray | None:
-            found = None
-            for _, rows, scores in parts:
-                if (own := pick(scores)) is not None:
-                    found = np.zeros(len(batch), bool) if found is None else found
-                    found[rows] = own
-            return found
-
+                columns = [self._columns.index(name) for name in mode.chart.inputs.columns]
+                parts.append(_ModeScores(rows, columns, scores))
+        joined = _JoinedScores(parts, len(batch), len(self._columns))
         return Scores(
             values,
             lower,
             upper,
             unscored,
-            contributions,
-            suspect_runs,
-            hold=flags(lambda scores: scores.hold),
-            alarming=flags(lambda scores: scores.alarming),
-            changes=self._changes(parts, len(batch)),
+            joined.contributions,
+            joined.suspect_runs,
+            hold=joined.by_row([part.scores.hold for part in parts]),
+            alarming=joined.by_row([part.scores.alarming for part in parts]),
+            changes=joined.changes(),
         )
 
-    def _score_mode(self, label: str, batch: Batch, rows: IntArray, visits: _Visits, state: State) -> Scores:
-        chart, part = self._modes[label].chart, batch.take(rows)
-        streams, own = np.unique(part.stream), self._state_of(label, state)
-        own = {name: array[streams] for name, array in own.items()}
-        scores = chart.score_with_restarts(
-            part.by_stream()[0].select(chart.inputs.columns), own, visits.fresh[rows]
+    def _score_mode(self, label: str, rows: Batch, state: State, restarts: BoolArray) -> Scores:
+        chart, streams = self._modes[label].chart, np.unique(rows.stream)
+        mode_state = self._state_of(label, state, streams)
+        scores = score_with_restarts(
+            chart, rows.by_stream()[0].select(chart.inputs.columns), mode_state, restarts
         )
-        for name, array in own.items():
+        for name, array in mode_state.items():
             state[f"{label}/{name}"][streams] = array
         return scores
 
-    def _state_of(self, label: str, state: State) -> State:
-        return {name: state[f"{label}/{name}"] for name in self._state_names[label]}
+    def _state_of(self, label: str, state: State, streams: IntArray) -> State:
+        return {name: state[f"{label}/{name}"][streams] for name in self._state_names[label]}
 
     @cached_property
     def _state_names(self) -> dict[str, list[str]]:
         return {label: list(mode.chart.initial_state()) for label, mode in self._modes.items()}
 
-    def _changes(self, parts: list[tuple[Chart, IntArray, Scores]], rows: int) -> Changes | None:
-        watched = [(chart, own, scores.changes) for chart, own, scores in parts if scores.changes]
-        if not watched:
-            return None
-        size, new = np.zeros(rows), np.zeros(rows, bool)
-        for _, own, changes in watched:
-            size[own], new[own] = changes.size, changes.new
+    @property
+    def charts(self) -> dict[str, Chart]:
+        """By mode."""
+        return {label: mode.chart for label, mode in self._modes.items()}
 
-        def contributions(asked: IntArray) -> FloatArray:
-            shares = np.zeros((len(asked), len(self._columns)))
-            for chart, own, changes in watched:
-                if (mine := np.isin(asked, own)).any():
-                    found = changes.contributions(np.searchsorted(own, asked[mine]))
-                    shares[np.ix_(mine, self._places(chart))] = found
-            return shares
-
-        return Changes(size, new, contributions)
-
-    def drift(self, state: State) -> Drift | None:
-        """That of the mode that each stream is in."""
-        streams = len(state["mode"])
-        found = Drift(np.zeros(streams), np.zeros(streams, bool), np.zeros((streams, len(self._columns))))
-        for label, mode in self._modes.items():
-            here = state["mode"] == _code(label)
-            own = mode.chart.drift(
-                {name: array[here] for name, array in self._state_of(label, state).items()}
-            )
-            if own is None:
-                return None
-            found.distance[here], found.drifting[here] = own.distance, own.drifting
-            found.parts[np.ix_(here, self._places(mode.chart))] = own.parts
-        return found
-
-    def accept(self, rows: Batch | None, state: State) -> AcceptedNormal | None:
-        """For the mode that the stream is in."""
-        label = next((label for label in self._modes if _code(label) == state["mode"]), None)
-        if label is None:
-            return None
-        if rows is not None and rows.mode is not None:
-            rows = rows.take(rows.mode == label) or None
-        normal = self._modes[label].chart.accept(rows, self._state_of(label, state))
-        return normal and msgspec.structs.replace(normal, mode=label)
-
-    def with_accepted(self, normals: Sequence[AcceptedNormal]) -> Self:
-        modes = {
-            label: replace(mode, chart=mode.chart.with_accepted([n for n in normals if n.mode == label]))
-            for label, mode in self._modes.items()
-        }
+    def map(self, change: Callable[[str, Chart], Chart]) -> Self:
+        """With each mode's chart replaced by `change(mode, chart)`."""
+        modes = {label: replace(mode, chart=change(label, mode.chart)) for label, mode in self._modes.items()}
         return type(self)(modes, self._options)
 
-    def judged_anew(self, state: State, changed: AcceptedNormal, undone: bool) -> State:
-        if (label := changed.mode) not in self._modes:
-            return state
-        own = self._modes[label].chart.judged_anew(self._state_of(label, state), changed, undone)
-        return state | {f"{label}/{name}": array for name, array in own.items()}
-
-    def _places(self, chart: Chart) -> IntArray:
-        return np.array([self._columns.index(name) for name in chart.inputs.columns])
+    def in_force(self, state: State) -> Iterator["InForce"]:
+        for label, chart in self.charts.items():
+            if len(streams := np.flatnonzero(state["mode"] == _code(label))):
+                yield InForce(chart, label, streams, self._state_of(label, state, streams))
 
     def to_dict(self) -> dict[str, Any]:
         modes = {label: {"rows": m.rows, "chart": m.chart.to_dict()} for label, m in self._modes.items()}
@@ -263,40 +253,50 @@ class ModalChart(Chart[SensorOptions]):
         modes = dict(previous._modes)
         for label, mode in self._modes.items():
             if label in modes and mode.rows >= min(modes[label].rows, fair_share / 2):
-                modes[label] = replace(mode, chart=mode.chart.succeeding(modes[label].chart))
+                modes[label] = replace(mode, chart=succeeding(mode.chart, modes[label].chart))
         return type(self)(modes, self._options)
 
     def distance_from(self, baseline: Self) -> float:
         shared = self._modes.keys() & baseline._modes.keys()
         return max(
-            (self._modes[m].chart.distance_from(baseline._modes[m].chart) for m in shared), default=0.0
+            (distance_between(self._modes[m].chart, baseline._modes[m].chart) for m in shared), default=0.0
         )
 
-    def normal_ranges(self) -> Mapping[str, Limits]:
-        """Over all modes together."""
-        ranges: dict[str, list[Limits]] = {}
-        for mode in self._modes.values():
-            for name, limits in mode.chart.normal_ranges().items():
-                ranges.setdefault(name, []).append(limits)
-        return {
-            name: Limits(
-                min((r.lower for r in each if r.lower is not None), default=None),
-                float(np.mean([r.center for r in each])),
-                max((r.upper for r in each if r.upper is not None), default=None),
-            )
-            for name, each in ranges.items()
-        }
 
-    def sensor_faults(self, state: State) -> Mapping[str, BoolArray]:
-        """Those of the mode that each stream is in."""
-        faults: dict[str, BoolArray] = {}
-        for label, mode in self._modes.items():
-            here = state["mode"] == _code(label)
-            own = {name: array[here] for name, array in self._state_of(label, state).items()}
-            for condition, flags in mode.chart.sensor_faults(own).items() if here.any() else ():
-                found = faults.setdefault(condition, np.zeros((len(here), len(self._columns)), bool))
-                found[np.ix_(here, self._places(mode.chart))] = flags
-        return faults
+class InForce(NamedTuple):
+    """The chart that now judges some streams, with their part of the state."""
+
+    chart: Chart
+    mode: str
+    """Empty for a chart without modes."""
+    streams: IntArray
+    state: State
+
+
+def in_force(chart: Chart, state: State, streams: int) -> Iterator[InForce]:
+    """The chart itself, or that of each mode that a stream is in. A stream in an unknown mode has none."""
+    if isinstance(chart, ModalChart):
+        yield from chart.in_force(state)
+    else:
+        yield InForce(chart, "", np.arange(streams), state)
+
+
+def normal_ranges(chart: Chart) -> Mapping[str, Limits]:
+    """By sensor, where its readings lay in training, over all modes together."""
+    if not isinstance(chart, ModalChart):
+        return chart.normal_ranges() if isinstance(chart, WatchesSensors) else {}
+    ranges: dict[str, list[Limits]] = {}
+    for inner in chart.charts.values():
+        for name, limits in normal_ranges(inner).items():
+            ranges.setdefault(name, []).append(limits)
+    return {
+        name: Limits(
+            min((r.lower for r in each if r.lower is not None), default=None),
+            float(np.mean([r.center for r in each])),
+            max((r.upper for r in each if r.upper is not None), default=None),
+        )
+        for name, each in ranges.items()
+    }
 
 
 @cache

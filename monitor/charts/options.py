@@ -99,11 +99,6 @@ class FitOptions(BaseModel):
     def statistics(self) -> tuple[str, ...]:
         """The statistics of any chart fitted with these options, whatever the data."""
 
-    @property
-    def lifetimes_per_subgroup(self) -> int | None:
-        """How many single lifetimes make a subgroup, if these options say."""
-        return None
-
     def counting_rules(self) -> dict[str, str]:
         """A sentence for each of `raise_after` and `clear_after` that is in force, by its name."""
         return {
@@ -179,7 +174,7 @@ class SensorOptions(FitOptions):
     @property
     def inputs(self) -> Inputs:
         columns = joined_names(self.unmonitored, rule.columns if (rule := off_rule(self)) else ())
-        return Inputs("rows", columns, discover=True, mode=self.mode_column)
+        return Inputs.sensors(columns, discover=True, mode=self.mode_column)
 
 
 def off_rule(options: FitOptions) -> OffRule | None:

@@ -112,22 +112,22 @@ def _look(path: Path, options: ReadOptions) -> Peek:
         }
         options = options.model_copy(update=suggested | {"layout": tags.layout.spec})
     try:
-        found = _read(path, "pca", Inputs("rows", discover=True), options, tags)
+        found = _read(path, "pca", Inputs.sensors(discover=True), options, tags)
     except InputError as error:
         try:
-            return _read(path, "percentile", Inputs("subgroups"), options, None)
+            return _read(path, "percentile", Inputs.lifetimes(), options, None)
         except InputError:
             raise error from None
     if found.facts["readings"] and not (tags or options.interval or options.hold):
-        alignment = table_alignment(open_log(path, Inputs("rows", discover=True), options))
+        alignment = table_alignment(open_log(path, Inputs.sensors(discover=True), options))
         options = options.model_copy(update={"interval": alignment.interval, "hold": alignment.hold})
-        found = _read(path, "pca", Inputs("rows", discover=True), options, None)
+        found = _read(path, "pca", Inputs.sensors(discover=True), options, None)
         if "layout" not in found.settings:
             found.settings = {}  # a table does not show what the topic's messages are like
     sensors = found.facts["columns"]
     if not tags and {word(name) for name in sensors} <= {"value", "lifetime", "censored"}:
         with suppress(InputError):
-            return _read(path, "percentile", Inputs("subgroups"), options, None)
+            return _read(path, "percentile", Inputs.lifetimes(), options, None)
     return found if len(sensors) > 1 else replace(found, kind="individuals")
 
 

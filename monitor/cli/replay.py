@@ -118,7 +118,7 @@ def _models(path: Path, learn: int | None, changes: list[str]) -> tuple[Models, 
     if learn is None:
         return models, template
     options = template.options.model_dump()
-    if size := template.chart.subgroup_size:
+    if size := template.chart.inputs.subgroup_size:
         options["subgroup_size"] = size
     start = SelfStart(template.kind, fit_options(template.kind, options | _options(changes)), learn)
     return Models(start, models.by_stream), template

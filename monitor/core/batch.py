@@ -1,7 +1,9 @@
 """The unit of work: many rows of many streams, as arrays."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from enum import Enum
+from functools import cached_property
 from typing import Any, Literal, Self
 
 import numpy as np
@@ -9,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from spcmon._arrays import BoolArray, FloatArray, IntArray
 
-__all__ = ["DEFAULT_STREAM", "Batch", "Inputs"]
+__all__ = ["DEFAULT_STREAM", "Batch", "ColumnType", "Inputs"]
 
 DEFAULT_STREAM = "default"
 """The stream of a log without a stream column, and of a message without a key."""
@@ -32,17 +34,80 @@ OPTIONAL: dict[str, Any] = {
 PER_UNIT: dict[str, Any] = {"censored": False, "last_ok": np.nan}
 
 
+class ColumnType(Enum):
+    """What a column of a chart's input holds. The first three are one number in each observation."""
+
+    READING = "a sensor's reading"
+    COUNT = "a whole number that is not negative"
+    SIZE = "a number above zero"
+    MEASUREMENTS = "a subgroup of measured values"
+    LIFETIMES = "a subgroup of lifetimes, which may be censored"
+
+    def forbids(self, values: FloatArray) -> BoolArray:
+        """Which values a column of this type cannot hold. A missing value is never one of them."""
+        if self is ColumnType.COUNT:
+            return (values < 0) | (values % 1 > 0)
+        return values <= 0 if self is ColumnType.SIZE else np.zeros(values.shape, bool)
+
+
+SUBGROUP_TYPES = (ColumnType.MEASUREMENTS, ColumnType.LIFETIMES)
+
+
 @dataclass(frozen=True)
 class Inputs:
-    """What a chart asks of a log or a message."""
+    """The named, typed columns that a chart asks of a log or a message.
 
-    form: Form
-    columns: tuple[str, ...] = ()
-    """The sensors and covariates wanted, by name. Empty for subgroups."""
+    >>> Inputs({"defective": ColumnType.COUNT, "inspected": ColumnType.SIZE}).columns
+    ('defective', 'inspected')
+    """
+
+    types: Mapping[str, ColumnType]
+    """By column. A subgroup is the only column of its chart, and a log may give it any name."""
     discover: bool = False
     """Take every other sensor that the input has, too: nothing is fitted yet."""
     mode: str | None = None
     """The column or field that names the operating mode."""
+    subgroup_size: int | None = None
+    """How many values make a subgroup, where they come one at a time."""
+
+    def __post_init__(self) -> None:
+        if self.in_subgroups and len(self.types) > 1:
+            raise ValueError("a subgroup must be the only column of a chart's input")
+
+    @classmethod
+    def sensors(cls, names: Iterable[str] = (), discover: bool = False, mode: str | None = None) -> Self:
+        return cls(dict.fromkeys(names, ColumnType.READING), discover, mode)
+
+    @classmethod
+    def lifetimes(cls, subgroup_size: int | None = None) -> Self:
+        return cls({"value": ColumnType.LIFETIMES}, subgroup_size=subgroup_size)
+
+    def with_sensors(self, names: Iterable[str]) -> Self:
+        """With exactly these columns. One that is not declared yet is a sensor."""
+        return replace(self, types={name: self.types.get(name, ColumnType.READING) for name in names})
+
+    @cached_property
+    def columns(self) -> tuple[str, ...]:
+        """The names in `Batch.columns`. A batch of subgroups has none."""
+        return () if self.in_subgroups else tuple(self.types)
+
+    @cached_property
+    def in_subgroups(self) -> bool:
+        """Whether an observation is any number of like values, and not one number for each column."""
+        return next(iter(self.types.values()), None) in SUBGROUP_TYPES
+
+    @cached_property
+    def of_lifetimes(self) -> bool:
+        return ColumnType.LIFETIMES in self.types.values()
+
+    @cached_property
+    def of_sensors(self) -> bool:
+        """Whether the observations are a time series of readings, and not samples such as lots."""
+        return set(self.types.values()) <= {ColumnType.READING}
+
+    @property
+    def form(self) -> Form:
+        return "subgroups" if self.in_subgroups else "rows"
 
 
 @dataclass(frozen=True, eq=False)

@@ -26,6 +26,6 @@ def feed(kafka: "KafkaSettings", say: Say, stopped: Callable[[], bool], *, step:
         for tick in Script().play(step, stopped):
             tell_plant(tick, say)
             for chart, batch in tick.batches.items():
-                for key, value in encode(batch, Inputs("rows" if batch.columns else "subgroups")):
+                for key, value in encode(batch, Inputs.sensors() if batch.columns else Inputs.lifetimes()):
                     sender.send(TOPICS[chart], key, value)
             sender.finish()

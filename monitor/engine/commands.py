@@ -4,8 +4,13 @@ Each takes a batch of the one row that is the command, and returns the event tha
 there is one, and a notice.
 """
 
-import msgspec
+from functools import partial
 
+import msgspec
+import numpy as np
+
+from ..charts.acceptance import MovingNormal, judged_anew
+from ..charts.modes import in_force
 from ..core.batch import Batch
 from ..core.text import counted
 from .events import Event, event_id
@@ -42,7 +47,7 @@ def _relearn(chart: str, known: KnownStreams, stream: Stream, command: Batch) ->
 def _accept(chart: str, known: KnownStreams, stream: Stream, command: Batch) -> Answer:
     if (group := stream.group) is None:
         return None, "accept was ignored, as it is still learning"
-    if not group.columns:
+    if not group.of_sensors:
         return (
             None,
             "accept was ignored, as only a chart of sensor rows takes it. Use `spcmon relearn`, or fit again",
@@ -52,16 +57,24 @@ def _accept(chart: str, known: KnownStreams, stream: Stream, command: Batch) -> 
             None,
             f"accept was ignored, as it has {MOST_ACCEPTED} accepted normals. Undo some, or fit again",
         )
-    state = group.states.row(stream.group_slot)
-    drift = group.model.chart.drift({name: array[None] for name, array in state.items()})
+    state = group.states.read(np.array([stream.group_slot]))
+    part = next(in_force(group.model.chart, state, 1), None)
+    chart_now = part.chart if part and isinstance(part.chart, MovingNormal) else None
+    drift = chart_now.drift(part.state) if part and chart_now else None
     if not known.status.alarm[stream.slot] and not (drift and drift.drifting[0]):
         return None, "accept was ignored, as it is neither in alarm nor drifting"
-    normal = group.model.chart.accept(stream.alarm_rows.rows() if stream.alarm_rows else None, state)
-    if normal is None:
+    normal = None
+    if part and chart_now:
+        rows = stream.alarm_rows.rows() if stream.alarm_rows else None
+        if part.mode and rows is not None and rows.mode is not None:
+            rows = rows.take(rows.mode == part.mode) or None
+        normal = chart_now.accept(rows, {name: array[0, ...] for name, array in part.state.items()})
+    if part is None or normal is None:
         return None, "accept was ignored, as it has no scored rows to go by. Send it again after a few more"
-    normal = msgspec.structs.replace(normal, observation=int(known.status.observations[stream.slot]))
+    observation = int(known.status.observations[stream.slot])
+    normal = msgspec.structs.replace(normal, mode=part.mode, observation=observation)
     stream.accepted = (*stream.accepted, normal)
-    known.follow_model(stream, lambda own, state: own.judged_anew(state, normal, undone=False))
+    known.follow_model(stream, partial(judged_anew, changed=normal, undone=False))
     widened = "".join(
         f"; the limit of {name} is {factor:g} times as wide" for name, factor in normal.widening.items()
     )
@@ -73,7 +86,7 @@ def _undo(known: KnownStreams, stream: Stream) -> Answer:
         return None, "there is no accepted normal to undo"
     *kept, last = stream.accepted
     stream.accepted = tuple(kept)
-    known.follow_model(stream, lambda own, state: own.judged_anew(state, last, undone=True))
+    known.follow_model(stream, partial(judged_anew, changed=last, undone=True))
     return None, f"its latest acceptance is undone, which leaves {counted(len(kept), 'accepted normal')}"
 
 

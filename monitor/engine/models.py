@@ -1,7 +1,7 @@
 """Where each stream of a chart gets its model."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -37,16 +37,17 @@ class SelfStart:
             watched = Lookup(self.columns)
             object.__setattr__(self, "options", self.options.not_watching(lambda name: name not in watched))
 
-    @property
+    @cached_property
     def inputs(self) -> Inputs:
         asked = self.options.inputs
-        columns = joined_names(tuple(dict.fromkeys(self.columns)), asked.columns)
-        return Inputs(asked.form, columns, asked.discover and not self.columns, asked.mode)
+        if not (self.columns and asked.discover):
+            return asked
+        return replace(asked.with_sensors(joined_names(self.columns, asked.columns)), discover=False)
 
     @property
     def subgroup_size(self) -> int:
-        """How many single lifetimes make a subgroup."""
-        return self.options.lifetimes_per_subgroup or DEFAULT_SUBGROUP_SIZE
+        """How many single values make a subgroup."""
+        return self.inputs.subgroup_size or DEFAULT_SUBGROUP_SIZE
 
     @property
     def fitted(self) -> None:
@@ -117,8 +118,7 @@ class Models:
         """What all the models together ask of a log or a message."""
         wanted = [source.inputs for source in self._all()]
         return Inputs(
-            form=wanted[0].form,
-            columns=tuple(dict.fromkeys(name for inputs in wanted for name in inputs.columns)),
+            types={name: kind for inputs in wanted for name, kind in inputs.types.items()},
             discover=any(inputs.discover for inputs in wanted),
             mode=next((inputs.mode for inputs in wanted if inputs.mode), None),
         )

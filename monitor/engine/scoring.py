@@ -10,6 +10,7 @@ from spcmon._arrays import BoolArray, FloatArray, IntArray
 
 from ..charts.base import SuspectRun, Unscored
 from ..charts.off.rule import OffFlags
+from ..charts.restarts import score_with_restarts
 from ..charts.segments import Segments, runs
 from ..core.batch import Batch
 from .alarms import AlarmFlags, AlarmInputs, apply_rule
@@ -113,9 +114,7 @@ def _score(
             slots = np.array([streams[place].group_slot for place in places])
         state, restarts = group.states.read(slots), off.restarts[rows]
         own = part.select(group.columns) if group.columns else part
-        scores = (
-            chart.score_with_restarts(own, state, restarts) if restarts.any() else chart.score(own, state)
-        )
+        scores = score_with_restarts(chart, own, state, restarts)
         group.states.write(slots, state)
         cells = (slice(None) if part is batch else rows[:, None], group.places)
         values[cells], lower[cells], upper[cells] = scores.values, scores.lower, scores.upper

@@ -97,9 +97,7 @@ class ReadRequest:
         chosen = self.inputs.discover and (self.options.columns or self.layout.options.columns)
         if not chosen:
             return self.inputs
-        return replace(
-            self.inputs, columns=tuple(dict.fromkeys((*chosen, *self.inputs.columns))), discover=False
-        )
+        return replace(self.inputs.with_sensors((*chosen, *self.inputs.columns)), discover=False)
 
     @property
     def known_names(self) -> tuple[str, ...]:

@@ -9,6 +9,7 @@ import numpy as np
 from ..charts.base import Limits
 from ..charts.findings import Figure, Findings, Series, Table
 from ..charts.model import Model
+from ..charts.modes import normal_ranges
 from . import formatting
 from .page import to_json, write_page
 from .thinning import bucket_width, extremes
@@ -26,7 +27,7 @@ def write_fit_report(
     lines = sum(len(figure.series) for figure in findings.figures)
     buckets = max(1, min(1000, BUCKETS // max(lines, 1)))
     limits = {formatting.statistic(name): limit for name, limit in model.chart.limits.items()}
-    ranges = _limits_table("Normal range of each sensor", "sensor", model.chart.normal_ranges())
+    ranges = _limits_table("Normal range of each sensor", "sensor", normal_ranges(model.chart))
     tables = [*findings.tables, *([ranges] if ranges.rows else [])]
     options = model.options.model_dump(mode="json")
     write_page(

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..charts.base import Limits, Unscored
 from ..charts.model import Model
+from ..charts.modes import normal_ranges
 from ..charts.segments import Segments
 from ..core.text import counted
 from ..engine import Models, Observations, Result, Snapshot
@@ -76,7 +77,7 @@ class ReplayReport:
         source = self._models.of(stream)
         model = (source and source.fitted) or self._model_of(stream)
         if model is not self._ranges[0]:
-            self._ranges = (model, model.chart.normal_ranges() if model else {})
+            self._ranges = (model, normal_ranges(model.chart) if model else {})
         return self._ranges[1]
 
     def write(

@@ -45,7 +45,7 @@ class Line:
         times = 1_772_323_200.0 + 60 * np.arange(self._rows, self._rows + rows)
         self._rows += rows
         log = record(self._source, times, Fault("", self._name, "", self._offsets))
-        self._broker.send(self._topic, list(encode(log, Inputs("rows"))))
+        self._broker.send(self._topic, list(encode(log, Inputs.sensors())))
         return self
 
 
@@ -100,7 +100,7 @@ def stack(broker, models, tmp_path_factory):
         spcmon(*command_in(page, config)[1:])
         changed.run(100)
         prometheus.wait("spcmon_observations_total == 300 and spcmon_acceptances")
-        broker.send(topics["pumps"], list(encode(pump(np.arange(1500) / 400), Inputs("rows"))))
+        broker.send(topics["pumps"], list(encode(pump(np.arange(1500) / 400), Inputs.sensors())))
         prometheus.wait("spcmon_drifting")
         prometheus.wait(f"count({FIRING}) == 4")
         prometheus.wait("count_over_time(spcmon_unscored_total{chart='reactor'}[1m]) > 1")

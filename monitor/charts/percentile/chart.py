@@ -27,6 +27,7 @@ from ...core.batch import Batch, Inputs
 from ...core.progress import Progress
 from ..base import Chart, Limits, Scores, State, Unscored
 from ..findings import Findings
+from ..protocols import Refittable
 from ..segments import Segments
 from . import limits as rules
 from .control_limits import ControlLimits
@@ -37,7 +38,7 @@ from .subgroup_estimates import Estimates, estimate_subgroups
 
 
 @dataclass(frozen=True, eq=False)
-class PercentileChart(ControlLimits, Chart[PercentileOptions]):
+class PercentileChart(ControlLimits, Chart[PercentileOptions], Refittable):
     """Estimates a percentile from each subgroup, and compares it with limits for a subgroup of that size."""
 
     kind: ClassVar[str] = "percentile"
@@ -58,7 +59,7 @@ class PercentileChart(ControlLimits, Chart[PercentileOptions]):
 
     @property
     def inputs(self) -> Inputs:
-        return self.options.inputs
+        return Inputs.lifetimes(self.subgroup_size)
 
     @property
     def subgroup_size(self) -> int:

@@ -164,12 +164,8 @@ class PercentileOptions(FitOptions):
         return Censoring(self.max_failures, self.max_time, None, self.removals, inspections)
 
     @property
-    def lifetimes_per_subgroup(self) -> int | None:
-        return self.subgroup_size
-
-    @property
     def inputs(self) -> Inputs:
-        return Inputs("subgroups")
+        return Inputs.lifetimes(self.subgroup_size)
 
     @property
     def statistics(self) -> tuple[str, ...]:

@@ -12,9 +12,11 @@ from spcmon._arrays import BoolArray, FloatArray, IntArray, read_array
 
 from ...core.batch import Batch, Inputs
 from ...core.progress import Progress
+from ..acceptance import MovingNormal
 from ..base import AcceptedNormal, Chart, Drift, Limits, Scores, State, Unscored
 from ..findings import Findings
-from ..restarts import with_restarts
+from ..protocols import Refittable, Restartable, Stackable, WatchesSensors
+from ..restarts import score_stretches
 from ..segments import Segments
 from .budget import alarms_per_row, alpha_for
 from .chunks import chunk_rows, chunks, for_streams
@@ -35,7 +37,7 @@ FORMAT = 1
 
 
 @dataclass(frozen=True, eq=False)
-class SensorChart(Chart[Options]):
+class SensorChart(Chart[Options], Refittable, Stackable, Restartable, WatchesSensors, MovingNormal):
     """A subclass sets `kind`, `options_type` (a `CalibratedOptions`) and `detector_type`."""
 
     detector_type: ClassVar[type[Detector]]
@@ -88,9 +90,9 @@ class SensorChart(Chart[Options]):
         )
         return chart, describe(training, found, options, robust)
 
-    @property
+    @cached_property
     def inputs(self) -> Inputs:
-        return Inputs("rows", self.frame.columns, mode=self.mode_column)
+        return Inputs.sensors(self.frame.columns, mode=self.mode_column)
 
     @cached_property
     def limits(self) -> Mapping[str, Limits]:
@@ -189,7 +191,7 @@ class SensorChart(Chart[Options]):
             corrections = Corrections()
         score = partial(self._statistics, corrections)
         if restarts.any():
-            scores = with_restarts(score, self._restarted(), batch, state, restarts)
+            scores = score_stretches(score, self._restarted(), batch, state, restarts)
         else:
             scores = score(batch, state)
         if not (self.robust and self.options):

@@ -10,6 +10,8 @@ import numpy as np
 from spcmon._arrays import BoolArray
 
 from ...charts.model import Model
+from ...charts.modes import normal_ranges
+from ...charts.protocols import distance_between, succeeding
 from ...core.batch import Batch
 from ..gather import gather
 from ..models import ModelSource
@@ -93,7 +95,7 @@ class Learner:
         """The baseline's sensors that the last refit had to leave out, for want of readings."""
         if self.learnt is None or self._phase_one is None:
             return set()
-        return set(self._phase_one.chart.normal_ranges()) - set(self.learnt.chart.normal_ranges())
+        return set(normal_ranges(self._phase_one.chart)) - set(normal_ranges(self.learnt.chart))
 
     @property
     def share_learnt(self) -> float:
@@ -161,10 +163,10 @@ class Learner:
             self.window.size = options.window or self.window.size
         else:
             assert self._phase_one is not None
-            self.learnt = replace(model, chart=model.chart.succeeding(previous.chart))
+            self.learnt = replace(model, chart=succeeding(model.chart, previous.chart))
             self.lost_sensors = self._lost()
             counters.refits += 1
-            counters.drift = float(self.learnt.chart.distance_from(self._phase_one.chart))
+            counters.drift = float(distance_between(self.learnt.chart, self._phase_one.chart))
         counters.until_fit = options.refit_every or NEVER
         if options.refit_every is None:
             self.window = TrainingWindow(self.window.size)

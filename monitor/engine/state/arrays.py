@@ -47,10 +47,6 @@ class StateArrays:
         self.slots += 1
         return self.slots - 1
 
-    @property
-    def used(self) -> int:
-        return self.slots - len(self._free)
-
     def free(self, slot: int) -> None:
         self._free.append(slot)
 

@@ -8,6 +8,7 @@ import numpy as np
 from spcmon._arrays import BoolArray, IntArray
 
 from ...charts.base import Chart
+from ...charts.protocols import stack
 from .arrays import StateArrays
 from .streams import ModelGroup, Stream, by_group
 
@@ -41,7 +42,7 @@ def calls(streams: Sequence[Stream], alone: BoolArray | None = None) -> Iterator
         places, groups = map(list, zip(*sorted(members), strict=True))
         chart = groups[0].model.chart
         if len(set(groups)) > 1:
-            chart = chart.stack([group.model.chart for group in groups])
+            chart = stack([group.model.chart for group in groups])
         yield _call(chart, groups[0], places, streams)
 
 

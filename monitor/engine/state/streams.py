@@ -12,6 +12,7 @@ from spcmon._arrays import IntArray
 
 from ...charts.base import AcceptedNormal, Chart, State
 from ...charts.model import Model
+from ...charts.protocols import Stackable
 from ..events import Contributor, Event
 from ..fault_spells import SpellTracker
 from ..gather import Units
@@ -35,10 +36,11 @@ class ModelGroup:
         self.initial = {name: np.asarray(value) for name, value in model.chart.initial_state().items()}
         self.states = StateArrays(self.initial)
         """Shared by the groups whose charts have the same shape."""
-        if (shape := model.chart.shape) is not None:
+        if isinstance(model.chart, Stackable) and (shape := model.chart.shape) is not None:
             self.states = by_shape.setdefault(shape, self.states)
         self.members: dict[int, Stream] = {}
-        self.columns = model.chart.inputs.columns
+        inputs = model.chart.inputs
+        self.columns, self.of_sensors = inputs.columns, inputs.of_sensors
         self.places = [statistics.index(name) for name in model.chart.limits]
         """Where each of the chart's statistics stands among the engine's."""
         self.basis = hashlib.sha256(json.dumps([model.kind, self.columns]).encode()).hexdigest()[:12]

@@ -1,16 +1,22 @@
 """Taking a snapshot of an engine's streams."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from spcmon._arrays import IntArray
 from spcmon.estimators.contributions import as_shares
 
-from ...charts.base import State
+from ...charts.acceptance import MovingNormal
+from ...charts.base import Chart
+from ...charts.modes import in_force
+from ...charts.protocols import WatchesSensors
+from ...charts.segments import State
 from ..contributions import largest
 from ..events import Contributor
 from ..models import Models
 from ..snapshot import Escalation, Snapshot
-from .calls import Call, calls
+from .calls import calls
 from .stream_status import StreamStatus
 from .streams import KnownStreams, Stream, slots_of
 
@@ -35,15 +41,16 @@ def snapshot_of(chart: str, models: Models, known: KnownStreams) -> Snapshot:
         if stream.learner and stream.group
         for sensor in stream.learner.lost_sensors
     }
-    for call in calls(streams):
-        own, columns, (state, rows) = np.array(call.places), call.group.columns, _state(call)
-        if found := call.chart.drift(state):
-            drift[own] = np.fmax(drift[own], found.distance[rows])
-            drifting[own] = flags = found.drifting[rows] & ~status.alarm[own]
-            shares = as_shares(found.parts[rows[flags]])
-            drifted |= dict(zip(own[flags].tolist(), largest(shares, columns), strict=True))
-        for condition, faulty in call.chart.sensor_faults(state).items():
-            faults |= {(call.places[i], columns[j], condition) for i, j in np.argwhere(faulty[rows]).tolist()}
+    for chart_now, places, state in _charts_in_force(streams):
+        columns = chart_now.inputs.columns
+        if isinstance(chart_now, MovingNormal) and (found := chart_now.drift(state)):
+            drift[places] = np.fmax(drift[places], found.distance)
+            drifting[places] = flags = found.drifting & ~status.alarm[places]
+            shares = as_shares(found.parts[flags])
+            drifted |= dict(zip(places[flags].tolist(), largest(shares, columns), strict=True))
+        if isinstance(chart_now, WatchesSensors):
+            for condition, faulty in chart_now.sensor_faults(state).items():
+                faults |= {(int(places[i]), columns[j], condition) for i, j in np.argwhere(faulty)}
     return Snapshot(
         chart=chart,
         kind=models.kind,
@@ -99,9 +106,13 @@ def _escalations(stream: Stream, status: StreamStatus, place: int) -> tuple[Esca
     )
 
 
-def _state(call: Call) -> tuple[State, IntArray]:
-    """A state that holds a call's streams, and their rows in it. It is no copy if one model has them all."""
-    states = call.group.states
-    if len(call.group.members) == states.used:
-        return states.view(), call.slots
-    return states.read(call.slots), np.arange(len(call.slots))
+def _charts_in_force(streams: list[Stream]) -> Iterator[tuple[Chart, IntArray, State]]:
+    """Each chart that now judges some of the streams, with their places and their state."""
+    for call in calls(streams):
+        states, places = call.group.states, np.array(call.places)
+        if len(places) == states.slots:  # the call has every slot, so the state needs no copy
+            state, places = states.view(), places[np.argsort(call.slots)]
+        else:
+            state = states.read(call.slots)
+        for part in in_force(call.chart, state, len(places)):
+            yield part.chart, places[part.streams], part.state

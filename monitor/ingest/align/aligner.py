@@ -30,7 +30,7 @@ MOST_COMMANDS = 100
 class Aligner:
     """Makes rows of readings. They depend on the order of each stream's readings, and not on where it is cut.
 
-    >>> aligner = Aligner(Inputs("rows", ("flow", "ph")), Alignment(interval=60, hold=300))
+    >>> aligner = Aligner(Inputs.sensors(("flow", "ph")), Alignment(interval=60, hold=300))
     >>> readings = [("a", "ph", 0, 7.1, 0), ("a", "flow", 10, 3.0, 1), ("a", "flow", 130, 4.0, 2)]
     >>> Batch.concat([*aligner.feed(readings), *aligner.finish()]).values.tolist()
     [[3.0, 7.1], [3.0, 7.1], [4.0, 7.1]]

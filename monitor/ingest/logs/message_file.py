@@ -78,7 +78,7 @@ class MessageFile:
         if self._flat:
             plan = self._flat.plan
             renamed = {plan.columns.names[column]: name for column, name in plan.values.items()}
-            return replace(inputs, columns=tuple(renamed), discover=False), renamed
+            return replace(inputs.with_sensors(renamed), discover=False), renamed
         return self.request.chosen_inputs, {}
 
     def layout(self) -> LogLayout:

@@ -56,7 +56,7 @@ class TagOverview:
 
 def tag_overview(path: str, options: ReadOptions) -> TagOverview | None:
     """None for a file that is not messages of single tags."""
-    source, inputs = LogSource(path), Inputs("rows", discover=True)
+    source, inputs = LogSource(path), Inputs.sensors(discover=True)
     request = ReadRequest.of(inputs, options, LogLayout(), DEFAULT_STREAM, False)
     if source.kind in ("parquet", "workbook") or not (
         documents := first_documents(text := Text(source, request))

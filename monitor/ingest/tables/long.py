@@ -104,7 +104,7 @@ def _aligned(files: Sequence[TableFile], source: str, report: ReadReport) -> Ite
     in_order = sorted_by_key(keyed, ties_reversed=all(file.newest_first for file in files))
     first = list(islice(in_order, 1))  # it comes once every tag has been seen
     columns = tuple(tags.names[i] for i in tags.settle(source, report))
-    aligner = Aligner(Inputs("rows", columns, mode=request.inputs.mode), request.alignment)
+    aligner = Aligner(Inputs.sensors(columns, mode=request.inputs.mode), request.alignment)
     undated = files[0].plan.counter is not None
     try:
         for _, part in chain(first, in_order):

@@ -42,7 +42,7 @@ _DAY = 86400 - 1e-6
 
 def read_periods(path: str, of_log: ReadOptions) -> Labels:
     options = ReadOptions(time_zone=of_log.time_zone, time_format=of_log.time_format)
-    request = ReadRequest(Inputs("rows", _NAMES), options, LogLayout(options=of_log), DEFAULT_STREAM)
+    request = ReadRequest(Inputs.sensors(_NAMES), options, LogLayout(options=of_log), DEFAULT_STREAM)
     table = _table(LogSource(path), request)
     places = {word(name): place for place, name in reversed(list(enumerate(table.names)))}
     found = [(by, pair) for by, pairs in _ENDS.items() for pair in pairs if places.keys() >= set(pair)]

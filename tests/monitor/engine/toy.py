@@ -15,9 +15,9 @@ class Options(SensorOptions):
 
 
 class Toy(Chart):
-    inputs = Inputs("rows", ("x",))
+    inputs = Inputs.sensors(("x",))
     limits = property(lambda self: {"x": Limits(-1.0, 0.0, 1.0)})
-    parameters = fit = to_dict = from_dict = distance_from = None
+    fit = to_dict = from_dict = None
 
     def initial_state(self):
         return {}

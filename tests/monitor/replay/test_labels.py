@@ -59,7 +59,7 @@ def test_any_ordinary_table_is_read(tmp_path, text, by, expected, encoding):
 def test_times_follow_the_log_in_zone_order_and_stream_column(tmp_path):
     (tmp_path / "log.csv").write_text("time,pump,a\n03/13/2026 08:00,p,1\n03/14/2026 08:00,q,2\n")
     options = api.ReadOptions(time_zone="Europe/Berlin", stream_column="pump")
-    log = api.open_log(tmp_path / "log.csv", api.Inputs("rows", discover=True), options)
+    log = api.open_log(tmp_path / "log.csv", api.Inputs.sensors(discover=True), options)
     path = written(tmp_path, "start,end,label,pump\n03/01/2026 09:00,03/01/2026 10:00,leak,p\n")
     assert read_labels(path, log).periods == (replace(HOUR[0], stream="p"),)
     with pytest.raises(InputError, match="order of day and month"):

@@ -19,7 +19,7 @@ from spcmon.monitor.ingest.align.readings import ALIVE, COMMAND, DEATH, MODE
 from tests.support.needs import ROOT
 
 TAGS = ("a", "b", "c")
-INPUTS = Inputs("rows", TAGS)
+INPUTS = Inputs.sensors(TAGS)
 GRID = Alignment(interval=10, hold=30, lateness=20)
 WEEK, NOW = 7 * 86400, 1_772_352_000
 nan = np.nan
@@ -195,7 +195,7 @@ def test_a_command_follows_the_rows_of_the_readings_before_it():
 
 
 def test_the_mode_is_held_too_and_held_values_are_marked():
-    aligner = Aligner(Inputs("rows", ("a", "b"), mode="grade"), GRID)
+    aligner = Aligner(Inputs.sensors(("a", "b"), mode="grade"), GRID)
     readings = [("m", MODE, 0.0, "x", 0), ("m", "a", 0.0, 1.0, 0), ("m", "b", 10.0, 2.0, 0)]
     batch = Batch.concat([*aligner.feed(readings), *aligner.finish()])
     assert batch.mode.tolist() == ["x", "x"]
@@ -203,7 +203,7 @@ def test_the_mode_is_held_too_and_held_values_are_marked():
 
 
 def test_discovery_takes_tags_with_numbers_up_to_a_limit():
-    aligner = Aligner(Inputs("rows", discover=True), Alignment(), max_tags=2)
+    aligner = Aligner(Inputs.sensors(discover=True), Alignment(), max_tags=2)
     readings = [
         ("m", tag, 0.0, value, 0) for tag, value in (("text", nan), ("a", 1.0), ("b", 2.0), ("c", 3.0))
     ]

@@ -38,7 +38,7 @@ def test_every_gateway_has_a_simulated_source():
 def test_a_dump_is_recognised_and_gives_the_wide_rows(tmp_path, source, discover):
     path = gateways.write_dump(tmp_path / "dump.jsonl", gateways.messages(source, WIDE))
     options = spcmon.ReadOptions(**({} if source in WHOLE_ROWS else ALIGNMENT))
-    log = spcmon.open_log(path, Inputs("rows", () if discover else SENSORS, discover), options)
+    log = spcmon.open_log(path, Inputs.sensors(() if discover else SENSORS, discover), options)
     found, expected = by_stream(log.read()), by_stream(WIDE)
     assert found.keys() == expected.keys()
     for stream, rows in found.items():
@@ -71,7 +71,7 @@ def test_peek_reports_a_stream_on_two_partitions(tmp_path):
 def read(tmp_path, documents, inputs=None, **options):
     path = tmp_path / "log.jsonl"
     path.write_text("".join(json.dumps(document) + "\n" for document in documents))
-    log = spcmon.open_log(path, inputs or Inputs("rows", discover=True), spcmon.ReadOptions(**options))
+    log = spcmon.open_log(path, inputs or Inputs.sensors(discover=True), spcmon.ReadOptions(**options))
     return log.read(), log
 
 
@@ -139,7 +139,7 @@ def test_paths_of_the_users_own(tmp_path):
 
 def test_an_unknown_envelope_is_refused_with_the_option_that_reads_it(tmp_path):
     documents = [{"sent_at": T + i, "seq": i, "row": {"time": T + i, "a": i, "b": 2}} for i in range(3)]
-    for inputs in (None, Inputs("rows", ("a", "b"))):
+    for inputs in (None, Inputs.sensors(("a", "b"))):
         with pytest.raises(spcmon.InputError, match="--layout list=row"):
             read(tmp_path, documents, inputs)
     assert read(tmp_path, documents, layout="list=row")[0].values.tolist() == [[0, 2], [1, 2], [2, 2]]
@@ -189,7 +189,7 @@ def _mangled(cell, rng):
     return [_mangled(inner, rng) for inner in cell] if isinstance(cell, list) else cell
 
 
-@pytest.mark.parametrize("inputs", [Inputs("rows", SENSORS[:3], mode="s3"), Inputs("rows", discover=True)])
+@pytest.mark.parametrize("inputs", [Inputs.sensors(SENSORS[:3], mode="s3"), Inputs.sensors(discover=True)])
 @pytest.mark.parametrize("source", JSON_SOURCES)
 def test_mangled_messages_are_refused_or_read_and_never_raise(source, inputs):
     rng, sent = random.Random(1), [m for m in gateways.messages(source, WIDE) if m.value] * 3

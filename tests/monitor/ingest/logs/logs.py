@@ -5,14 +5,14 @@ import numpy as np
 from spcmon.monitor.core.batch import Inputs
 from spcmon.monitor.ingest import ReadOptions, open_log
 
-SENSORS = Inputs("rows", discover=True)
-SUBGROUPS = Inputs("subgroups")
+SENSORS = Inputs.sensors(discover=True)
+SUBGROUPS = Inputs.lifetimes()
 MARCH = 1772352000.0  # 2026-03-01T08:00:00Z
 nan = np.nan
 
 
 def sensors(*names, mode=None):
-    return Inputs("rows", names, mode=mode)
+    return Inputs.sensors(names, mode=mode)
 
 
 def write(folder, content, name="log.csv"):

@@ -60,7 +60,7 @@ def test_columns_and_ignore(read):
 
 
 def test_covariates_and_the_mode_are_read_beside_the_chosen_columns(read):
-    inputs = Inputs("rows", ("Load",), discover=True, mode="grade")
+    inputs = Inputs.sensors(("Load",), discover=True, mode="grade")
     batch = read("a,b,load,Grade\n0.5,1.5,7,2.0\n0.25,2.5,9, Idle\n", inputs, columns="a")
     assert batch.columns == ("a", "Load") and list(batch.mode) == ["2", "idle"]
     with pytest.raises(InputError, match="no column 'grade' for the operating mode"):

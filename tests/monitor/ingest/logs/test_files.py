@@ -157,6 +157,6 @@ def test_the_package_does_not_import_polars():
 def test_a_block_has_a_bounded_number_of_cells_however_short(cell, tmp_path, monkeypatch):
     monkeypatch.setattr(delimited, "BLOCK_CELLS", 1000)
     (path := tmp_path / "log.csv").write_text("a,b,c,d\n" + f"{cell},{cell},{cell},{cell}\n" * 3000)
-    sizes = [batch.values.size for batch in open_log(path, Inputs("rows", tuple("abcd"))).batches()]
+    sizes = [batch.values.size for batch in open_log(path, Inputs.sensors(tuple("abcd"))).batches()]
     assert sum(sizes) == 12_000
     assert max(sizes) == pytest.approx(1000, abs=4)

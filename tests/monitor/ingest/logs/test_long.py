@@ -44,7 +44,7 @@ def test_lacking_tags_are_named(read):
 
 def test_streams_modes_and_rows(read):
     rows = [(i, f"{site},{tag}") for i in range(3) for site in "NS" for tag in (f"a,{i}.5", f"grade,G{i}")]
-    inputs = Inputs("rows", discover=True, mode="grade")
+    inputs = Inputs.sensors(discover=True, mode="grade")
     batch = read(long(*rows, header="time,site,tag,value"), inputs, stream_column="site", rows="1:-2")
     assert streams(batch) == ["S", "N", "S"] and list(batch.mode) == ["g0", "g1", "g1"]
     same(batch.values, [[0.5], [1.5], [1.5]])

@@ -7,8 +7,8 @@ import numpy as np
 from spcmon.monitor.core.batch import Inputs
 from spcmon.monitor.ingest.messages import Decoder
 
-SENSORS = Inputs("rows", ("ph", "flow", "Tank level"))
-SUBGROUPS = Inputs("subgroups")
+SENSORS = Inputs.sensors(("ph", "flow", "Tank level"))
+SUBGROUPS = Inputs.lifetimes()
 EIGHT = 1772352000.0  # 2026-03-01T08:00:00Z
 
 

@@ -18,7 +18,7 @@ from tests.monitor.ingest.messages.reading import EIGHT, SENSORS, SUBGROUPS, dec
 
 TIME = "2026-03-01T08:00:00Z"
 ROW = {"time": EIGHT, "values": {"ph": 7.1, "flow": 3.0}}
-DISCOVER = Inputs("rows", discover=True)
+DISCOVER = Inputs.sensors(discover=True)
 
 
 @pytest.mark.parametrize(
@@ -68,11 +68,11 @@ def test_booleans_are_numbers_and_a_row_of_gaps_is_kept():
 
 
 def test_sensors_that_differ_only_in_case_stay_apart():
-    assert outcome({"t": 1, "T": 2}, Inputs("rows", ("T", "t"))) == {"values": {"t": 1, "T": 2}}
+    assert outcome({"t": 1, "T": 2}, Inputs.sensors(("T", "t"))) == {"values": {"t": 1, "T": 2}}
 
 
 def test_a_sensor_may_share_its_name_with_a_field():
-    inputs = Inputs("rows", ("time", "timestamp", "values"))
+    inputs = Inputs.sensors(("time", "timestamp", "values"))
     readings = {"time": 1, "timestamp": 2, "values": 3}
     assert outcome({"values": readings}, inputs) == {"values": readings}
 
@@ -118,7 +118,7 @@ def test_other_field_names():
     ],
 )
 def test_the_mode_is_found_and_is_no_sensor(message, mode):
-    got = outcome(message, Inputs("rows", discover=True, mode="state"))
+    got = outcome(message, Inputs.sensors(discover=True, mode="state"))
     assert (got.get("mode"), got["values"]) == (mode, {"ph": 7})
 
 
@@ -159,7 +159,7 @@ def test_discovery_takes_numbers_but_no_bookkeeping():
     }
     assert outcome(message, DISCOVER) == {"time": EIGHT, "values": {"Ph": 7.1}}
     assert outcome({"values": {"id": 7}}, DISCOVER) == {"values": {"id": 7}}
-    assert outcome({"PH": 7, "new": 1}, Inputs("rows", ("ph",), True)) == {"values": {"ph": 7, "new": 1}}
+    assert outcome({"PH": 7, "new": 1}, Inputs.sensors(("ph",), True)) == {"values": {"ph": 7, "new": 1}}
 
 
 def test_messages_that_each_name_new_sensors_do_not_fill_a_square_table():

@@ -74,9 +74,9 @@ LIVES = [
 ]
 CHARTS = [
     (SENSORS, ROWS),
-    (Inputs("rows", ("ph", "PH", "time", "null", "value"), mode="state"), ROWS),
-    (Inputs("rows", ("ph",), discover=True, mode="state"), ROWS),
-    (Inputs("rows", discover=True), ROWS),
+    (Inputs.sensors(("ph", "PH", "time", "null", "value"), mode="state"), ROWS),
+    (Inputs.sensors(("ph",), discover=True, mode="state"), ROWS),
+    (Inputs.sensors(discover=True), ROWS),
     (SUBGROUPS, LIVES),
 ]
 
@@ -158,7 +158,7 @@ def test_encoding_loses_nothing(values, time, censored):
     modes = ["on", 2, None, "on", 1.5, "Off"]
     for inputs, batch in [
         (
-            Inputs("rows", SENSORS.columns, mode="m"),
+            Inputs.sensors(SENSORS.columns, mode="m"),
             Batch.of(values, columns=SENSORS.columns, mode=modes, **common),
         ),
         (SUBGROUPS, Batch.of(values, censored=censored, **common)),

@@ -78,7 +78,7 @@ def test_each_limit_admits_its_own_value_and_no_more():
     assert within(b'{"ph": 7}', SENSORS, "max_message_bytes", 9) == "too_large"
     assert within({"ph": 7, "a": [[{"b": "[[["}]]}, SENSORS, "max_depth", 4) == "too_deep"
     assert within({"values": [1, 2, 3]}, SUBGROUPS, "max_subgroup_size", 3) == "too_many_values"
-    assert within({"a": 1, "b": 2}, Inputs("rows", discover=True), "max_sensors", 2) == "too_many_values"
+    assert within({"a": 1, "b": 2}, Inputs.sensors(discover=True), "max_sensors", 2) == "too_many_values"
 
 
 def test_bad_keys():
@@ -89,7 +89,7 @@ def test_bad_keys():
 
 @pytest.mark.parametrize("mode", [["a"], "x" * 257, "\ud800"])
 def test_a_mode_that_could_not_be_stored_is_refused(mode):
-    assert outcome({"ph": 7, "state": mode}, Inputs("rows", ("ph",), mode="state")) == "wrong_shape"
+    assert outcome({"ph": 7, "state": mode}, Inputs.sensors(("ph",), mode="state")) == "wrong_shape"
 
 
 @pytest.mark.parametrize(
