@@ -4,12 +4,13 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Any, ClassVar, Self
+from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from spcmon._arrays import FloatArray
+from spcmon._stored import Shape, Sizes, Stored, to_stored
 
 FORMAT = 1
 
@@ -17,15 +18,25 @@ Settings = Mapping[str, FloatArray]
 """What is tuned, by name: one number for each output."""
 
 
+class _PerOutput:
+    """The codec of `Settings`."""
+
+    def read(self, stored: Any, sizes: Sizes) -> Settings:
+        return {name: Shape("outputs").read(values, sizes) for name, values in dict(stored).items()}
+
+    def write(self, value: Settings) -> dict[str, list[float]]:
+        return {name: values.tolist() for name, values in value.items()}
+
+
 @dataclass(frozen=True, eq=False)
-class Detrender(ABC):
+class Detrender(Stored, ABC):
     """A fitted regression of p outputs on q inputs. It never changes."""
 
     name: ClassVar[str]
     tuned: ClassVar[tuple[str, ...]] = ()
     """The names of its settings."""
 
-    settings: Settings
+    settings: Annotated[Settings, _PerOutput()]
 
     @classmethod
     @abstractmethod
@@ -45,7 +56,7 @@ class Detrender(ABC):
     @property
     def tuning(self) -> dict[str, list[float]]:
         """What cross-validation chose, as plain JSON. Give it to `fit_detrender` to refit without tuning."""
-        return {name: values.tolist() for name, values in self.settings.items()}
+        return _PerOutput().write(self.settings)
 
     def predict(self, x: ArrayLike) -> FloatArray:
         """(n, q) inputs to (n, p) outputs, each row by itself. A row with NaN or infinity gives NaN."""
@@ -60,22 +71,15 @@ class Detrender(ABC):
 
     def to_dict(self) -> dict[str, Any]:
         """Plain JSON values, from which `detrender_from_dict` makes one that predicts the very same."""
-        return {"format": FORMAT, "name": self.name, "tuning": self.tuning, **self._stored()}
+        stored = to_stored(self)
+        return {"format": FORMAT, "name": self.name, "tuning": stored.pop("settings"), **stored}
 
     @abstractmethod
     def _predict(self, x: FloatArray) -> FloatArray: ...
 
-    @abstractmethod
-    def _stored(self) -> dict[str, Any]: ...
-
-    @classmethod
-    @abstractmethod
-    def restore(cls, stored: Mapping[str, Any], settings: Settings) -> Self:
-        """Undo `to_dict`. `detrender_from_dict` is the way in."""
-
 
 def blocks(n: int, count: int) -> list[slice]:
-    """Cut n rows into contiguous blocks. Shuffled folds would let a row's neighbours in time give it away."""
+    """Cut n rows into contiguous folds. With shuffled folds, autocorrelation would understate the error."""
     edges = np.linspace(0, n, min(count, n) + 1).astype(int).tolist()
     return [slice(start, stop) for start, stop in pairwise(edges)]
 

@@ -1,13 +1,14 @@
 """What the random forest and XGBoost share: each output has its own trees, on its own few inputs."""
 
 from abc import abstractmethod
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar, Self
+from functools import cached_property
+from typing import Annotated, ClassVar, Self
 
 import numpy as np
 
-from spcmon._arrays import FloatArray, IntArray, read_array, to_plain
+from spcmon._arrays import FloatArray, IntArray
+from spcmon._stored import Integers, Shape, Sizes
 
 from .base import Detrender, Settings, blocks
 from .linear import Moments
@@ -29,9 +30,11 @@ class Ensemble(Detrender):
 
     inputs: Scaling
     outputs: Scaling
-    trees: Trees
-    sizes: IntArray
+    sizes: Annotated[IntArray, Integers("outputs")]
     """How many of the trees belong to each output, in turn."""
+    feature: Annotated[IntArray, Integers("nodes")]
+    number: Annotated[FloatArray, Shape("nodes", whole=True)]
+    """With `feature`, the nodes of all trees, as in `Trees`."""
 
     @classmethod
     @abstractmethod
@@ -60,10 +63,15 @@ class Ensemble(Detrender):
         x, y = _sample(x, y, inputs, outputs, rng)
         grown, sizes = [], []
         for j, chosen in enumerate(relevant_inputs(x, y)):
-            own = cls.grow(x[:, chosen], y[:, j], settings[cls.tuned[0]][j], rng)
-            grown += [replace(tree, feature=chosen[tree.feature.clip(0)]) for tree in own]
-            sizes.append(len(own))
-        return cls(settings, inputs, outputs, Trees.of(grown), np.array(sizes, dtype=np.int64))
+            of_output = cls.grow(x[:, chosen], y[:, j], settings[cls.tuned[0]][j], rng)
+            grown += [replace(tree, feature=chosen[tree.feature.clip(0)]) for tree in of_output]
+            sizes.append(len(of_output))
+        trees = Trees.of(grown)
+        return cls(settings, inputs, outputs, np.array(sizes, dtype=np.int64), trees.feature, trees.number)
+
+    @cached_property
+    def trees(self) -> Trees:
+        return Trees(int(self.sizes.sum()), self.feature, self.number)
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -72,17 +80,11 @@ class Ensemble(Detrender):
     def _predict(self, x: FloatArray) -> FloatArray:
         return self.outputs.from_steps(self.trees.totals(self.inputs.to_steps(x), self.sizes))
 
-    def _stored(self) -> dict[str, Any]:
-        scalings = {"inputs": to_plain(self.inputs), "outputs": to_plain(self.outputs)}
-        return {**scalings, "sizes": self.sizes.tolist(), **self.trees.to_dict()}
-
-    @classmethod
-    def restore(cls, stored: Mapping[str, Any], settings: Settings) -> Self:
-        inputs, outputs = Scaling.from_dict(stored["inputs"]), Scaling.from_dict(stored["outputs"])
-        sizes = read_array(stored["sizes"], len(outputs.mean), name="sizes").clip(0, 2**31).astype(np.int64)
-        return cls(
-            settings, inputs, outputs, Trees.from_dict(stored, int(sizes.sum()), len(inputs.mean)), sizes
-        )
+    def check(self, sizes: Sizes) -> None:
+        if len(self.sizes) != len(self.outputs.mean) or (self.sizes < 0).any():
+            raise ValueError("each output must have a number of trees")
+        if not self.trees.are_valid(len(self.inputs.mean)):
+            raise ValueError("the detrender's nodes do not form trees over its inputs")
 
 
 def _sample(

@@ -8,14 +8,15 @@ Source: used for detrending by Grimm, Newhart and Hering (2023).
 array([[1.]])
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Self
+from typing import Annotated, Self
 
 import numpy as np
 
-from spcmon._arrays import FloatArray, read_array, to_plain
+from spcmon._arrays import FloatArray
+from spcmon._stored import Shape, Sizes
 
 from .base import Detrender, Settings, blocks, chunks
 from .scaling import Scaling
@@ -36,8 +37,8 @@ class NearestNeighbours(Detrender):
 
     inputs: Scaling
     outputs: Scaling
-    x: FloatArray
-    y: FloatArray
+    x: Annotated[FloatArray, Shape("rows", None, whole=True)]
+    y: Annotated[FloatArray, Shape("rows", "outputs", whole=True)]
     """The rows that are remembered, in steps."""
 
     @classmethod
@@ -82,17 +83,9 @@ class NearestNeighbours(Detrender):
                 predicted[rows, columns] = _mean(distances, ordered, k, y)
         return self.outputs.from_steps(predicted)
 
-    def _stored(self) -> dict[str, Any]:
-        scalings = {"inputs": to_plain(self.inputs), "outputs": to_plain(self.outputs)}
-        return {**scalings, "x": self.x.astype(np.int64).tolist(), "y": self.y.astype(np.int64).tolist()}
-
-    @classmethod
-    def restore(cls, stored: Mapping[str, Any], settings: Settings) -> Self:
-        inputs, outputs = Scaling.from_dict(stored["inputs"]), Scaling.from_dict(stored["outputs"])
-        x = read_array(stored["x"], None, len(inputs.mean), name="x")
-        if not len(x):
-            raise ValueError("the detrender remembers no rows")
-        return cls(settings, inputs, outputs, x, read_array(stored["y"], len(x), len(outputs.mean), name="y"))
+    def check(self, sizes: Sizes) -> None:
+        if not len(self.x) or self.shape != (len(self.inputs.mean), len(self.outputs.mean)):
+            raise ValueError("the remembered rows do not match the inputs and outputs")
 
 
 def _mean(distances: FloatArray, ordered: FloatArray, k: float, y: FloatArray) -> FloatArray:

@@ -1,14 +1,15 @@
 """What the linear detrenders share: all their work is on sums of products, from one pass over the rows."""
 
 from abc import abstractmethod
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Self
+from typing import Annotated, Self
 
 import numpy as np
 
-from spcmon._arrays import FloatArray, read_array
+from spcmon._arrays import FloatArray
+from spcmon._stored import Shape
 
 from .base import Detrender, Settings, blocks, chunks
 from .scaling import Scaling
@@ -22,9 +23,9 @@ MOST_FREEDOM = 0.5
 class LinearDetrender(Detrender):
     """Predicts `x @ coefficients + intercept`."""
 
-    coefficients: FloatArray
-    """(inputs, outputs), in the data's own units."""
-    intercept: FloatArray
+    intercept: Annotated[FloatArray, Shape("outputs")]
+    coefficients: Annotated[FloatArray, Shape("inputs", "outputs")]
+    """In the units of the data."""
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -34,16 +35,6 @@ class LinearDetrender(Detrender):
         predicted = x @ self.coefficients
         predicted += self.intercept
         return predicted
-
-    def _stored(self) -> dict[str, Any]:
-        return {"coefficients": self.coefficients.tolist(), "intercept": self.intercept.tolist()}
-
-    @classmethod
-    def restore(cls, stored: Mapping[str, Any], settings: Settings) -> Self:
-        intercept = read_array(stored["intercept"], None, name="intercept")
-        return cls(
-            settings, read_array(stored["coefficients"], None, len(intercept), name="coefficients"), intercept
-        )
 
 
 class NoDetrending(LinearDetrender):
@@ -57,7 +48,7 @@ class NoDetrending(LinearDetrender):
 
     @classmethod
     def fit(cls, x: FloatArray, y: FloatArray, settings: Settings, rng: np.random.Generator) -> Self:
-        return cls(settings, np.zeros((x.shape[1], y.shape[1])), np.zeros(y.shape[1]))
+        return cls(settings, np.zeros(y.shape[1]), np.zeros((x.shape[1], y.shape[1])))
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,9 +97,9 @@ def folds(x: FloatArray, y: FloatArray) -> Iterator[tuple[Moments, Moments]]:
     """For each contiguous block, the moments of all other rows, and its own."""
     inputs, outputs = Scaling.of(x), Scaling.of(y)
     parts = [Moments.of(x[rows], y[rows], inputs, outputs) for rows in blocks(len(x), FOLDS)]
-    for held in parts:
-        first, *others = (part for part in parts if part is not held)
-        yield sum(others, first), held
+    for held_out in parts:
+        first, *others = (part for part in parts if part is not held_out)
+        yield sum(others, first), held_out
 
 
 class Penalised(LinearDetrender):
@@ -124,4 +115,4 @@ class Penalised(LinearDetrender):
         inputs, outputs = Scaling.of(x), Scaling.of(y)
         slopes = cls.slopes(Moments.of(x, y, inputs, outputs), settings)
         coefficients = np.ascontiguousarray(inputs.inverse_sd[:, None] * slopes * outputs.sd)
-        return cls(settings, coefficients, outputs.mean - inputs.mean @ coefficients)
+        return cls(settings, outputs.mean - inputs.mean @ coefficients, coefficients)

@@ -6,8 +6,8 @@ from typing import Annotated, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from spcmon._arrays import FloatArray, read_array
-from spcmon._stored import Sizes
+from spcmon._arrays import FloatArray
+from spcmon._stored import Shape, Sizes, from_stored
 
 from .adaptive_lasso import AdaptiveLasso
 from .base import FORMAT, Detrender, Settings
@@ -65,8 +65,8 @@ def detrender_from_dict(stored: Mapping[str, Any]) -> Detrender:
     if stored["format"] != FORMAT:
         raise ValueError(f"detrender format {stored['format']!r} is unknown: this version reads {FORMAT}")
     kind = _kind(stored["name"])
-    detrender = kind.restore(stored, _settings(kind, stored["tuning"], None))
-    _settings(kind, stored["tuning"], detrender.shape[1])
+    detrender = from_stored(kind, {**stored, "settings": stored["tuning"]})
+    _settings(kind, detrender.settings, detrender.shape[1])
     return detrender
 
 
@@ -89,10 +89,13 @@ def _kind(name: str) -> type[Detrender]:
     return DETRENDERS[name]
 
 
-def _settings(kind: type[Detrender], tuning: Mapping[str, Any], outputs: int | None) -> Settings:
+def _settings(kind: type[Detrender], tuning: Mapping[str, Any], outputs: int) -> Settings:
     if set(tuning) != set(kind.tuned):
         raise ValueError(f"the tuning of {kind.name} must hold {list(kind.tuned)}, not {list(tuning)}")
-    settings = {name: read_array(tuning[name], outputs, name=name) for name in kind.tuned}
+    try:
+        settings = {name: Shape(outputs).read(tuning[name], {}) for name in kind.tuned}
+    except ValueError as error:
+        raise ValueError(f"each setting of {kind.name} {error}") from error
     if any((values < 0).any() for values in settings.values()):
         raise ValueError(f"the tuning of {kind.name} must not be negative")
     return settings

@@ -1,12 +1,12 @@
 """Standardising the columns of a table."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Annotated, Self
 
 import numpy as np
 
-from spcmon._arrays import FloatArray, read_array
+from spcmon._arrays import FloatArray
+from spcmon._stored import Shape, Sizes, Stored
 
 from .base import chunks
 
@@ -17,9 +17,9 @@ FARTHEST = 100 * STEPS
 
 
 @dataclass(frozen=True, eq=False)
-class Scaling:
-    mean: FloatArray
-    sd: FloatArray
+class Scaling(Stored):
+    mean: Annotated[FloatArray, Shape(None)]
+    sd: Annotated[FloatArray, Shape(None)]
     """0 for a constant column, which standardises to 0 whatever it later holds."""
 
     @classmethod
@@ -42,7 +42,6 @@ class Scaling:
     def from_steps(self, steps: FloatArray) -> FloatArray:
         return self.mean + steps * (self.sd / STEPS)
 
-    @classmethod
-    def from_dict(cls, stored: Mapping[str, Any], columns: int | None = None) -> Self:
-        mean = read_array(stored["mean"], columns, name="mean")
-        return cls(mean, read_array(stored["sd"], len(mean), name="sd"))
+    def check(self, sizes: Sizes) -> None:
+        if len(self.mean) != len(self.sd):
+            raise ValueError("each column must have a mean and a standard deviation")

@@ -1,13 +1,13 @@
 """Regression trees as plain arrays, so that storing them and predicting need no learning library."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 
-from spcmon._arrays import BoolArray, FloatArray, IntArray, read_array
+from spcmon._arrays import BoolArray, FloatArray, IntArray
 
 from .base import chunks
 
@@ -82,17 +82,11 @@ class Trees:
             totals[rows] = np.diff(running[:, np.cumsum(sizes)], axis=1, prepend=0)
         return totals
 
-    def to_dict(self) -> dict[str, Any]:
-        return {"feature": self.feature.tolist(), "number": self.number.astype(np.int64).tolist()}
-
-    @classmethod
-    def from_dict(cls, stored: Mapping[str, Any], count: int, inputs: int) -> Self:
-        feature = read_array(stored["feature"], None, name="feature")
-        places = np.flatnonzero(feature != LEAF)
-        # Children that come after their parent leave no loop for a row to go round.
-        whole = (
-            len(feature) == count + 2 * len(places) and (count + 2 * np.arange(len(places)) > places).all()
+    def are_valid(self, inputs: int) -> bool:
+        """Whether the nodes form trees over so many inputs. Each child must follow its parent: no loops."""
+        splits = np.flatnonzero(self.feature != LEAF)
+        return bool(
+            len(self.feature) == self.count + 2 * len(splits)
+            and (self.count + 2 * np.arange(len(splits)) > splits).all()
+            and np.isin(self.feature, np.arange(LEAF, inputs)).all()
         )
-        if not whole or not np.isin(feature, np.arange(LEAF, inputs)).all():
-            raise ValueError("the detrender's nodes do not form trees over its inputs")
-        return cls(count, feature.astype(np.int64), read_array(stored["number"], len(feature), name="number"))

@@ -122,9 +122,7 @@ class Censoring:
             early &= np.cumsum(early, axis=-1) > planned[..., None]
         return early
 
-    def completed_by(
-        self, values: FloatArray, censored: BoolArray, *, progressive: bool = True
-    ) -> "Censoring":
+    def completed_by(self, values: FloatArray, censored: BoolArray) -> "Censoring":
         """This plan, with a model of the censoring in (tests, units) data that it does not explain.
 
         Without a plan, one is recognised if it explains every flag. Otherwise the times of withdrawal get
@@ -138,7 +136,7 @@ class Censoring:
         if replace(self, inspections=None) == Censoring():
             if together and (plan := _recognised(values, censored, ends)):
                 return replace(plan, inspections=self.inspections)
-            if progressive and (removals := removals_of(values, censored)):
+            if removals := removals_of(values, censored):
                 return replace(self, removals=removals)
         if together:
             return replace(self, withdrawals=_withdrawals(ends, early.sum(axis=1) > 0, together))

@@ -1,39 +1,104 @@
-"""Model files of earlier formats, brought up to date as JSON values. Nothing else knows of those formats.
+"""Model files and checkpoints of earlier formats, brought up to date as plain values when they are loaded.
 
-A migration keeps a model's statistics and limits. Its alarms and refits follow the present method.
+Nothing else knows of those formats. A migrated model keeps its statistics and limits, and its refits follow
+the present method. A migrated stream keeps its counts, its alarm, and all that it learnt or accepted.
 """
 
+import hashlib
+import json
+from collections.abc import Mapping
 from typing import Any
 
-FORMAT = 3
+MODEL_FORMAT = 3
+CHECKPOINT_FORMAT = 2
 
 Record = dict[str, Any]
 
+_PERCENTILE_IN_FORMAT_1 = {
+    "screen": False,
+    "lot_variation": "off",
+    "resolution": 0.0,
+    "clear_on_evidence": False,
+}
+_SENSORS_IN_FORMAT_1 = {"robust": False, "alarm_rule": "runs"}
+"""Format 2 added these options, and they are on by default. Older models were fitted with these values."""
 
-def migrated(model: Record) -> Record:
-    """A parsed model file in the present format. The record is changed in place."""
-    for migrate in (_from_format_1, _from_format_2)[model["format"] - 1 :]:
+_DEFAULTS = {"alpha": 0.0027, "seed": 0, "raise_after": 1, "clear_after": 1, "smoothing": 1.0}
+_SENSOR_DEFAULTS = _DEFAULTS | {
+    "raise_after": 3,
+    "clear_after": 10,
+    "mode_settle": 0,
+    "off_settle": "0",
+    "threshold": "auto",
+    "calibration": "held-out",
+    "dependence": "ar1",
+    "screen": True,
+    "classic": False,
+    "lags": 2,
+}
+_PCA_DEFAULTS = {"alpha": 0.0025, "raise_after": 5, "smoothing": 0.1, "detrend": "ridge"}
+_DEFAULTS_IN_FORMAT_2 = {
+    "pca": _SENSOR_DEFAULTS | _PCA_DEFAULTS | {"weighted_spe": True, "per_sensor": True},
+    "mewma": _SENSOR_DEFAULTS | {"smoothing": 0.1},
+    "mcusum": _SENSOR_DEFAULTS | {"reference": 0.5},
+    "individuals": _SENSOR_DEFAULTS | {"sigma": "tails"},
+    "percentile": _DEFAULTS | {"percentile": 0.1, "estimator": "mle", "limits": "bootstrap", "side": "both"},
+}
+"""Any other option's default was None or empty. They are spelt out because the present ones may change."""
+
+
+def migrate_model(model: Record) -> None:
+    """Bring a parsed model file to the present format."""
+    for migrate in (_model_from_1, _model_from_2)[model["format"] - 1 :]:
         migrate(model)
-    return model
 
 
-def _from_format_1(model: Record) -> None:
-    """Format 2 added options that are on by default. These models were fitted without them."""
-    if model["kind"] == "percentile":
-        added = {"screen": False, "lot_variation": "off", "resolution": 0.0, "clear_on_evidence": False}
-        added["edition"] = 1
-    else:
-        added = {"robust": False, "alarm_rule": "runs"}
+def migrate_checkpoint(state: Record, origin: Record | None) -> None:
+    """Bring a stream's state of format 1 to the present one. `origin` is that of the stream's source now.
+
+    Format 1 held only a hash of the origin, so the most that can be told is whether it is still the same.
+    """
+
+    def origin_named(stored_hash: str) -> Record:
+        # The hash of a model file has become its `fit_id`.
+        if origin and stored_hash in (origin["learns_from"], _origin_hash(**origin)):
+            return origin
+        return {"kind": "", "learns_from": stored_hash, "options": {}}
+
+    state["status"], state["status_schema"] = state.pop("ledger"), state.pop("ledger_schema")
+    if "accepted_under" in state:
+        state["accepted_under"] = origin_named(state["accepted_under"])
+    if learner := state.get("learner"):
+        counters = learner["counters"] = learner.pop("tally")
+        counters["allow_drift"] = counters.pop("headroom", False)
+        counters["origin"] = origin_named(counters["origin"])
+
+
+def _origin_hash(kind: str, options: Mapping[str, Any], learns_from: object) -> str:
+    """How checkpoints of format 1 named a stream's source. `options` are those that are not the default."""
+    added = {"edition", *(_PERCENTILE_IN_FORMAT_1 if kind == "percentile" else _SENSORS_IN_FORMAT_1)}
+    hashed = {name: value for name, value in options.items() if name not in added}
+    return hashlib.sha256(json.dumps([kind, hashed, learns_from], sort_keys=True).encode()).hexdigest()[:16]
+
+
+def _model_from_1(model: Record) -> None:
+    added = _PERCENTILE_IN_FORMAT_1 if model["kind"] == "percentile" else _SENSORS_IN_FORMAT_1
     model["options"] = added | model["options"]
 
 
-def _from_format_2(model: Record) -> None:
-    """Format 3 stores the fields of each part as they are, also those that follow from the options."""
-    options, chart = model["options"], model["chart"]
-    if model["kind"] == "percentile":
+def _model_from_2(model: Record) -> None:
+    """Format 3 names the fit, and stores the fields of each part as they are."""
+    kind, options, chart, training = model["kind"], model["options"], model["chart"], model["training"]
+    defaults = _DEFAULTS_IN_FORMAT_2[kind]
+    changed = {name: value for name, value in options.items() if value not in (defaults.get(name), [])}
+    training["fit_id"] = _origin_hash(kind, changed, training["digest"])
+    options.pop("edition", None)
+    if options.get("false_alarms"):
+        options.pop("alpha", None)  # it had no effect beside a budget
+    if kind == "percentile":
         return
     for sensor_chart in [mode["chart"] for mode in chart["modes"].values()] if "modes" in chart else [chart]:
-        _sensor_chart(sensor_chart, model["kind"], options)
+        _sensor_chart(sensor_chart, kind, options)
 
 
 def _sensor_chart(chart: Record, kind: str, options: Record) -> None:

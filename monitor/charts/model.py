@@ -24,7 +24,7 @@ from .acceptance import with_accepted
 from .base import AcceptedNormal, Chart
 from .findings import Findings
 from .leaving_out import columns_to_learn, rows_to_learn
-from .migrations import FORMAT, migrated
+from .migrations import MODEL_FORMAT, migrate_model
 from .modes import modal
 from .off.rule import joined_names
 from .options import FitOptions, off_rule
@@ -52,6 +52,8 @@ class Model:
     warnings: tuple[str, ...] = ()
     recent: Batch | None = None
     """With `refit_every`, the last training rows: each stream's window starts with them."""
+    fit_id: str = ""
+    """Names the fit by its options and training data. It is stored, so no later release alters it."""
 
     @property
     def inputs(self) -> Inputs:
@@ -76,8 +78,8 @@ class Model:
 
     @property
     def learns_from(self) -> object:
-        """What tells this model from another with the same options, as JSON values."""
-        return self.digest
+        """What tells this model from another, as JSON values."""
+        return self.fit_id
 
     def with_accepted(self, normals: Sequence[AcceptedNormal]) -> Self:
         """This model, for which those are normal too."""
@@ -90,11 +92,11 @@ class Model:
 
     def to_json(self) -> bytes:
         stored = {
-            "format": FORMAT,
+            "format": MODEL_FORMAT,
             "kind": self.kind,
             "written_by": f"spcmon {__version__}",
             "options": self.options.model_dump(mode="json"),
-            "training": {"digest": self.digest, "observations": self.observations},
+            "training": {"digest": self.digest, "observations": self.observations, "fit_id": self.fit_id},
             "layout": dict(self.layout),
             "warnings": self.warnings,
             "chart": self.chart.to_dict(),
@@ -113,13 +115,14 @@ class Model:
             raise InputError(f"{source}: not a model file, as it is not JSON: {error}") from error
         if not isinstance(stored, dict) or "format" not in stored:
             raise InputError(f'{source}: not a model file, as it has no "format". Make one with `spcmon fit`')
-        if stored["format"] not in range(1, FORMAT + 1):
+        if stored["format"] not in range(1, MODEL_FORMAT + 1):
             raise InputError(
                 f"{source}: model format {stored['format']!r} is unknown to spcmon {__version__}, "
-                f"which reads formats up to {FORMAT}. Upgrade spcmon, or fit again"
+                f"which reads formats up to {MODEL_FORMAT}. Upgrade spcmon, or fit again"
             )
         try:
-            stored = migrated(stored)
+            chart_type(stored["kind"])
+            migrate_model(stored)
             options = fit_options(stored["kind"], stored["options"])
             model = cls(
                 kind=stored["kind"],
@@ -130,6 +133,7 @@ class Model:
                 layout=dict(stored["layout"]),
                 warnings=tuple(stored["warnings"]),
                 recent=rows_from_dict(stored["recent"]) if "recent" in stored else None,
+                fit_id=str(stored["training"]["fit_id"]),
             )
             _check_limits(model.chart)
         except KeyError as error:
@@ -188,7 +192,9 @@ def fit(
     singles = 0 if data.single is None else int(data.single.sum())
     rows_each = (chart.inputs.subgroup_size or 1) if singles else 1
     observations = max(1, len(data) - singles + singles // rows_each)
-    model = Model(kind, chart, options, _digest(data), observations, layout or {}, tuple(findings.warnings))
+    digest, warnings = _digest(data), tuple(findings.warnings)
+    fit_id = _fit_id(kind, options, digest)
+    model = Model(kind, chart, options, digest, observations, layout or {}, warnings, fit_id=fit_id)
     if options.refit_every:
         rows = (options.window or observations) * rows_each
         sound = data.take(np.delete(np.arange(len(data)), list(findings.left_out)))
@@ -217,6 +223,11 @@ def _digest(data: Batch) -> str:
     if data.last_ok is not None and not np.isnan(data.last_ok).all():
         digest.update(np.nan_to_num(data.last_ok, nan=-1.0).astype("<f8").tobytes())
     return f"sha256:{digest.hexdigest()}"
+
+
+def _fit_id(kind: str, options: FitOptions, digest: str) -> str:
+    described = [kind, options.model_dump(mode="json", exclude_defaults=True), digest]
+    return hashlib.sha256(json.dumps(described, sort_keys=True).encode()).hexdigest()[:16]
 
 
 def _check_limits(chart: Chart) -> None:

@@ -1,9 +1,9 @@
 """Options of a fit. A field is at once a flag of `spcmon fit`, a setting and a record in the model file."""
 
 from abc import abstractmethod
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from typing import Annotated, Any, ClassVar, Self
+from typing import Annotated, Any, Self
 
 from pydantic import (
     AfterValidator,
@@ -64,9 +64,6 @@ class FitOptions(BaseModel):
     """What every kind of chart takes."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
-
-    former: ClassVar[Mapping[str, Any]] = {}
-    """For each option whose default came after release 0.1.0, the value for a model file that lacks it."""
 
     alpha: Alpha = 0.0027
     seed: int = Field(0, ge=0, description="Seed of every random draw.")

@@ -220,7 +220,7 @@ class Engine:
 
     def restore(self, stream: str, parts: Mapping[str, bytes]) -> None:
         """Carry on a stream from its stored parts. Raises `InputError` if they cannot be read."""
-        saved = checkpoint.read(stream, parts)
+        saved = checkpoint.read(stream, parts, self.models.of(stream))
         self.drop([stream])
         if self._take_over(stream, saved):
             self._writer.restored(stream, parts, saved)

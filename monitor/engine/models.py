@@ -56,7 +56,7 @@ class SelfStart:
     @property
     def learns_from(self) -> object:
         """What tells this source from another with the same options, as JSON values."""
-        return [self.observations, self.columns]
+        return [self.observations, list(self.columns)]
 
     @property
     def layout(self) -> Mapping[str, Any]:

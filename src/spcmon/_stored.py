@@ -22,6 +22,7 @@ from typing import Annotated, Any, Protocol, TypeVar, Union, get_args, get_origi
 
 import msgspec
 import numpy as np
+from numpy.typing import NDArray
 
 from ._arrays import FloatArray, IntArray
 
@@ -74,7 +75,7 @@ class Shape:
     def __init__(self, *sizes: int | str | None, positive: bool = False, whole: bool = False) -> None:
         self.sizes, self.positive, self.whole = sizes, positive, whole
 
-    def read(self, stored: Any, sizes: Sizes) -> FloatArray | IntArray:
+    def read(self, stored: Any, sizes: Sizes) -> NDArray[Any]:
         array = np.array(stored, dtype=np.float64)
         wanted = [sizes.get(size) if isinstance(size, str) else size for size in self.sizes]
         if array.shape == (0,) and len(wanted) == 2:  # JSON keeps no width for a table without rows
@@ -82,7 +83,7 @@ class Shape:
         if array.ndim == len(wanted):
             for axis, (size, length) in enumerate(zip(self.sizes, array.shape, strict=True)):
                 if wanted[axis] is None:
-                    wanted[axis] = sizes.setdefault(size, length) if size else length  # type: ignore[arg-type]
+                    wanted[axis] = sizes.setdefault(size, length) if isinstance(size, str) else length
         if (
             list(array.shape) != wanted
             or not np.isfinite(array).all()

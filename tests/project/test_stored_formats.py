@@ -11,7 +11,8 @@ import json
 import numpy as np
 import pytest
 
-from spcmon.monitor.charts.model import FORMAT, Model, fit
+from spcmon.monitor.charts.migrations import MODEL_FORMAT
+from spcmon.monitor.charts.model import Model, fit
 from spcmon.monitor.charts.recent import rows_from_dict, rows_to_dict
 from spcmon.monitor.charts.registry import KINDS
 from spcmon.monitor.core.batch import Batch
@@ -98,7 +99,7 @@ def record(kind, options):
 
 
 if __name__ == "__main__":
-    (FOLDER / f"format-{FORMAT}").mkdir(exist_ok=True)
+    (FOLDER / f"format-{MODEL_FORMAT}").mkdir(exist_ok=True)
     for name, case in (CASES | SINCE_2).items():
-        if not (path := FOLDER / f"format-{FORMAT}" / f"{name}.json.gz").exists():
+        if not (path := FOLDER / f"format-{MODEL_FORMAT}" / f"{name}.json.gz").exists():
             path.write_bytes(gzip.compress(json.dumps(record(*case)).encode(), mtime=0))

@@ -1,7 +1,7 @@
 """The options of `spcmon fit percentile`."""
 
 from collections.abc import Mapping
-from typing import Annotated, Any, ClassVar, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -27,16 +27,6 @@ EstimatorName = Annotated[str, OneOf(ESTIMATORS.keys)]
 
 
 class PercentileOptions(FitOptions):
-    former: ClassVar[Mapping[str, Any]] = {
-        "edition": 1,
-        "screen": False,
-        "lot_variation": "off",
-        "resolution": 0.0,
-        "clear_on_evidence": False,
-    }
-
-    edition: Literal[1, 2] = 2
-    """1 chooses the family, and widens for a guarantee, as release 0.1.0 did. Its models refit that way."""
     family: FamilyName | None = Field(
         None,
         description="Family of the lifetimes. By default the best of the first six; auto is the best of all.",
@@ -154,7 +144,7 @@ class PercentileOptions(FitOptions):
         """The families that the chart may use."""
         if self.family is not None and self.family != "auto":
             return [self.family]
-        names = FAMILIES if self.family == "auto" and self.edition > 1 else USUAL_FAMILIES
+        names = FAMILIES if self.family == "auto" else USUAL_FAMILIES
         return [name for name in names if ESTIMATORS[self.estimator].supports(name)]
 
     @property

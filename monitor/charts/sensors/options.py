@@ -32,8 +32,6 @@ Screen = Annotated[
 class CalibratedOptions(SensorOptions):
     """What a `SensorChart` reads. A subclass adds `statistics`, and its detector's own options."""
 
-    former: ClassVar[Mapping[str, Any]] = {"robust": False, "alarm_rule": "runs"}
-
     raise_after: RaiseAfter = 3
     clear_after: ClearAfter = 10
     threshold: Threshold = "auto"

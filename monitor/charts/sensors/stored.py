@@ -31,7 +31,7 @@ class Covariance:
 
     def read(self, stored: Any, sizes: Sizes) -> FloatArray:
         size = sizes.setdefault(self.size, int(np.sqrt(2 * len(stored))))
-        values = np.asarray(Shape(size * (size + 1) // 2).read(stored, sizes), np.float64)
+        values = Shape(size * (size + 1) // 2).read(stored, sizes)
         matrix = from_triangle(values)
         np.linalg.cholesky(matrix)  # its error is a ValueError
         return values if self.packed else matrix

@@ -1,7 +1,5 @@
 """What one stream has learnt, and when it next fits: self-starting, and refits on a moving window."""
 
-import hashlib
-import json
 from dataclasses import replace
 
 import msgspec
@@ -16,6 +14,7 @@ from ...core.batch import Batch
 from ..gather import gather
 from ..models import ModelSource
 from .fitting import FitJob, FitResult
+from .origin import Origin
 from .training_window import CHUNK, TrainingWindow
 
 NEVER = 2**62
@@ -25,8 +24,7 @@ MANY_ALARMS = 0.05  # a larger share of rows in alarm suggests a drift that the 
 class LearnerCounters(msgspec.Struct):
     """The numbers of a learner that go into its stream's checkpoint."""
 
-    origin: str
-    """Names the model or the settings that it started from."""
+    origin: Origin
     until_fit: int
     """Observations to go before the next fit. At 0 the stream waits for that fit."""
     learning: bool
@@ -37,7 +35,7 @@ class LearnerCounters(msgspec.Struct):
     """Observations added to the window since the last fit."""
     alarmed: int = 0
     """Observations in alarm since a fit last fell due."""
-    allow_drift: bool = msgspec.field(default=False, name="headroom")
+    allow_drift: bool = False
     """Whether the fit that is due makes room for a drift."""
 
 
@@ -64,15 +62,15 @@ class Learner:
         """
         every = source.options.refit_every
         learner = earlier
-        if learner is None or learner.counters.origin != origin_of(source):
+        if learner is None or not learner.counters.origin.matches(source):
             learning = source.fitted is None
             if not (learning or every or (earlier and earlier.held)):
                 return None
             period = _period(source)
-            counters = LearnerCounters(origin_of(source), period if learning else every or NEVER, learning)
+            counters = LearnerCounters(Origin.of(source), period if learning else every or NEVER, learning)
             learner = cls(counters, TrainingWindow(period if learning else source.options.window or period))
             learner.held = earlier.held if earlier else []
-        learner.source = source
+        learner.source, learner.counters.origin = source, Origin.of(source)
         learner.lost_sensors = learner._lost()
         return learner
 
@@ -197,17 +195,6 @@ def _period(source: ModelSource) -> int:
     if source.fitted is None:
         return source.observations
     return min(source.observations, source.options.window or source.observations)
-
-
-def origin_of(source: ModelSource) -> str:
-    """Names a source. What a stream has learnt or accepted holds only under the same one."""
-    # Defaults are left out, so that a release with a further option does not undo what was learnt.
-    # So are the options that an older model file does not leave at their defaults.
-    options = source.options.model_dump(
-        mode="json", exclude_defaults=True, exclude=set(source.options.former)
-    )
-    described = json.dumps([source.kind, options, source.learns_from], sort_keys=True)
-    return hashlib.sha256(described.encode()).hexdigest()[:16]
 
 
 def _sensors_sent(rows: Batch) -> Batch:

@@ -1,4 +1,4 @@
-"""A stream's state as bytes. Format 1.
+"""A stream's state as bytes.
 
 A stream is a few named blobs, each cut into parts that fit a Kafka message (`name`, `name#1`, …):
 
@@ -16,20 +16,22 @@ import msgspec
 import numpy as np
 
 from ...charts.base import AcceptedNormal
+from ...charts.migrations import CHECKPOINT_FORMAT, migrate_checkpoint
 from ...charts.model import Model
 from ...core.batch import Batch
 from ...core.errors import InputError
 from ...core.packing import pack_batch, unpack_batch
 from ..events import Contributor
 from ..gather import Units
-from ..learning.learner import Learner, LearnerCounters, origin_of
+from ..learning.learner import Learner, LearnerCounters
+from ..learning.origin import Origin
 from ..learning.training_window import TrainingWindow
+from ..models import ModelSource
 from .arrays import Schema, StateArrays, unpack
 from .streams import ALARM_ROWS, KnownStreams, SavedStream, Stream, slots_of
 
 __all__ = ["learnt_model"]
 
-FORMAT = 1
 PART_BYTES = 500_000  # half of Kafka's default limit on a message
 PACKED_STREAMS = 128
 
@@ -40,16 +42,14 @@ class _Version(msgspec.Struct):
     format: int
 
 
-class _StoredLearner(msgspec.Struct, rename={"counters": "tally"}):
+class _StoredLearner(msgspec.Struct):
     counters: LearnerCounters
     window_size: int
     window_added: int
     blobs: list[str]
 
 
-class _State(
-    msgspec.Struct, omit_defaults=True, rename={"status": "ledger", "status_schema": "ledger_schema"}
-):
+class _State(msgspec.Struct, omit_defaults=True):
     format: int
     statistics: tuple[str, ...]
     status_schema: msgspec.Raw
@@ -61,14 +61,14 @@ class _State(
     contributors: tuple[Contributor, ...] = ()
     learner: _StoredLearner | None = None
     accepted: tuple[AcceptedNormal, ...] = ()
-    accepted_under: str = ""
+    accepted_under: Origin | None = None
     alarm_rows: int = 0
-    """How many were ever added to its window of rows in alarm."""
+    """How many rows were ever added to its window of rows in alarm."""
     alarm_chunks: list[int] = []
 
 
 def _encode(value: object) -> bytes:
-    """A copy, as msgspec's own bytes keep room to grow by half, which adds up over a fleet."""
+    """MessagePack, copied because msgspec allocates up to half as much again, which adds up over a fleet."""
     return bytes(memoryview(msgspec.msgpack.encode(value)))
 
 
@@ -142,7 +142,7 @@ def _states(known: KnownStreams, streams: Sequence[Stream]) -> Iterator[tuple[St
         chart_schema = msgspec.Raw(_encode(group.states.schema if group else []))
         for stream, status, chart in zip(members, statuses, charts, strict=True):
             state = _State(
-                format=FORMAT,
+                format=CHECKPOINT_FORMAT,
                 statistics=known.statistics,
                 status_schema=status_schema,
                 status=status,
@@ -153,7 +153,7 @@ def _states(known: KnownStreams, streams: Sequence[Stream]) -> Iterator[tuple[St
                 contributors=stream.contributors,
             )
             if stream.accepted:
-                state.accepted, state.accepted_under = stream.accepted, origin_of(stream.source)
+                state.accepted, state.accepted_under = stream.accepted, Origin.of(stream.source)
             if rows := stream.alarm_rows:
                 state.alarm_rows, state.alarm_chunks = rows.added, list(rows.chunks)
             if learner := stream.learner:
@@ -188,17 +188,22 @@ def _dump(blob: bytes | Model | Batch) -> bytes:
     return pack_batch(blob, streams=False)
 
 
-def read(stream: str, parts: Mapping[str, bytes]) -> SavedStream:
+def read(stream: str, parts: Mapping[str, bytes], source: ModelSource | None = None) -> SavedStream:
     """One stream from its stored parts. Raises `InputError` if it is damaged, or of a later format."""
     try:
         data = _joined(parts, "state")
         version = msgspec.msgpack.decode(data, type=_Version).format
-        if version == FORMAT:
+        if 1 <= version < CHECKPOINT_FORMAT:
+            state = msgspec.msgpack.decode(data)
+            migrate_checkpoint(state, source and msgspec.to_builtins(Origin.of(source)))
+            data = msgspec.msgpack.encode(state)
+        if 1 <= version <= CHECKPOINT_FORMAT:
             return _saved(stream, msgspec.msgpack.decode(data, type=_State), parts)
-    except (KeyError, TypeError, ValueError, msgspec.MsgspecError, zlib.error) as error:
+    except (AttributeError, KeyError, TypeError, ValueError, msgspec.MsgspecError, zlib.error) as error:
         raise InputError(f"the checkpoint of stream {stream!r} is damaged: {error}") from error
     raise InputError(
-        f"the checkpoint of stream {stream!r} has format {version}, and this spcmon reads format {FORMAT}"
+        f"the checkpoint of stream {stream!r} has format {version}, "
+        f"and this spcmon reads formats up to {CHECKPOINT_FORMAT}"
     )
 
 

@@ -16,7 +16,8 @@ from ...charts.protocols import Stackable
 from ..events import Contributor, Event
 from ..fault_spells import SpellTracker
 from ..gather import Units
-from ..learning.learner import Learner, origin_of
+from ..learning.learner import Learner
+from ..learning.origin import Origin
 from ..learning.training_window import TrainingWindow
 from ..models import ModelSource
 from .arrays import StateArrays
@@ -82,7 +83,7 @@ class SavedStream:
     contributors: tuple[Contributor, ...]
     learner: Learner | None
     accepted: tuple[AcceptedNormal, ...]
-    accepted_under: str
+    accepted_under: Origin | None
     """The origin of the source that it had then."""
     alarm_rows: TrainingWindow | None
 
@@ -118,7 +119,7 @@ class KnownStreams:
         if saved:
             stream.gathered, stream.contributors = saved.gathered, saved.contributors
             stream.alarm_rows = saved.alarm_rows
-            if saved.accepted and saved.accepted_under == origin_of(source):
+            if saved.accepted_under and saved.accepted_under.matches(source):
                 stream.accepted = saved.accepted
         self._join(stream, saved.basis if saved else "", saved.chart_state if saved else {})
         return stream
@@ -141,7 +142,7 @@ class KnownStreams:
             stream.contributors,
             stream.learner,
             stream.accepted,
-            origin_of(stream.source) if stream.accepted else "",
+            Origin.of(stream.source) if stream.accepted else None,
             stream.alarm_rows,
         )
 

@@ -110,8 +110,10 @@ def test_trees_find_a_curve_among_many_inputs(name):
 
 
 def test_nodes_that_form_a_loop_are_refused():
+    x = np.arange(20.0)[:, None]
+    stored = fit_detrender("random-forest", x, x, rng=0, tuning={"smallest_split": [10]}).to_dict()
     with pytest.raises(ValueError, match="do not form trees"):
-        Trees.from_dict({"feature": [-1, 0, -1], "number": [0, 0, 0]}, count=1, inputs=1)
+        detrender_from_dict(stored | {"sizes": [1], "feature": [-1, 0, -1], "number": [0, 0, 0]})
 
 
 def test_only_fitting_needs_xgboost(steps, monkeypatch):

@@ -40,7 +40,7 @@ def test_a_file_with_a_byte_order_mark_gives_the_same_model():
         (lambda text: b"\x80\x04pickle", "not JSON"),
         (lambda text: b"[" * 100_000, "not JSON"),
         (lambda text: b"[]", 'no "format"'),
-        (lambda text: text.replace(b'"format": 2', b'"format": 3'), "format 3 is unknown"),
+        (lambda text: text.replace(b'"format": 3', b'"format": 4'), "format 4 is unknown"),
         (lambda text: text.replace(b'"kind": "pca"', b'"kind": "os"'), "unknown kind"),
         (lambda text: json.dumps({**json.loads(text), "chart": {}}).encode(), "damaged"),
         (lambda text: json.dumps({**json.loads(text), "chart": float("nan")}).encode(), "NaN"),

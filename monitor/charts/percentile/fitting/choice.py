@@ -23,8 +23,8 @@ from ..options import PercentileOptions
 from .phase_one import PhaseOne
 
 FEWEST_LOTS = 4
-PARETO_TIE = {1: 6.0, 2: 2.5}
-"""By edition, the lead in AIC that leaves a choice by default with gpd."""
+PARETO_TIE = 2.5
+"""By default a heavy-tailed gpd is chosen unless another family's AIC is lower by more than this."""
 TEMPER = 1.5
 """Akaike's weights are raised to 1 / this. By themselves they are too sure of a narrow winner."""
 LEAST_WEIGHT = 0.03
@@ -121,8 +121,8 @@ def choose(ranking: Sequence[Candidate], options: PercentileOptions) -> Candidat
     if not allowed:
         raise InputError(f"no fit converges for {', '.join(options.candidates)}: look for wild values")
     for pareto in (c for c in allowed if c.family.name == "gpd" and options.family is None):
-        heavy_tailed = options.edition == 1 or pareto.population.typical.shape < 20
-        if heavy_tailed and pareto.aic <= allowed[0].aic + PARETO_TIE[options.edition]:
+        heavy_tailed = pareto.population.typical.shape < 20
+        if heavy_tailed and pareto.aic <= allowed[0].aic + PARETO_TIE:
             return pareto
     return allowed[0]
 
@@ -131,8 +131,6 @@ def rivals_of(
     chosen: Candidate, ranking: Sequence[Candidate], training: PhaseOne, options: PercentileOptions
 ) -> list[tuple[float, Candidate]]:
     """The other fits that may be the true one, each with its weight. The chosen has the rest."""
-    if options.edition == 1:
-        return []
     others = [c for c in ranking if c is not chosen and c.family.name in options.candidates]
     if len(options.candidates) == 1 and not chosen.population.lot_sd:
         members = (

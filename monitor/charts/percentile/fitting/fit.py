@@ -80,13 +80,12 @@ def fit_limits(data: Batch, options: PercentileOptions, progress: Progress) -> t
     own = 1 - sum(weight for weight, _ in rivals), replace(chosen, population=statistic.population)
     plausible = _plausible(chart, training, [own, *rivals], progress)
     usual = table[chart.size]
-    shares = usual if options.edition > 1 else plausible[0].estimates  # the table's rest on more resamples
-    every = Response(np.vstack([it.charts.true_scores for it in plausible]), shares.blank, shares.beyond)
+    every = Response(np.vstack([it.charts.true_scores for it in plausible]), usual.blank, usual.beyond)
     likely = (
         it.charts for (weight, _), it in zip([own, *rivals], plausible, strict=True) if LIKELY <= weight < 1
     )
     promised = [every, *(replace(every, true_scores=charts.true_scores) for charts in likely)]
-    margin = RESERVE if options.edition > 1 and len(options.candidates) > 1 else 0.0
+    margin = RESERVE if len(options.candidates) > 1 else 0.0
     chart = max((with_guarantee(chart, charts, margin) for charts in promised), key=lambda it: it.widening)
     rule = chart.rule(chart.size)
     if_true = [

@@ -176,7 +176,7 @@ def _plan(tests: Lifetimes, zero: float | None, options: PercentileOptions, warn
             f"the estimator {options.estimator} cannot take censored lifetimes, and {incomplete:,} of these "
             "are: use --estimator mle"
         )
-    plan = options.plan.completed_by(tests.values, tests.censored, progressive=options.edition > 1)
+    plan = options.plan.completed_by(tests.values, tests.censored)
     inspections = plan.inspections or inspections_of(tests)
     failures = tests.values[tests.failed & (tests.values != zero)]
     if inspections is None and options.resolution is None and (step := coarse_step(failures)):

@@ -128,8 +128,8 @@ class _Surface:
             if not self.statistic.censoring.scale_free:
                 moved = replace(node, location=node.location - step)
                 gain = (own.quantiles - self._simulate(moved, Population(moved)).quantiles) / step
-                if self.statistic.options.edition > 1:  # a tail made of lumps jumps, and that is no slope
-                    gain = np.clip(median_filter(gain, 17, mode="nearest"), 0, 3)
+                # Quantiles of a discrete tail move in jumps. A running median keeps those out of the slope.
+                gain = np.clip(median_filter(gain, 17, mode="nearest"), 0, 3)
             floor = self._believing(node).min_shape
             true = (
                 self.fitted

@@ -31,7 +31,6 @@ def test_sound_data_gives_no_warning_and_the_same_chart_twice():
 def test_the_default_family_follows_the_evidence():
     nearly_exponential = member("weibull", 1.1).quantile(np.linspace(0.005, 0.995, 100)).reshape(5, 20).T
     assert fitted(nearly_exponential)[0].family == "weibull"
-    assert fitted(nearly_exponential, edition=1)[0].family == "gpd"
     chart, findings = fitted(nearly_exponential, family="auto")
     assert chart.family == findings.facts["families"][0]["family"] != "gpd"
     assert fitted(draw(size=(200, 5)))[0].family == "weibull"

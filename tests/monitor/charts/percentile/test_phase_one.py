@@ -143,7 +143,8 @@ def test_the_run_length_for_a_halving_is_told_and_smoothing_advised():
 
 def test_a_released_model_file_keeps_its_ways():
     stored = json.loads(fit("percentile", Batch.of(lots()), QUICK)[0].to_json())
-    for name in ("edition", "screen", "lot_variation", "resolution", "clear_on_evidence"):
+    stored["format"] = 1
+    for name in ("screen", "lot_variation", "resolution", "clear_on_evidence"):
         del stored["options"][name]
     model = Model.from_json(json.dumps(stored).encode())
     later = Batch.of(lots(3) * [[0.05], [0.7], [1]])
