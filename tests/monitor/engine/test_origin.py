@@ -53,7 +53,7 @@ def test_a_hash_of_format_1_names_its_own_settings_and_no_others(kind, options, 
     ],
 )
 def test_settings_are_recognised_after_a_change_of_the_options(stored_options, matches):
-    assert Origin("pca", [100, []], stored_options).matches(self_start(lags=1)) == matches
+    assert Origin("mewma", [100, []], stored_options).matches(self_start("mewma", lags=1)) == matches
 
 
 def test_another_period_or_kind_is_another_source():
