@@ -16,6 +16,14 @@ settings.load_profile("seeded")
 pytest_plugins = ["tests.support.kafka"]
 
 
+def pytest_sessionstart(session):
+    """Fill the cache of compiled loops once, for the workers and for the processes that tests start."""
+    if not hasattr(session.config, "workerinput"):
+        from spcmon.monitor.charts.registry import compile_loops
+
+        compile_loops(print)
+
+
 @pytest.fixture(scope="module", autouse=True)
 def nothing_left_open():
     """A socket or file that was left open warns when it is collected. That must fail its own module."""

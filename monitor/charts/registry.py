@@ -1,5 +1,6 @@
 """The kinds of chart. A kind is imported when it is first asked for, so that `spcmon --help` is quick."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from pkgutil import resolve_name
 from typing import TYPE_CHECKING
@@ -50,3 +51,12 @@ def chart_type(kind: str) -> "type[Chart]":
         raise InputError(f"unknown kind of chart {kind!r}: choose from {', '.join(KINDS)}")
     found: type[Chart] = resolve_name(KINDS[kind].chart)
     return found
+
+
+def compile_loops(tell: Callable[[str], object]) -> None:
+    """Make the compiled loops of every kind ready now. `tell` gets a notice if that takes long."""
+    from spcmon._jit import compile_all
+
+    for kind in KINDS:
+        chart_type(kind)
+    compile_all(tell)

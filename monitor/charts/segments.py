@@ -1,6 +1,5 @@
 """Running each stream's own recursion through a batch that holds many streams."""
 
-from collections.abc import Iterator
 from functools import cached_property
 from typing import Any, TypeVar
 
@@ -8,8 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from spcmon._arrays import BoolArray, FloatArray, IntArray
-
-from ..core import kernels
+from spcmon.estimators import recursions
 
 State = dict[str, NDArray[Any]]
 """Numeric arrays by name. In `Chart.score`, each has one leading entry per stream of the batch."""
@@ -47,13 +45,6 @@ class Segments:
     def row_models(self) -> IntArray:
         return self.models.take(self.stream)
 
-    def steps(self) -> Iterator[tuple[IntArray, IntArray]]:
-        """The first row of every stream, then the second, and so on: as (streams, rows)."""
-        streams = np.arange(len(self.counts))
-        for depth in range(int(self.counts.max())):
-            streams = streams[self.counts[streams] > depth]
-            yield streams, self.first[streams] + depth
-
     def previous(self, values: NDArray[T], carried: NDArray[T]) -> NDArray[T]:
         """The value one row earlier in the same stream; `carried` holds the one before the batch."""
         shifted = np.empty_like(values)
@@ -63,37 +54,12 @@ class Segments:
 
     def latest(self, flags: BoolArray) -> IntArray:
         """For each row, the last flagged row of its stream up to and including it; -1 for none."""
-        return kernels.call("latest", counts=self.counts, flags=flags)[0]
-
-    def running_total(self, flags: BoolArray) -> IntArray:
-        """For each row, how many rows of its stream are flagged, up to and including it."""
-        total = flags.cumsum()
-        counted: IntArray = total - (total - flags)[self.first][self.stream]
-        return counted
+        latest = np.maximum.accumulate(np.where(flags, np.arange(len(flags)), -1))
+        return np.where(latest < self.first[self.stream], -1, latest)
 
     def count_since(self, counts: BoolArray, ends: BoolArray, carried: IntArray) -> IntArray:
         """For each row, the rows that count since the last one that ends the run."""
-        return kernels.call("count_since", counts=self.counts, adds=counts, ends=ends, carried=carried)[0]
-
-    def run(self, flags: BoolArray, carried: IntArray) -> IntArray:
-        """For (rows, k) flags, how many in a row end at each; `carried` is (streams, k)."""
-        broken, first = self._latest_by_column(~flags), self.first[self.stream, None]
-        return np.arange(len(flags))[:, None] - np.where(
-            broken < first, first - 1 - carried[self.stream], broken
-        )
-
-    def held(self, values: FloatArray, carried: FloatArray) -> FloatArray:
-        """(rows, k) values with each NaN replaced by its stream's value before; `carried` is (streams, k)."""
-        values = values.copy(order="K")
-        columns = np.flatnonzero(np.isnan(values).any(axis=0))
-        source = self._latest_by_column(~np.isnan(values[:, columns]))
-        own = source >= self.first[self.stream, None]
-        values[:, columns] = np.where(own, values[source, columns], carried[:, columns][self.stream])
-        return values
-
-    @staticmethod
-    def _latest_by_column(flags: BoolArray) -> IntArray:
-        return np.maximum.accumulate(np.where(flags, np.arange(len(flags))[:, None], -1), axis=0)
+        return recursions.count_since(self.counts, counts, ends, carried)
 
     def total(self, flags: BoolArray) -> IntArray:
         """For each stream, how many of its rows are flagged."""
@@ -110,4 +76,4 @@ class Segments:
         array([4., 6., 1.])
         """
         level = np.array(carried, np.float64, order="C")
-        return kernels.call("ewma", counts=self.counts, values=values, weight=weight, level=level)[0], level
+        return recursions.ewma(self.counts, values, weight, level), level

@@ -9,10 +9,10 @@ from typing import Any, Self
 import numpy as np
 
 from spcmon._arrays import FloatArray, IntArray
+from spcmon.estimators.recursions import vector_sums
 from spcmon.thresholds.radial import WIDEST, RadialChain
 from spcmon.thresholds.resampling import ROWS_AT_ONCE, block_length, mean_errors, resampled_streams
 
-from ...core import kernels
 from ...core.errors import InputError
 from ..findings import Findings
 from ..segments import Segments
@@ -72,8 +72,8 @@ class Accumulator(Smoother):
         return np.zeros(int(self.sensors))
 
     def run(self, values: FloatArray, segments: Segments, level: FloatArray) -> Smoothed:
-        steps = self._steps(values)
-        sums, level = accumulate(steps, segments, level, self.chain, self.ceiling)
+        steps, chain, level = self._steps(values), self.chain, np.array(level, np.float64, order="C")
+        sums = vector_sums(segments.counts, steps, chain.decay, chain.reference, self.ceiling, level)
         sums += values - steps
         return Smoothed(self.statistic(_lengths(sums)), level, sums)
 
@@ -102,23 +102,6 @@ class Accumulator(Smoother):
 
     def least_limit(self, alpha: float) -> float:
         return (self.textbook_limit(alpha) or 0.0) if alpha < RAREST else 0.0
-
-
-def accumulate(
-    steps: FloatArray, segments: Segments, level: FloatArray, chain: RadialChain, ceiling: float
-) -> tuple[FloatArray, FloatArray]:
-    """Each row's sum, with that row in it, and the sum that each stream carries on."""
-    level = np.array(level, np.float64, order="C")
-    (sums,) = kernels.call(
-        "accumulate",
-        counts=segments.counts,
-        steps=steps,
-        decay=chain.decay,
-        reference=chain.reference,
-        ceiling=ceiling,
-        level=level,
-    )
-    return sums, level
 
 
 def _lengths(rows: FloatArray) -> FloatArray:

@@ -20,7 +20,7 @@ from .chart import SensorChart
 from .detector import Detector, Measures, Rows, Sample
 from .options import CalibratedOptions
 from .per_sensor import LargestMean, LargestVariance
-from .smoothers import Ewma, Smoothed, Smoother, ewma
+from .smoothers import Ewma, Smoothed, Smoother
 from .stored import read_covariance, write_covariance
 from .trusted_lags import trusted_magnitudes
 
@@ -37,7 +37,6 @@ __all__ = [
     "SensorChart",
     "Smoothed",
     "Smoother",
-    "ewma",
     "read_array",
     "read_covariance",
     "trusted_magnitudes",

@@ -1,5 +1,6 @@
 """From raw readings to what a detector sees: standardised rows, each with the rows before it."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Self
@@ -7,11 +8,12 @@ from typing import Any, Self
 import numpy as np
 
 from spcmon._arrays import BoolArray, FloatArray, IntArray, read_array
+from spcmon._jit import Floats2, Floats3, Ints1, Written, compiled, inlined
+from spcmon.estimators.recursions import clipped
 
-from ...core import kernels
 from ..base import State
 from ..segments import Segments
-from .stacking import Stackable, rows_of
+from .stacking import Stackable, row_of, rows_of
 
 FURTHEST = 1e9
 """In standard deviations. Beyond this all readings are alike, and nothing overflows."""
@@ -84,19 +86,10 @@ class LaggedRows(Stackable):
 
     def windows(self, values: FloatArray, depth: IntArray, segments: Segments, state: State) -> FloatArray:
         """Each standardised row beside its lags, which are NaN beyond its `depth`. Updates `state`."""
-        own, recent = self.at(segments.models), state["recent"]
+        fitted, recent = self.at(segments.models), state["recent"]
+        mean, inverse_scale = np.atleast_2d(fitted.mean, 1 / fitted.scale)
         window = np.empty((len(values), self.lags + 1, self.width))
-        kernels.call(
-            "windows",
-            counts=segments.counts,
-            values=values[:, : self.width],
-            depth=depth,
-            recent=recent[..., : self.width],
-            mean=own.mean,
-            inverse_scale=1 / own.scale,
-            furthest=FURTHEST,
-            window=window,
-        )
+        _fill_windows(segments.counts, values, depth, recent, mean, inverse_scale, window)
         state["recent"] = _newest(values, segments, recent)
         return window.reshape(len(values), -1)
 
@@ -119,9 +112,16 @@ class LaggedRows(Stackable):
         return cls(columns, sensors, mean, scale, lags, None if step is None else float(step))
 
 
-def count_missing(values: FloatArray, columns: int) -> IntArray:
+@compiled
+def count_missing(values: Floats2, columns: int) -> IntArray:
     """For each row, among its first so many columns."""
-    return kernels.call("count_missing", values=values, k=min(columns, values.shape[1]))[0]
+    missing = np.empty(len(values), np.int64)
+    for row in range(len(values)):
+        count = 0
+        for j in range(min(columns, values.shape[1])):
+            count += math.isnan(values[row, j])
+        missing[row] = count
+    return missing
 
 
 def standardised(
@@ -129,8 +129,60 @@ def standardised(
 ) -> FloatArray:
     """(values − mean) / scale, up to ±`furthest`. With `segments`, both may differ by stream."""
     counts = segments.counts if segments else np.array([len(values)])
-    given = {"values": values, "mean": mean, "inverse_scale": 1 / scale, "furthest": furthest}
-    return kernels.call("standardise", counts=counts, **given)[0]
+    z = np.empty(values.shape)
+    _standardise(counts, values, np.atleast_2d(mean), np.atleast_2d(1 / scale), furthest, z)
+    return z
+
+
+@inlined
+def _standardise_row(
+    readings: FloatArray, mean: FloatArray, inverse_scale: FloatArray, furthest: float, z: FloatArray
+) -> None:
+    for j in range(len(z)):
+        z[j] = clipped((readings[j] - mean[j]) * inverse_scale[j], -furthest, furthest)
+
+
+@compiled
+def _standardise(
+    counts: Ints1,
+    values: Floats2,
+    means: Floats2,
+    inverse_scales: Floats2,
+    furthest: float,
+    z: Written[Floats2],
+) -> None:
+    stop = 0
+    for stream in range(len(counts)):
+        start, stop = stop, stop + counts[stream]
+        mean, inverse_scale = row_of(means, stream), row_of(inverse_scales, stream)
+        for row in range(start, stop):
+            _standardise_row(values[row], mean, inverse_scale, furthest, z[row])
+
+
+@compiled
+def _fill_windows(
+    counts: Ints1,
+    values: Floats2,
+    depth: Ints1,
+    recent: Floats3,
+    means: Floats2,
+    inverse_scales: Floats2,
+    window: Written[Floats3],
+) -> None:
+    """`window` is (rows, lags + 1, width). `recent` has each stream's earlier rows, the newest first."""
+    stop = 0
+    for stream in range(len(counts)):
+        start, stop = stop, stop + counts[stream]
+        mean, inverse_scale = row_of(means, stream), row_of(inverse_scales, stream)
+        for row in range(start, stop):
+            for lag in range(window.shape[1]):
+                if lag > depth[row]:
+                    for j in range(window.shape[2]):
+                        window[row, lag, j] = np.nan
+                    continue
+                source = row - lag
+                readings = values[source] if source >= start else recent[stream, start - source - 1]
+                _standardise_row(readings, mean, inverse_scale, FURTHEST, window[row, lag])
 
 
 def _newest(values: FloatArray, segments: Segments, recent: FloatArray) -> FloatArray:

@@ -3,19 +3,22 @@
 In a sum over many sensors, a fault in one drowns in the noise of the rest. In a maximum it does not.
 """
 
+import math
 from dataclasses import dataclass
 from typing import ClassVar, Self
 
 import numpy as np
 
 from spcmon._arrays import FloatArray, IntArray
+from spcmon._jit import Floats1, Floats2, Ints1, Written, compiled, inlined
 from spcmon.estimators.covariance import LEAST_SCALE
 from spcmon.estimators.ewma import variance_freedom
+from spcmon.estimators.recursions import ewma_step, larger
 
-from ...core import kernels
 from ..segments import Segments
 from .options import CalibratedOptions
 from .smoothers import Smoothed, Smoother
+from .stacking import row_of
 
 LEAST_SPREAD = 0.75
 """A share of the expected. What varies less, as a duplicate given its twin, is magnified no further."""
@@ -44,18 +47,63 @@ class LargestAverage(Smoother):
 
     def run(self, values: FloatArray, segments: Segments, level: FloatArray) -> Smoothed:
         level = np.array(level, np.float64, order="C")
-        statistic, detail = kernels.call(
-            "largest_average",
-            counts=segments.counts,
-            values=values,
-            per_usual=1 / self.usual,
-            per_spread=1 / self.spread,
-            centre=self.CENTRE,
-            weight=self.weight,
-            cap=self.CAP,
-            level=level,
+        inverse_usual, inverse_spread = np.atleast_2d(1 / self.usual, 1 / self.spread)
+        detail, statistic = np.empty(values.shape), np.empty(len(values))
+        _capped_averages(
+            segments.counts,
+            values,
+            inverse_usual,
+            inverse_spread,
+            self.CENTRE,
+            self.weight,
+            self.CAP,
+            level,
+            detail,
+            statistic,
         )
         return Smoothed(statistic, level, detail)
+
+
+@compiled
+def _capped_averages(
+    counts: Ints1,
+    values: Floats2,
+    inverse_usuals: Floats2,
+    inverse_spreads: Floats2,
+    centre: float,
+    weight: float,
+    cap: float,
+    levels: Written[Floats2],
+    details: Written[Floats2],
+    statistic: Written[Floats1],
+) -> None:
+    """The formula of `LargestAverage`. `details` gets each sensor's term of the maximum."""
+    sensors, stop = values.shape[1], 0
+    for stream in range(len(counts)):
+        start, stop = stop, stop + counts[stream]
+        inverse_usual, inverse_spread = row_of(inverse_usuals, stream), row_of(inverse_spreads, stream)
+        level = levels[stream]
+        for row in range(start, stop):
+            value, detail = values[row], details[row]
+            for j in range(sensors):
+                detail[j] = value[j] * inverse_usual[j]
+            excess = larger(1.0, _largest_magnitude(detail) / cap)
+            kept_share = 1 / excess
+            for j in range(sensors):
+                level[j] = ewma_step(level[j], detail[j] * kept_share, weight)
+                detail[j] = centre + (level[j] - centre) * inverse_spread[j]
+            statistic[row] = _largest_magnitude(detail) + (
+                weight * cap * math.log(excess) if excess > 1 else 0.0
+            )
+
+
+@inlined
+def _largest_magnitude(values: FloatArray) -> float:
+    """max |value|. Magnitudes are ordered as their bits are, and only a maximum of integers is vectorised."""
+    largest = 0
+    for j in range(len(values)):
+        largest = max(largest, np.float64(abs(values[j])).view(np.int64))
+    return np.int64(largest).view(np.float64)
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,30 +1,36 @@
 """Sensors that have stopped telling the truth: dead, frozen, or moved from a constant."""
 
+import math
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import Any, Self
+from typing import Annotated, Any, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from spcmon._arrays import BoolArray, FloatArray, IntArray, read_array
+from spcmon._jit import Bools2, Floats1, Floats2, Ints1, Ints2, Written, compiled, inlined
 
-from ...core import kernels
 from ..base import State, SuspectRun
 from ..segments import Segments
-from .stacking import Stackable, rows_of
+from .stacking import Stackable, row_of, rows_of
 
 FEWEST_DEAD, FEWEST_FROZEN = 10, 20
 """Rows in a row. A sensor also needs `PATIENCE` times its longest such run in training."""
 PATIENCE = 3
 MOVED_FOR = 1000
 """Rows for which a move stays visible after the sensor is back, so that no scrape misses a short one."""
-NEVER = np.iinfo(np.uint16).max
+NEVER = 2**16 - 1
 """The counters stop one short of this."""
 USUAL_RUNS = 4096
 """Rows with more suspect runs than this are counted again, if the runs are asked for."""
 COUNTERS = {"dead": "missing", "frozen": "repeats", "moved": "moved"}
-"""Each condition's name in the state, in the order of the kernel."""
+"""Each condition's name in the state."""
+DEAD, FROZEN, MOVED = range(3)
+
+Counters = Annotated[NDArray[np.uint16], np.uint16, 3]
+"""(conditions, streams, columns)."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,26 +104,23 @@ class FaultRules(Stackable):
         self, values: FloatArray, segments: Segments, before: State, held: BoolArray | None, room: int
     ) -> tuple[State, IntArray, int]:
         """The new counters, the first so many suspect runs, and the number of them all."""
-        counters = {name: np.array(before[name], np.uint16, order="C") for name in COUNTERS.values()}
+        counters = np.array([before[name] for name in COUNTERS.values()], np.uint16, order="C")
         low, high = self._allowed
-        counters["moved"] *= np.isfinite(low)  # a refit may have taken a column into the model
+        counters[MOVED] *= np.isfinite(low)  # a refit may have taken a column into the model
         runs = np.empty((room, 6), np.int64)
-        (found,) = kernels.call(
-            "count_faults",
-            counts=segments.counts,
-            values=values,
-            held=held,
-            before=before["recent"][:, 0],
-            dead_after=rows_of(self.dead_after, segments.models),
-            frozen_after=rows_of(self.frozen_after, segments.models),
-            low=low,
-            high=high,
-            never=NEVER,
-            moved_for=MOVED_FOR,
-            runs=runs,
-            **counters,
+        found = _count_runs(
+            segments.counts,
+            values,
+            np.empty((0, 0), bool) if held is None else held,
+            before["recent"][:, 0],
+            np.atleast_2d(rows_of(self.dead_after, segments.models)),
+            np.atleast_2d(rows_of(self.frozen_after, segments.models)),
+            low,
+            high,
+            counters,
+            runs,
         )
-        return counters, runs, int(found[0])
+        return dict(zip(COUNTERS.values(), counters, strict=True)), runs, found
 
     def faults(self, state: State) -> dict[str, BoolArray]:
         dead = state["missing"] >= self.dead_after
@@ -143,6 +146,93 @@ class FaultRules(Stackable):
         return cls(
             read_array(stored["dead_after"], columns), read_array(stored["frozen_after"], columns), fixed
         )
+
+
+@compiled
+def _count_runs(
+    counts: Ints1,
+    values: Floats2,
+    held: Bools2,
+    last_readings: Floats2,
+    dead_afters: Floats2,
+    frozen_afters: Floats2,
+    low: Floats1,
+    high: Floats1,
+    counters: Written[Counters],
+    runs: Written[Ints2],
+) -> int:
+    """Follow the runs of missing, repeated and moved readings, and return the number of suspect ones.
+
+    While `runs` has room, each gets a line: its first row, column, condition and length, whether it began
+    before these rows, and whether it is a fault. `held` has no rows if no value is held.
+    """
+    columns, found, stop = values.shape[1], 0, 0
+    # Of each open run: its first row, its readings in these rows, and those before them.
+    first = np.empty((3, columns), np.int64)
+    length = np.empty((3, columns), np.int64)
+    earlier = np.empty((3, columns), np.int64)
+    in_run = np.empty(columns, np.bool_)
+    for stream in range(len(counts)):
+        start, stop = stop, stop + counts[stream]
+        dead_after, frozen_after = row_of(dead_afters, stream), row_of(frozen_afters, stream)
+        for j in range(columns):
+            in_run[j] = True
+            for condition in range(3):
+                length[condition, j], earlier[condition, j] = 0, counters[condition, stream, j]
+
+        for row in range(start, stop):
+            readings, previous = values[row], values[row - 1] if row > start else last_readings[stream]
+            suspects = 0
+            for j in range(columns):
+                suspects += in_run[j] | _is_suspect(readings[j], previous[j], low[j], high[j])
+            for j in range(columns if suspects else 0):
+                reading = readings[j]
+                if not (in_run[j] or _is_suspect(reading, previous[j], low[j], high[j])):
+                    continue
+                missing, outside = math.isnan(reading), reading < low[j] or reading > high[j]
+                repeated = reading == previous[j] and not (len(held) and held[row, j])
+                rows_left = MOVED_FOR if outside else max(counters[MOVED, stream, j] - 1, 0)
+                counters[MOVED, stream, j] = rows_left
+                adds = missing, repeated, outside
+                resets = not missing, _differs(reading, previous[j]), rows_left == 0
+                fault_at = dead_after[j], frozen_after[j], 1.0
+                in_run[j] = not (resets[DEAD] and resets[FROZEN] and resets[MOVED])
+
+                for condition in range(3):
+                    if adds[condition]:
+                        if length[condition, j] == 0:
+                            first[condition, j] = row
+                        length[condition, j] += 1
+                    faulty = earlier[condition, j] + length[condition, j] >= fault_at[condition]
+                    due = faulty if resets[condition] else row == stop - 1
+                    if due and length[condition, j] and fault_at[condition] < NEVER:
+                        if found < len(runs):
+                            line = runs[found]
+                            line[0], line[1], line[2] = first[condition, j], j, condition
+                            line[3], line[4], line[5] = (
+                                length[condition, j],
+                                earlier[condition, j] > 0,
+                                faulty,
+                            )
+                        found += 1
+                    if resets[condition]:
+                        length[condition, j] = earlier[condition, j] = 0
+
+        for condition in range(MOVED):  # the counter of moves counts down, and is up to date
+            for j in range(columns):
+                counters[condition, stream, j] = min(earlier[condition, j] + length[condition, j], NEVER - 1)
+    return found
+
+
+@inlined
+def _differs(reading: float, previous: float) -> bool:
+    """False if either is missing."""
+    return (reading < previous) | (reading > previous)
+
+
+@inlined
+def _is_suspect(reading: float, previous: float, low: float, high: float) -> bool:
+    return not (_differs(reading, previous) & (reading >= low) & (reading <= high))
 
 
 def _longest_run(flags: BoolArray) -> int:

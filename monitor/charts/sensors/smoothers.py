@@ -115,10 +115,3 @@ class Ewma(Smoother):
         average, level = segments.ewma(capped, self.weight, level)
         statistic = (self.centre * (average + self.weight * (ratio - capped)))[:, 0]
         return Smoothed(statistic, level, average)
-
-
-def ewma(
-    values: FloatArray, weight: float, segments: Segments, level: FloatArray, *, overwrite: bool = False
-) -> FloatArray:
-    """`Segments.ewma` without the new levels, which are the last rows. `overwrite` has no effect."""
-    return segments.ewma(values, weight, level)[0]

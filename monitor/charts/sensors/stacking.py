@@ -2,7 +2,7 @@
 
 A call costs as much as some hundred rows, however few it is given. So charts of one shape are joined into a
 stack: a chart whose fitted vectors have a row for each model. `at` picks from those a row for each stream, as
-the kernels want, or for each row of data, over which NumPy broadcasts. Matrices are too large to copy, and
+compiled loops want, or for each row of data, over which NumPy broadcasts. Matrices are too large to copy, and
 are used model by model.
 
 Whatever scoring reads of a chart must be in `SensorChart.shape`, or among a part's `per_model`.
@@ -17,6 +17,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from spcmon._arrays import FloatArray, IntArray
+from spcmon._jit import inlined
 from spcmon._stored import Stored
 
 
@@ -52,6 +53,13 @@ class Stackable(Stored):
 def rows_of(table: Any, index: IntArray) -> Any:
     """`table[index]`. A number or a vector stands for every row, and stays."""
     return table.take(index, axis=0) if np.ndim(table) == 2 else table
+
+
+@inlined
+def row_of(table: FloatArray, stream: int) -> FloatArray:
+    """In a compiled loop, a stream's row of a table that has one for each stream, or one for all."""
+    row: FloatArray = table[stream if len(table) > 1 else 0]
+    return row
 
 
 def run_starts(models: IntArray) -> IntArray:

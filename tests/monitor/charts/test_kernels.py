@@ -1,6 +1,5 @@
-"""Each compiled recursion beside a slow and obvious one, for several streams; and the checks on a call."""
+"""Each compiled recursion beside a slow and obvious one, for several streams."""
 
-import shutil
 from dataclasses import replace
 from itertools import product
 from unittest.mock import patch
@@ -10,10 +9,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.signal import lfilter
-from scipy.stats import norm
 
 from spcmon.estimators.missing_values import fill_gaps
-from spcmon.monitor.charts.percentile import recovery
 from spcmon.monitor.charts.segments import Segments
 from spcmon.monitor.charts.sensors import LargestMean, LargestVariance
 from spcmon.monitor.charts.sensors.chunks import for_streams
@@ -22,8 +19,6 @@ from spcmon.monitor.charts.sensors.normals.levels import SensorLevels
 from spcmon.monitor.charts.sensors.robust import escalation, movement, wander
 from spcmon.monitor.charts.sensors.robust.rounding import Rounding
 from spcmon.monitor.charts.sensors.sensor_faults import MOVED_FOR, FaultRules
-from spcmon.monitor.core import kernels
-from spcmon.monitor.core.kernels import build
 
 # Widths on both sides of a vector's, so that the loops' remainders are met too.
 shapes = given(st.lists(st.integers(1, 150), min_size=1, max_size=4), st.integers(1, 19), st.integers(0, 99))
@@ -204,31 +199,6 @@ def test_the_runs_of_missing_repeated_and_moved_readings(counts, k, seed):
     assert sorted(found) == sorted(expected)
 
 
-@shapes
-def test_the_evidence_that_a_shift_still_holds(counts, _, seed):
-    (segments, parts), rng = streams_of(counts), np.random.default_rng(seed)
-    scores = np.repeat(rng.normal(size=(sum(counts), 2)) * [2, 1], 40, axis=0)[: sum(counts)]
-    scores = rng.normal(scores[:, 0], 1 + np.abs(scores[:, 1]))
-    scores[rng.random(len(scores)) < 0.1] = np.nan
-    state, expected = np.zeros((len(counts), 2, 4)), np.zeros(len(scores), bool)
-    found = recovery.holds(scores, segments.stream, state)
-    for (stream, part), (side, sign) in product(enumerate(parts), enumerate((-1, 1))):
-        evidence, seen, weights = 0.0, np.empty(0), np.empty(0)
-        for row in np.flatnonzero(~np.isnan(scores[part])) + part.start:
-            z, count, mean = sign * scores[row], min(len(seen), recovery.MEMORY), weights @ seen
-            trust = count / (count + 2)
-            shift = np.clip(trust * mean, recovery.SMALLEST_SHIFT, recovery.LARGEST_SHIFT)
-            scatter = max(trust * weights @ (seen - mean) ** 2, 1)
-            at = max(z, -shift / (scatter - 1)) if scatter > 1 else z
-            gain = norm.logpdf(at, shift, np.sqrt(scatter)) - norm.logpdf(at)
-            evidence, share = np.clip(evidence + gain, 0, recovery.MOST), 1 / min(count + 1, recovery.MEMORY)
-            kept = slice(None if evidence else 0)
-            seen, weights = np.r_[seen, z][kept], np.r_[(1 - share) * weights, share][kept]
-            expected[row] |= evidence > recovery.HOLDS_ABOVE
-        assert state[stream, side, ::2] == pytest.approx([evidence, weights @ seen])
-    assert found.tolist() == expected.tolist()
-
-
 def test_a_size_is_new_once_and_again_after_it_has_faded():
     sizes, sudden = np.zeros((2000, 3, 2)), np.zeros((2000, 2), bool)
     sizes[:, 0, 0] = 5  # the fault that began the spell
@@ -240,35 +210,3 @@ def test_a_size_is_new_once_and_again_after_it_has_faded():
     assert times == pytest.approx([4 / escalation.LARGE, 1 / 0.999, 4 / escalation.LARGE])
     assert parts[0].tolist() == [0, 16]
     assert not state["known"][0].any()
-
-
-@pytest.mark.parametrize(
-    "wrong",
-    [
-        {"counts": np.array([2, 3])},
-        {"values": np.ones((4, 2))},
-        {"level": np.zeros((1, 3))},
-        {"level": np.zeros((2, 3), np.float32)},
-        {"level": np.zeros((2, 3), order="F")},
-        {"level": np.broadcast_to(np.zeros((2, 3)), (2, 3))},
-    ],
-)
-def test_arrays_that_do_not_fit_never_reach_a_kernel(wrong):
-    given = {"counts": np.array([1, 3]), "values": np.ones((4, 3)), "weight": 0.5, "level": np.zeros((2, 3))}
-    assert kernels.call("ewma", **given)[0][:, 0].tolist() == [0.5, 0.5, 0.75, 0.875]
-    with pytest.raises(ValueError, match=r"ewma: |broadcast"):
-        kernels.call("ewma", **given | wrong)
-
-
-def test_a_changed_source_gives_another_library_and_a_broken_one_its_place(tmp_path, monkeypatch):
-    before = build.library_name()
-    for name in ("kernels.h", "segments.c"):
-        shutil.copy(build.FOLDER / name, tmp_path)
-    monkeypatch.setattr(build, "FOLDER", tmp_path)
-    if not build.system_compiler():
-        pytest.skip("there is no C compiler")
-    (tmp_path / before).touch()
-    assert [build.build(tmp_path)] == list(tmp_path.glob("*.so")) != [tmp_path / before]
-    (tmp_path / "wrong.c").write_text("\nint f(void) { return nothing; }")
-    with pytest.raises(OSError, match=r"wrong\.c:2"):
-        build.build(tmp_path)

@@ -27,20 +27,3 @@ def test_a_huge_value_leaves_no_trace_in_the_next_stream():
     values = np.array([[1e30], [1e30], [1.0], [1.0]])
     smoothed, _ = Segments(np.array([0, 0, 1, 1])).ewma(values, 0.5, np.zeros((2, 1)))
     assert smoothed[:, 0].tolist() == pytest.approx([5e29, 7.5e29, 0.5, 0.75])
-
-
-def test_steps_runs_and_held_values_keep_to_their_stream():
-    segments, nan = Segments(np.array([0, 0, 0, 1, 1])), np.nan
-    assert [(s.tolist(), r.tolist()) for s, r in segments.steps()] == [
-        ([0, 1], [0, 3]),
-        ([0, 1], [1, 4]),
-        ([0], [2]),
-    ]
-    assert segments.run(np.c_[[True, False, True, True, True]], np.c_[[4, 7]]).ravel().tolist() == [
-        5,
-        0,
-        1,
-        8,
-        9,
-    ]
-    assert segments.held(np.c_[[nan, 2, nan, nan, 5]], np.c_[[1.0, 4]]).ravel().tolist() == [1, 2, 2, 4, 5]

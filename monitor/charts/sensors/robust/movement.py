@@ -8,20 +8,23 @@ A change is sudden if it leads away from normal, and is large both for the senso
 recent past. It counts at once if training never came near it, and otherwise when it has lasted.
 """
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
-from typing import Any, Self
+from typing import Annotated, Any, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from spcmon._arrays import BoolArray, FloatArray, IntArray, read_array, to_plain
+from spcmon._jit import Bools1, Bools2, Floats2, Floats3, Ints1, Written, compiled
+from spcmon.estimators.recursions import clipped, ewma_step, larger, smaller
 
-from ....core import kernels
 from ...base import State
 from ...segments import Segments
 from ..lagged_rows import count_missing
 from ..normals.levels import SensorLevels
-from ..stacking import Stackable, rows_of
+from ..stacking import Stackable, row_of, rows_of
 
 FAST, SLOW, SCATTER, RECENT = 0.3, 0.02, 0.05, 0.005
 """EWMA weights: of the two levels, of the steps from row to row, and of the size of recent changes."""
@@ -36,6 +39,8 @@ LASTING = 16
 """Rows. The slow average has by then taken up a quarter of a step."""
 LEAST_LEVEL, LEAST_SCATTER = 2.0, 0.1
 WILDEST_STEP = 50.0
+
+Runs = Annotated[NDArray[np.uint8], np.uint8, 2]
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,21 +63,90 @@ def track(x: FloatArray, levels: SensorLevels, segments: Segments, state: State)
     """Follow (rows, levels) values, in which a missing one counts as the one before. Updates `state`."""
     levels = levels.at(segments.models)
     averages = np.ascontiguousarray(levels.from_state(state["averages"].swapaxes(0, 1)).swapaxes(0, 1))
-    mean_step = np.minimum(state["scatter"] / levels.scale, WILDEST_STEP)
-    fast, slow, scatter = kernels.call(
-        "track",
-        counts=segments.counts,
-        x=x,
-        fast_weight=FAST,
-        slow_weight=SLOW,
-        scatter_weight=SCATTER,
-        wildest_step=WILDEST_STEP,
-        averages=averages,
-        mean_step=mean_step,
-    )
+    mean_step = np.minimum(state["scatter"] / levels.scale, WILDEST_STEP, order="C")
+    fast, slow, scatter = (np.empty(x.shape) for _ in range(3))
+    _average(segments.counts, x, averages, mean_step, fast, slow, scatter)
     state["averages"] = levels.to_state(averages.swapaxes(0, 1)).swapaxes(0, 1)
     state["scatter"] = mean_step * levels.scale
     return Movement(fast, slow, scatter, np.isnan(x) if count_missing(x, len(levels)).any() else None)
+
+
+@compiled
+def _average(
+    counts: Ints1,
+    x: Floats2,
+    averages: Written[Floats3],
+    mean_steps: Written[Floats2],
+    fast: Written[Floats2],
+    slow: Written[Floats2],
+    scatter: Written[Floats2],
+) -> None:
+    """A loop over few arrays is vectorised and one over many is not, so each row takes several."""
+    levels, stop = x.shape[1], 0
+    for stream in range(len(counts)):
+        start, stop = stop, stop + counts[stream]
+        last, older, mean_step = averages[stream, 0], averages[stream, 1], mean_steps[stream]
+        last_fast, last_slow = averages[stream, 2], averages[stream, 3]
+        for row in range(start, stop):
+            for j in range(levels):
+                now = last[j] if math.isnan(x[row, j]) else x[row, j]
+                fast[row, j] = clipped(older[j], smaller(now, last[j]), larger(now, last[j]))  # the median
+                older[j], last[j] = last[j], now
+            for j in range(levels):
+                step = smaller(abs(last[j] - older[j]), WILDEST_STEP)
+                scatter[row, j] = mean_step[j] = ewma_step(mean_step[j], step, SCATTER)
+            for j in range(levels):
+                fast[row, j] = last_fast[j] = ewma_step(last_fast[j], fast[row, j], FAST)
+                slow[row, j] = last_slow[j] = ewma_step(last_slow[j], last_fast[j], SLOW)
+
+
+@compiled
+def _large_changes(
+    counts: Ints1,
+    fast: Floats2,
+    slow: Floats2,
+    inverse_limits: Floats2,
+    recents: Written[Floats2],
+    any_large: Written[Bools1],
+    ratio: Written[Floats2],
+) -> None:
+    """Each change as a ratio to its limit, or to the recent ones if they were larger.
+
+    `ratio` is written only for the rows in which any is over 1.
+    """
+    levels, stop = fast.shape[1], 0
+    size = np.empty(levels)
+    for stream in range(len(counts)):
+        start, stop = stop, stop + counts[stream]
+        inverse_limit, recent = row_of(inverse_limits, stream), recents[stream]
+        for row in range(start, stop):
+            large = 0
+            for j in range(levels):
+                size[j] = abs(fast[row, j] - slow[row, j]) * inverse_limit[j]
+                recent[j] = ewma_step(recent[j], smaller(size[j], 1.0), RECENT)
+                large += size[j] > larger(NOISY * recent[j], 1.0)
+            any_large[row] = large > 0
+            for j in range(levels if large else 0):
+                ratio[row, j] = size[j] / larger(NOISY * recent[j], 1.0)
+
+
+@compiled
+def _have_lasted(
+    counts: Ints1, chosen: Bools1, flags: Bools2, runs: Written[Runs], lasted: Written[Bools2]
+) -> None:
+    """Which flags have stood for `LASTING` rows on end. Only the `chosen` rows have an entry in `flags`."""
+    entry, stop = 0, 0
+    for stream in range(len(counts)):
+        start, stop = stop, stop + counts[stream]
+        for row in range(start, stop):
+            if chosen[row]:
+                for j in range(flags.shape[1]):
+                    runs[stream, j] = min(runs[stream, j] + 1, LASTING) if flags[entry, j] else 0
+                    lasted[entry, j] = runs[stream, j] >= LASTING
+                entry += 1
+            elif row == start or chosen[row - 1]:
+                for j in range(flags.shape[1]):
+                    runs[stream, j] = 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -131,15 +205,10 @@ class MovementLimits(Stackable):
 
         None if there is none. A change must also pass `floor`. Updates `state`.
         """
-        large, ratio = kernels.call(
-            "large_changes",
-            counts=segments.counts,
-            fast=seen.fast,
-            slow=seen.slow,
-            per_limit=1 / rows_of(self.change, segments.models),
-            weight=RECENT,
-            noisy=NOISY,
-            recent=state["recent_change"],
+        large, ratio = np.empty(len(seen.fast), bool), np.empty(seen.fast.shape)
+        inverse_limits = np.atleast_2d(1 / rows_of(self.change, segments.models))
+        _large_changes(
+            segments.counts, seen.fast, seen.slow, inverse_limits, state["recent_change"], large, ratio
         )
         if not len(rows := np.flatnonzero(large)):
             state["change_run"][:] = 0
@@ -152,8 +221,8 @@ class MovementLimits(Stackable):
             found &= np.abs(change) > floor[rows]
         if seen.missing is not None:
             found &= ~seen.missing[rows]
-        given = {"chosen": large, "flags": found, "lasting": LASTING, "run": state["change_run"]}
-        (lasted,) = kernels.call("have_lasted", counts=segments.counts, **given)
+        lasted = np.empty(found.shape, bool)
+        _have_lasted(segments.counts, large, found, state["change_run"], lasted)
         found &= lasted | (np.abs(change) > own.at_once)
         if not found.any():
             return None

@@ -6,17 +6,18 @@ training, or wider ones where the readings now arrive with fewer decimals.
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Annotated, Any, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from spcmon._arrays import FloatArray, read_array, to_plain
+from spcmon._jit import Floats2, Ints1, Written, compiled, inlined
 
-from ....core import kernels
 from ...base import State
 from ...segments import Segments
 from ..lagged_rows import LaggedRows
-from ..stacking import Stackable, rows_of
+from ..stacking import Stackable, row_of, rows_of
 
 STATE_LIKE = 0.1
 """A step of over this share of the largest reading is a switch or a choice of setting, and no rounding."""
@@ -61,13 +62,9 @@ class Rounding(Stackable):
     def steps(self, readings: FloatArray, segments: Segments, state: State) -> FloatArray | None:
         """(rows, sensors): the step of each coarse reading, and 0 for the rest. None if none is coarse."""
         grid = rows_of(self.grid, segments.models)
-        (least,) = kernels.call(
-            "roundness",
-            counts=segments.counts,
-            readings=readings[:, : self.step.shape[-1]],
-            per_grid=1 / np.where(grid > 0, grid, np.nan),
-            before=state["round"],
-        )
+        inverse_grids = np.atleast_2d(1 / np.where(grid > 0, grid, np.nan))
+        least = np.zeros((len(readings), self.step.shape[-1]), np.int8)
+        _least_roundness(segments.counts, readings, inverse_grids, state["round"], least)
         if not (least.any() or self.step.any()):
             return None
         own = self.at(segments.row_models)
@@ -82,3 +79,43 @@ class Rounding(Stackable):
     @classmethod
     def from_dict(cls, stored: Mapping[str, Any], sensors: int) -> Self:
         return cls(*(read_array(stored[name], sensors, name=name) for name in ("step", "grid", "widest")))
+
+
+@compiled
+def _least_roundness(
+    counts: Ints1,
+    readings: Floats2,
+    inverse_grids: Floats2,
+    earlier: Written[Annotated[NDArray[np.int8], np.int8, 3]],
+    least: Written[Annotated[NDArray[np.int8], np.int8, 2]],
+) -> None:
+    """A reading's roundness is 1 on its grid, 2 on ten times that, and else 0.
+
+    `least` comes as zeros, and gets the least of each reading's and of the `earlier` ones, the newest first.
+    """
+    kept, sensors, stop = earlier.shape[1], least.shape[1], 0
+    for stream in range(len(counts)):
+        start, stop = stop, stop + counts[stream]
+        inverse_grid, plain_rows = row_of(inverse_grids, stream), 0
+        for row in range(start, stop):
+            on_grid = 0
+            for j in range(sensors):
+                on_grid += _is_whole(readings[row, j] * inverse_grid[j])
+            plain_rows = 0 if on_grid else plain_rows + 1
+            if plain_rows > kept:  # nothing is round, in this row or the earlier ones
+                continue
+            for j in range(sensors):
+                steps = readings[row, j] * inverse_grid[j]
+                lowest = newer = 1 + _is_whole(steps / 10) if _is_whole(steps) else 0
+                for age in range(IN_A_ROW - 1):
+                    older = earlier[stream, age, j]
+                    earlier[stream, age, j] = newer
+                    lowest, newer = min(lowest, older), older
+                least[row, j] = lowest
+
+
+@inlined
+def _is_whole(number: float) -> bool:
+    """Within what single precision leaves of a decimal number."""
+    whole: bool = abs(np.rint(number) - number) < 1e-4
+    return whole

@@ -13,7 +13,6 @@ from spcmon.estimators.missing_values import fill_gaps, impute
 from spcmon.estimators.outliers import gross_outliers
 from spcmon.estimators.pca import fit_pca
 from spcmon.monitor.charts.segments import Segments
-from spcmon.monitor.charts.sensors import ewma
 from spcmon.thresholds.auto import auto_limit
 from tests.support.charts.pca import KINDS, plant
 
@@ -77,7 +76,7 @@ def test_ewma_of_many_streams(counts, weight):
         lfilter([weight], [1, weight - 1], part, axis=0, zi=(1 - weight) * start[None])[0]
         for part, start in zip(parts, level, strict=True)
     ]
-    assert np.allclose(ewma(values, weight, segments, level), np.vstack(expected), rtol=0, atol=1e-10)
+    assert np.allclose(segments.ewma(values, weight, level)[0], np.vstack(expected), rtol=0, atol=1e-10)
     assert (values == np.vstack(parts)).all()
 
 
