@@ -1,6 +1,7 @@
 """The page of commands, from the same definitions as `--help`."""
 
 import inspect
+from itertools import starmap
 from typing import Any
 
 import typer
@@ -12,14 +13,14 @@ from .markdown import GENERATED, escaped, table
 
 INTRODUCTION = """\
 Each command prints the same with `--help`. It exits with 0 when it is done, with 2 for bad input or usage,
-and with 1 for any other failure."""
+and with 1 for any other failure.
+
+A command that takes `--config` reads `spcmon.toml` in the current folder by default. One that is given both
+`--topic` and `--bootstrap-servers` needs no settings, and does not look for them. A stream is named by
+`--key`, which may also be spelt `--stream`."""
 
 
-def _cells(parameter: Any, context: Any) -> tuple[str, str] | None:
-    record = parameter.get_help_record(context)
-    if record is None:
-        return None
-    name, meaning = record
+def _cells(name: str, meaning: str) -> tuple[str, str]:
     # A bar would end the cell, and the two dialects of Markdown disagree on escaping one within code.
     return f"`{name.replace('|', '/')}`", escaped(" ".join(meaning.split())).replace("|", "&#124;")
 
@@ -31,9 +32,10 @@ def _section(words: list[str]) -> str:
     name = " ".join(["spcmon", *words])
     context = command.context_class(command, info_name=name)
     usage = " ".join([name, *command.collect_usage_pieces(context)])
-    rows = filter(None, (_cells(parameter, context) for parameter in command.params))
     parts = [f"## {name}", escaped(inspect.cleandoc(command.help)), f"```text\n{usage}\n```"]
-    return "\n\n".join([*parts, table(["Argument or option", "Meaning"], rows)])
+    for title, records in command.sections(context):
+        parts.append(table([title, "Meaning"], starmap(_cells, records)))
+    return "\n\n".join(parts)
 
 
 def page() -> str:

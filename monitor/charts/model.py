@@ -186,7 +186,9 @@ def fit(
     data, left_out = rows_to_learn(data.by_stream()[0], options, labels)
     chart, findings = _fit(kind, columns_to_learn(data, options), options, progress)
     findings = replace(
-        findings, notes=[*findings.notes, *left_out.notes], warnings=[*findings.warnings, *left_out.warnings]
+        findings,
+        notes=[*findings.notes, *left_out.notes],
+        warnings=[*options.without_effect(), *findings.warnings, *left_out.warnings],
     )
     _check_limits(chart)
     singles = 0 if data.single is None else int(data.single.sum())

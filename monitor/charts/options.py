@@ -12,6 +12,7 @@ from pydantic import (
     ConfigDict,
     Field,
     GetCoreSchemaHandler,
+    TypeAdapter,
     ValidationInfo,
     field_validator,
     model_validator,
@@ -103,6 +104,14 @@ class FitOptions(BaseModel):
             "clear_after": f"Observations without a signal that clear an alarm: {self.clear_after}.",
         }
 
+    def without_effect(self) -> list[str]:
+        """A warning for each option that differs from its default, but that another option overrides."""
+        return []
+
+    @classmethod
+    def default_of(cls, name: str) -> Any:
+        return cls.model_fields[name].default
+
     def for_later_rows(self) -> Self:
         """These options for a fit while monitoring: without those that point at rows of the training log."""
         return self
@@ -158,6 +167,10 @@ class SensorOptions(FitOptions):
             raise ValueError(f"off_only names {quoted(strange[0])}, which --off-when does not")
         return self
 
+    def without_effect(self) -> list[str]:
+        unused = self.mode_settle and not self.mode_column
+        return ["--mode-settle has no effect without --mode-column"] if unused else []
+
     def not_watching(self, unwanted: Callable[[str], bool]) -> Self:
         """These options, with each `unwanted` column of the off condition read for that alone."""
         more = tuple(filter(unwanted, rule.columns)) if (rule := off_rule(self)) else ()
@@ -172,6 +185,14 @@ class SensorOptions(FitOptions):
     def inputs(self) -> Inputs:
         columns = joined_names(self.unmonitored, rule.columns if (rule := off_rule(self)) else ())
         return Inputs.sensors(columns, discover=True, mode=self.mode_column)
+
+
+def parsed(kind: type, value: object) -> object:
+    """A flag's text as its field will read it. None for a bad one, which is left for the field to refuse."""
+    try:
+        return TypeAdapter(kind).validate_python(value)
+    except ValueError:
+        return None
 
 
 def off_rule(options: FitOptions) -> OffRule | None:

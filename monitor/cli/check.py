@@ -1,16 +1,15 @@
 """`spcmon check`: would the daemon start with these settings?"""
 
-from pathlib import Path
-
 from ..core.errors import InputError
 from ..service.settings.file import KafkaSettings, load_settings
 from ..service.settings.models import LoadedChart, load_chart
 from . import terminal
-from .run import Config
+from .shared_flags import SETTINGS_FILE, ConfigFlag
 
 
-def command(config: Config = Path("spcmon.toml")) -> None:
+def command(config: ConfigFlag = None) -> None:
     """Check the settings, and every model, certificate and secret that they name. Connects to nothing."""
+    config = config or SETTINGS_FILE
     settings = load_settings(config)
     kafka, charts, errors = settings.kafka, [], []
     try:

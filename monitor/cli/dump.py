@@ -14,7 +14,8 @@ from ..ingest.messages.cells import epoch_seconds
 from ..ingest.messages.reasons import Refusal
 from ..service.reading.topic import Stretch
 from . import terminal
-from .topics.consuming import ConfigFlag, RegistryFlag, TopicFlag, TopicSource
+from .shared_flags import SETTINGS_FILE, ConfigFlag
+from .topics.consuming import RegistryFlag, TopicFlag, TopicSource
 from .topics.producing import ChartFlag, ServersFlag
 
 _UNITS = {"s": 1, "m": 60, "h": 3600, "d": 86_400, "w": 604_800}
@@ -39,7 +40,7 @@ def command(
     It joins no consumer group, so it disturbs no daemon.
     """
     stretch = Stretch(_moment(since, "--since"), _moment(until, "--until"), last)
-    check_outputs([output], inputs=[config] if config else [])
+    check_outputs([output], inputs=[config or SETTINGS_FILE])
     source = TopicSource(topic, bootstrap_servers, config, chart, schema_registry)
     count = 0
     with terminal.progress_bar() as progress, atomic_write(output) as file:

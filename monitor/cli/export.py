@@ -14,19 +14,21 @@ from ..ingest.align.checkpoint import is_own
 from ..service.settings.file import ChartSettings, KafkaSettings, LimitSettings, load_settings
 from ..service.settings.models import load_chart
 from . import terminal
-from .run import Config
+from .shared_flags import SETTINGS_FILE, ConfigFlag, EncodedKeyFlag, KeyFlag, stream_name
 
 
 def command(
     chart: Annotated[str, typer.Option(help="The chart's name in the settings.")],
     output: Annotated[Path, typer.Option("-o", "--output", help="The model file to write.")],
-    stream: Annotated[str, typer.Option(help="The stream's key.")] = DEFAULT_STREAM,
-    config: Config = Path("spcmon.toml"),
+    key: KeyFlag = DEFAULT_STREAM,
+    encoded_key: EncodedKeyFlag = None,
+    config: ConfigFlag = None,
 ) -> None:
     """Save a stream's model, with what it has learnt, refitted or accepted as of its last checkpoint.
 
     It reads the state topic, so the daemon may be running or not.
     """
+    stream, config = stream_name(key, encoded_key), config or SETTINGS_FILE
     check_outputs([output], inputs=[config])
     settings = load_settings(config)
     charts = {entry.name: entry for entry in settings.chart}

@@ -20,8 +20,11 @@ from .flags import Command, with_flags
 
 def command_for(kind: str) -> Command:
     """The command of one kind of chart, with that kind's options as flags."""
+    options_type = chart_type(kind).options_type
+    inputs = options_type.model_construct().inputs
+    inapplicable = [*ReadOptions.inapplicable(inputs), *([] if inputs.of_sensors else ["check"])]
 
-    @with_flags(options=chart_type(kind).options_type, reading=ReadOptions)
+    @with_flags(inapplicable, options=options_type, reading=ReadOptions)
     def command(
         options: FitOptions,
         reading: ReadOptions,
@@ -33,7 +36,7 @@ def command_for(kind: str) -> Command:
             Path | None, typer.Option(metavar="FILE", help="Known faults and other periods to leave out.")
         ] = None,
         check: Annotated[
-            bool, typer.Option(help="Check a chart of sensor rows forward in time, which takes a second fit.")
+            bool, typer.Option(help="Check the chart forward in time, which takes a second fit.")
         ] = True,
     ) -> None:
         check_outputs([output, report], inputs=[*data, *filter(None, [labels])])

@@ -1,7 +1,7 @@
 """Command-line flags from the fields of a pydantic model, so that each option is defined once."""
 
 import inspect
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from typing import Annotated, Any, Literal, get_args, get_origin
 
 import typer
@@ -14,14 +14,19 @@ from ..core.errors import InputError, explain_invalid
 Command = Callable[..., None]
 
 
-def with_flags(**groups: type[BaseModel]) -> Callable[[Command], Command]:
+def with_flags(without: Collection[str] = (), /, **groups: type[BaseModel]) -> Callable[[Command], Command]:
     """Replace each named parameter of a command by one flag for each field of its model.
 
     The command receives the validated model, whose `model_fields_set` holds the flags that were given.
     A field's `title` is its placeholder in the help, and one without a description has no flag.
+    Nor have the fields and parameters in `without`, which keep their defaults.
     """
     fields = {
-        group: {name: field for name, field in model.model_fields.items() if field.description}
+        group: {
+            name: field
+            for name, field in model.model_fields.items()
+            if field.description and name not in without
+        }
         for group, model in groups.items()
     }
 
@@ -35,8 +40,8 @@ def with_flags(**groups: type[BaseModel]) -> Callable[[Command], Command]:
                     raise InputError(explain_invalid(error, flag_name)) from error
             command(**arguments)
 
-        own = [p for p in inspect.signature(command).parameters.values() if p.name not in groups]
-        parameters = [p.replace(kind=p.KEYWORD_ONLY) for p in own]
+        declared = inspect.signature(command).parameters.values()
+        parameters = [p.replace(kind=p.KEYWORD_ONLY) for p in declared if p.name not in {*groups, *without}]
         parameters += [_parameter(name, field) for group in fields.values() for name, field in group.items()]
         wrapper.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
         wrapper.__annotations__ = {p.name: p.annotation for p in parameters}

@@ -11,6 +11,7 @@ import typer
 from spcmon._version import __version__
 
 from ..charts.registry import KINDS
+from .sections import SectionedCommand
 
 # Each is `command` in the module of its name, imported only when it is run, so that help comes at once.
 COMMANDS = {
@@ -47,7 +48,9 @@ def _group(
     )
     for name, summary in summaries.items():
         function = load(name) if name in asked else lambda: None
-        app.command(name, short_help=summary, help=function.__doc__ or summary)(function)
+        app.command(name, cls=SectionedCommand, short_help=summary, help=function.__doc__ or summary)(
+            function
+        )
     return app
 
 

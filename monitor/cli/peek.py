@@ -26,7 +26,8 @@ from ..ingest.messages.field_map import OTHER_TIMES
 from ..service.reading.topic import Stretch
 from . import terminal
 from .flags import flag_name, with_flags
-from .topics.consuming import ConfigFlag, RegistryFlag, TopicFlag, TopicSource
+from .shared_flags import SETTINGS_FILE, ConfigFlag
+from .topics.consuming import RegistryFlag, TopicFlag, TopicSource
 from .topics.producing import ChartFlag, ServersFlag
 
 _CHART_KEYS = ("layout", "interval", "hold", "lateness", "good_quality")
@@ -65,10 +66,10 @@ def command(
     """Show what a topic or a log holds, how it would be read, and the [[chart]] table to paste."""
     if log and (topic or chart):
         raise InputError("give a file or --topic, not both")
-    if not (log or topic or config):
+    if not (log or topic or config or SETTINGS_FILE.is_file()):
         raise InputError("say what to look at: a file, or --topic T")
     source = None if log else TopicSource(topic, bootstrap_servers, config, chart, schema_registry)
-    name = source.place.topic if source else str(log)
+    name, config = (source.place.topic, source.place.config) if source else (str(log), config)
     for entry in (source.place.charts or []) if source else []:
         if entry.name == chart:
             own = entry.model_dump(include={key for key in _CHART_KEYS if getattr(reading, key) is None})

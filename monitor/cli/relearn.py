@@ -3,12 +3,14 @@
 from ..core.batch import DEFAULT_STREAM
 from ..ingest.messages import RELEARN
 from . import terminal
-from .topics.producing import ChartFlag, ConfigFlag, ServersFlag, TopicFlag, destination
-from .topics.stream_command import KeyFlag, PartitionFlag, send_command
+from .shared_flags import ConfigFlag, EncodedKeyFlag, KeyFlag, stream_name
+from .topics.producing import ChartFlag, ServersFlag, TopicFlag, destination
+from .topics.stream_command import PartitionFlag, send_command
 
 
 def command(
     key: KeyFlag = DEFAULT_STREAM,
+    encoded_key: EncodedKeyFlag = None,
     topic: TopicFlag = None,
     bootstrap_servers: ServersFlag = None,
     config: ConfigFlag = None,
@@ -22,6 +24,7 @@ def command(
     The command reaches every chart that reads the topic. One whose model is fixed, because it neither starts
     itself nor refits, ignores it.
     """
+    key = stream_name(key, encoded_key)
     to = destination(topic, bootstrap_servers, config, chart)
     send_command("relearn", RELEARN, to, key, partition)
     if not any(entry.learn for entry in to.charts or ()):

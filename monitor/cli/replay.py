@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import typer
 
 from ..charts.model import Model, fit_options
-from ..charts.options import SensorOptions
+from ..charts.options import SensorOptions, parsed
 from ..charts.registry import KINDS
 from ..core.errors import InputError
 from ..core.files import check_outputs
@@ -18,6 +18,7 @@ from ..ingest import ReadOptions
 from ..replay import Summary, formatting, replay
 from . import terminal
 from .flags import with_flags
+from .shared_flags import LogKeyFlag
 
 _MODEL = "A model file, or a folder of STREAM.json files. With --learn, a kind of chart will do: pca."
 _LEARN = "Let each stream learn its own chart from its first N observations, with MODEL's kind and options."
@@ -37,9 +38,7 @@ def command(
     chart: Annotated[
         str | None, typer.Option(metavar="NAME", help="The chart's name. Default: MODEL's stem.")
     ] = None,
-    key: Annotated[
-        str | None, typer.Option(metavar="STREAM", help="The stream of a log without a stream column.")
-    ] = None,
+    key: LogKeyFlag = None,
     learn: Annotated[int | None, typer.Option(metavar="N", help=_LEARN)] = None,
     changes: Annotated[
         list[str] | None,
@@ -117,10 +116,17 @@ def _models(path: Path, learn: int | None, changes: list[str]) -> tuple[Models, 
     template = models.files[0]
     if learn is None:
         return models, template
-    options = template.options.model_dump()
+    options, changed = template.options.model_dump(), _options(changes)
+    if parsed(bool, changed.get("classic")) not in (None, options.get("classic")):
+        raise InputError(
+            f"--set classic changes only defaults, and {path} states every option. "
+            f"Give {template.kind} in place of the model"
+        )
+    if "false_alarms" in changed:  # which takes the place of the model's alpha
+        options.pop("alpha")
     if size := template.chart.inputs.subgroup_size:
         options["subgroup_size"] = size
-    start = SelfStart(template.kind, fit_options(template.kind, options | _options(changes)), learn)
+    start = SelfStart(template.kind, fit_options(template.kind, options | changed), learn)
     return Models(start, models.by_stream), template
 
 

@@ -16,7 +16,8 @@ from ..ingest import Log, ReadOptions, open_log
 from ..ingest.messages import encode
 from . import terminal
 from .flags import with_flags
-from .topics.producing import ChartFlag, ConfigFlag, ServersFlag, TopicFlag, destination, key_bytes
+from .shared_flags import ConfigFlag, LogKeyFlag
+from .topics.producing import ChartFlag, ServersFlag, TopicFlag, destination, key_bytes
 
 Record = tuple[bytes, bytes]
 
@@ -27,10 +28,7 @@ def command(
     model: Annotated[Path, typer.Argument(help="The chart's model file, or a folder of them.")],
     logs: Annotated[list[Path], typer.Argument(help="The logs to send; - is standard input.")],
     topic: TopicFlag = None,
-    key: Annotated[
-        str | None,
-        typer.Option(metavar="STREAM", help="The stream's name, for a log without a stream column."),
-    ] = None,
+    key: LogKeyFlag = None,
     bootstrap_servers: ServersFlag = None,
     config: ConfigFlag = None,
     chart: ChartFlag = None,
@@ -69,7 +67,7 @@ def command(
     for warning in log.warnings:
         terminal.warn(warning)
     if to.charts == []:
-        terminal.warn(f"no chart of {config} reads {to.topic}")
+        terminal.warn(f"no chart of {to.config} reads {to.topic}")
     if oversized:
         terminal.warn(
             f"{oversized:,} are past max_message_bytes or max_key_bytes, so the daemon will refuse them"

@@ -8,6 +8,7 @@ from zoneinfo import ZoneInfo
 from pydantic import BaseModel, ConfigDict, Field, field_validator
 
 from ..charts.options import Names
+from ..core.batch import Inputs
 from ..core.names import Lookup
 from .messages.layouts import PRESETS, LayoutSpec
 
@@ -95,7 +96,7 @@ class ReadOptions(BaseModel):
     time_zone: str | None = Field(
         default=None,
         title="ZONE",
-        description="Zone of times that state none, such as Europe/Berlin. Default: UTC.",
+        description="Zone of times that state none, such as Europe/Berlin. By default the header's, or UTC.",
     )
     date_order: DateOrder | None = Field(
         default=None, title="ORDER", description="Order of day, month and year."
@@ -153,6 +154,17 @@ class ReadOptions(BaseModel):
             return name and codecs.lookup(name).name
         except (LookupError, ValueError):
             raise ValueError("must be an encoding's name, such as utf-8, cp1252 or shift_jis") from None
+
+    @staticmethod
+    def inapplicable(inputs: Inputs) -> list[str]:
+        """The options that mean nothing to a chart with these inputs, whatever the log."""
+        applies = {
+            "interval hold lateness good_quality": inputs.of_sensors,
+            "subgroup_column": not inputs.of_sensors,
+            "censored_column censored_value last_ok_column": inputs.of_lifetimes,
+            "count_column life_between as_of": inputs.of_lifetimes,
+        }
+        return [name for names, applying in applies.items() if not applying for name in names.split()]
 
     def leaves_out(self, name: str) -> bool:
         """Whether --ignore or --columns says by name that a column is no sensor."""

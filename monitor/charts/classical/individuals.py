@@ -44,7 +44,11 @@ class IndividualsOptions(ClassicalOptions):
     textbook: ClassVar[Mapping[str, Any]] = {**ClassicalOptions.textbook, "sigma": "moving-range"}
 
     limit: float | None = Field(
-        None, gt=0, le=1e6, description="Put each sensor's limits so many sigmas out, in place of --alpha."
+        None,
+        gt=0,
+        le=1e6,
+        description="Put each sensor's limits so many sigmas out, in place of --alpha. With --classic "
+        "it is 3, unless --alpha is given.",
     )
     sigma: Literal["tails", "sd", "moving-range"] = Field(
         "tails", description="A sensor's sigma: one for each side from its tails, or one for both."
@@ -52,7 +56,7 @@ class IndividualsOptions(ClassicalOptions):
 
     @classmethod
     def implied(cls, given: Mapping[str, Any], classic: bool) -> dict[str, Any]:
-        three_sigma = classic and not {"alpha", "threshold"} & set(given)
+        three_sigma = classic and "alpha" not in given and given.get("threshold") in (None, "parametric")
         return super().implied(given, classic) | ({"limit": 3.0} if three_sigma else {})
 
     @property

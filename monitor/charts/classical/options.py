@@ -25,7 +25,7 @@ class ClassicalOptions(TextbookOptions):
     @model_validator(mode="after")
     def _one_way_to_the_limit(self) -> Self:
         fixing = [name for name in self.limit_options if getattr(self, name) is not None]
-        learning = ["alpha"] * (self.alpha != type(self).model_fields["alpha"].default)
+        learning = ["alpha"] * (self.alpha != self.default_of("alpha"))
         learning += ["false_alarms"] * bool(self.false_alarms)
         learning += ["threshold"] * (self.threshold != "parametric")
         if fixing and len(ways := fixing + learning) > 1:

@@ -7,8 +7,8 @@ from pydantic import Field, model_validator
 
 from spcmon.estimators.detrenders import DETRENDERS
 
-from ..options import Alpha, OneOf, RaiseAfter, Smoothing
-from ..sensors.options import LAGS, RegressionOptions, TextbookOptions, parsed
+from ..options import Alpha, OneOf, RaiseAfter, Smoothing, parsed
+from ..sensors.options import LAGS, RegressionOptions, TextbookOptions
 
 VARIANCE = 0.8
 

@@ -10,7 +10,7 @@ from spcmon.estimators.lifetime.methods import estimator_for
 from spcmon.thresholds.run_length import Side
 
 from ...core.batch import Inputs
-from ..options import COMMAS, FitOptions, Names, OneOf
+from ..options import COMMAS, FitOptions, Names, OneOf, parsed
 
 STATISTIC = "percentile"
 MAX_SUBGROUP_SIZE = 1000
@@ -73,7 +73,8 @@ class PercentileOptions(FitOptions):
     )
     clear_on_evidence: bool = Field(
         True,
-        description="Hold an alarm until the subgroups show a recovery. Default: on, without --clear-after.",
+        description="Hold an alarm until the subgroups show a recovery. Default: on, unless "
+        "--clear-after is above 1.",
     )
     min_shape: float | None = Field(
         None,
@@ -96,7 +97,8 @@ class PercentileOptions(FitOptions):
     @model_validator(mode="before")
     @classmethod
     def _count_or_evidence(cls, given: Any) -> Any:
-        counts = isinstance(given, Mapping) and given.get("clear_after") is not None
+        clear_after = parsed(int, given.get("clear_after")) if isinstance(given, Mapping) else None
+        counts = clear_after not in (None, cls.default_of("clear_after"))
         return {"clear_on_evidence": False, **given} if counts else given
 
     @model_validator(mode="after")
@@ -135,6 +137,10 @@ class PercentileOptions(FitOptions):
         if self.clear_on_evidence:
             del rules["clear_after"]
         return rules
+
+    def without_effect(self) -> list[str]:
+        unused = self.clear_on_evidence and self.clear_after != self.default_of("clear_after")
+        return ["--clear-after has no effect with --clear-on-evidence"] if unused else []
 
     def for_later_rows(self) -> Self:
         return self.model_copy(update={"exclude": ()})

@@ -3,12 +3,12 @@
 from collections.abc import Mapping
 from typing import Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import AfterValidator, Field, TypeAdapter, model_validator
+from pydantic import AfterValidator, Field, model_validator
 from typing_extensions import TypeVar
 
 from spcmon.thresholds import DEPENDENCE_MODELS, threshold_names
 
-from ..options import ClearAfter, Names, OneOf, RaiseAfter, SensorOptions
+from ..options import ClearAfter, Names, OneOf, RaiseAfter, SensorOptions, parsed
 from .budget import checked_budget
 
 LAGS = 2
@@ -48,7 +48,7 @@ class CalibratedOptions(SensorOptions):
     alarm_rule: Literal["evidence", "runs"] = Field(
         "evidence",
         description="What raises an alarm: a sudden change or enough evidence, or else any run of "
-        "--raise-after signals. Giving --raise-after or --no-robust chooses runs.",
+        "--raise-after signals. --no-robust chooses runs, as does a --raise-after other than its default.",
     )
     false_alarms: Annotated[str, AfterValidator(checked_budget)] | None = Field(
         None,
@@ -66,7 +66,8 @@ class CalibratedOptions(SensorOptions):
     @classmethod
     def rule_for(cls, given: Mapping[str, Any]) -> str:
         plain = parsed(bool, given.get("robust")) is False
-        return "runs" if plain or given.get("raise_after") is not None else "evidence"
+        counted = parsed(int, given.get("raise_after")) not in (None, cls.default_of("raise_after"))
+        return "runs" if plain or counted else "evidence"
 
     def counting_rules(self) -> dict[str, str]:
         rules = super().counting_rules()
@@ -119,10 +120,12 @@ class TextbookOptions(CalibratedOptions):
         if not isinstance(given, Mapping):
             return given
         options = {name: value for name, value in given.items() if value is not None}
-        if "false_alarms" in options and "alpha" in options and "alarm_rule" not in options:
-            raise ValueError("give --false-alarms or --alpha, not both")
         classic = bool(parsed(bool, options.get("classic")))
-        return {**(cls.textbook if classic else {}), **cls.implied(options, classic), **options}
+        defaults = {**(cls.textbook if classic else {}), **cls.implied(options, classic)}
+        usual_alpha = defaults.get("alpha", cls.default_of("alpha"))
+        if "false_alarms" in options and parsed(float, options.get("alpha")) not in (None, usual_alpha):
+            raise ValueError("give --false-alarms or --alpha, not both")
+        return {**defaults, **options}
 
     @classmethod
     def implied(cls, given: Mapping[str, Any], classic: bool) -> dict[str, Any]:
@@ -145,11 +148,3 @@ class RegressionOptions(CalibratedOptions):
     @property
     def unmonitored(self) -> tuple[str, ...]:
         return self.covariates
-
-
-def parsed(kind: type, value: object) -> object:
-    """A flag's text as its field will read it. A bad one is left for the field to refuse."""
-    try:
-        return TypeAdapter(kind).validate_python(value)
-    except ValueError:
-        return None

@@ -14,12 +14,6 @@ from ...service.settings.schema_registry import SchemaRegistrySettings
 from .producing import Destination, destination
 
 TopicFlag = Annotated[str | None, typer.Option("--topic", metavar="T", help="The topic to read.")]
-ConfigFlag = Annotated[
-    Path | None,
-    typer.Option(
-        "--config", help="Settings, for the broker, its login and the registry. They need no chart."
-    ),
-]
 RegistryFlag = Annotated[
     str | None,
     typer.Option("--schema-registry", metavar="URL", help="For Avro and Protobuf. A login needs --config."),
@@ -35,8 +29,6 @@ class TopicSource:
         chart: str | None,
         registry: str | None,
     ) -> None:
-        if topic is None and config is None:
-            raise InputError("say what to read: --topic T, or --config with --chart NAME")
         self.place: Destination = destination(topic, servers, config, chart, needs_chart=False)
         self.registry = self.place.schema_registry
         if registry:

@@ -12,21 +12,21 @@ from ...ingest.messages import Fields, MessageLimits
 from ...service.settings.file import ChartSettings, KafkaSettings, load_settings
 from ...service.settings.kafka import Servers, Topic
 from ...service.settings.schema_registry import SchemaRegistrySettings
+from .. import terminal
 from ..flags import flag_name
+from ..shared_flags import SETTINGS_FILE
 
 TopicFlag = Annotated[
     str | None, typer.Option("--topic", metavar="T", help="The topic that the chart reads.")
 ]
 ServersFlag = Annotated[
     str | None,
-    typer.Option("--bootstrap-servers", metavar="H:P", help="The broker. Default: localhost:9092."),
-]
-ConfigFlag = Annotated[
-    Path | None,
-    typer.Option("--config", help="The daemon's settings, for the broker, its login and the field names."),
+    typer.Option(
+        "--bootstrap-servers", metavar="H:P", help="The broker. By default the settings', or localhost:9092."
+    ),
 ]
 ChartFlag = Annotated[
-    str | None, typer.Option("--chart", metavar="NAME", help="A chart of --config, in place of --topic.")
+    str | None, typer.Option("--chart", metavar="NAME", help="A chart of the settings, in place of --topic.")
 ]
 
 
@@ -39,6 +39,8 @@ class Destination:
     fields: Fields
     limits: MessageLimits
     schema_registry: SchemaRegistrySettings | None = None
+    config: Path | None = None
+    """The settings file that was read."""
 
 
 def destination(
@@ -50,8 +52,12 @@ def destination(
     needs_chart: bool = True,
 ) -> Destination:
     """Flags come before the environment, and that before the settings file."""
+    # Flags that name both the broker and the topic need no file, whose login may be for another broker.
+    if config is None and (chart or not (topic and servers)) and SETTINGS_FILE.is_file():
+        config, needs_chart = SETTINGS_FILE, needs_chart and topic is None
+        terminal.note(f"Using {config}")
     if chart is not None and config is None:
-        raise InputError("--chart needs --config")
+        raise InputError(f"--chart needs --config, or {SETTINGS_FILE} in this folder")
     settings = load_settings(config, needs_chart=needs_chart) if config else None
     charts = list(settings.chart) if settings else []
     named = [entry for entry in charts if entry.name == chart]
@@ -62,7 +68,7 @@ def destination(
     if named and topic not in (None, named[0].topic):
         raise InputError(f"chart {chart!r} reads {named[0].topic}, not {topic}: give --chart or --topic")
     if topic is None and not named and len(charts) != 1:
-        raise InputError("say where to send: --topic T, or --config with --chart NAME")
+        raise InputError("say which topic: --topic T, or --chart NAME for a chart of the settings")
     topic = _checked(Topic, "topic", (named or charts)[0].topic if topic is None else topic)
     charts = [entry for entry in charts if entry.topic == topic]
     given = {} if servers is None else {"bootstrap_servers": _checked(Servers, "bootstrap_servers", servers)}
@@ -78,6 +84,7 @@ def destination(
         fields,
         settings.limits if settings else MessageLimits(),
         settings.schema_registry if settings else None,
+        config,
     )
 
 

@@ -18,7 +18,6 @@ LOOK_BACK = 20_000
 """Messages of each partition that are searched for the stream."""
 SEARCH_SECONDS = 20
 
-KeyFlag = Annotated[str, typer.Option("--key", metavar="STREAM", help="The stream's name.")]
 PartitionFlag = Annotated[
     int | None,
     typer.Option(

@@ -33,7 +33,7 @@ def raised(alarm):
 @pytest.mark.parametrize("factor", [0.35, 2.5])
 def test_a_lasting_shift_is_one_alarm(factor):
     assert np.mean(raised(alarms([factor] * 100)) == 1) >= 0.9
-    assert raised(alarms([factor] * 100, clear_after=1)).mean() > 3
+    assert raised(alarms([factor] * 100, clear_on_evidence=False)).mean() > 3
 
 
 @pytest.mark.parametrize(("factors", "within"), [([0.35] * 100, 10), ([0.02] * 10, 3), ([0.02], 5)])
