@@ -7,7 +7,8 @@ from sklearn.ensemble import IsolationForest
 from sklearn.impute import SimpleImputer
 from sklearn.pipeline import Pipeline, make_pipeline
 
-from spcmon import Chart, Inputs, Limits, Model, Scores
+from spcmon import Chart, Inputs, Limits, Model
+from spcmon.monitor.charts.base import Scores
 from spcmon.monitor.charts.options import SensorOptions
 
 

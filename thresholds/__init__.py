@@ -6,28 +6,8 @@
 15
 """
 
-from .dependence import DEPENDENCE_MODELS, Dependence, fit_dependence
+from .dependence import Dependence, fit_dependence
 from .parametric import hotelling_limit
-from .radial import RadialChain
-from .registry import THRESHOLDS, threshold_names, upper_limit
-from .run_length import Response, Rule, calibrated_rule, guaranteed_widening, run_lengths
-from .simulated import Resamples, SamplingDistribution, Steering
+from .registry import THRESHOLDS, upper_limit
 
-__all__ = [
-    "DEPENDENCE_MODELS",
-    "THRESHOLDS",
-    "Dependence",
-    "RadialChain",
-    "Resamples",
-    "Response",
-    "Rule",
-    "SamplingDistribution",
-    "Steering",
-    "calibrated_rule",
-    "fit_dependence",
-    "guaranteed_widening",
-    "hotelling_limit",
-    "run_lengths",
-    "threshold_names",
-    "upper_limit",
-]
+__all__ = ["THRESHOLDS", "Dependence", "fit_dependence", "hotelling_limit", "upper_limit"]

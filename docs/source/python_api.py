@@ -6,7 +6,7 @@ import inspect
 import subprocess
 import sys
 import textwrap
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from itertools import pairwise
 from pathlib import Path
 
@@ -19,8 +19,33 @@ PACKAGES = (
     "spcmon.estimators.pca",
     "spcmon.estimators.detrenders",
 )
+MEMBERS = {
+    "Alarm": "raised cleared observations escalations escalation_count to_dict",
+    "Batch": "keys stream row time values columns of",
+    "Censoring": "max_failures max_time removals inspections apply",
+    "Chart": "limits",
+    "Distribution": "family of parameters quantile cdf log_survival log_density sample",
+    "Engine": "__init__ process",
+    "Family": "name title parameter_names",
+    "Findings": "verdict notes warnings facts",
+    "FitOptions": "inputs",
+    "Inputs": "",
+    "Inspections": "step rounded times",
+    "Labels": "periods by",
+    "Lifetimes": "values censored last_ok of",
+    "Log": "read batches remembered describe warnings",
+    "Model": "kind chart options observations warnings inputs save load",
+    "Models": "default by_stream",
+    "Pca": "mean scale eigenvalues loadings components explained statistics",
+    "ReadOptions": "",
+    "Result": "outcomes observations events notices",
+    "SelfStart": "kind options observations columns",
+    "Summary": "log rows observations signals alarm_count alarms sensor_faults labels warnings to_dict",
+}
+"""The public members of each class that also has members for spcmon's own use."""
 INTRODUCTION = """\
-These are the public names, with their signatures and docstrings.
+These are the public names and members, with their signatures and docstrings. What is not listed may change.
+The fields of `FitOptions` and `ReadOptions` are the [flags of `spcmon fit`](commands.md), with underscores.
 [Using spcmon from Python](../python.md) has examples to start from."""
 
 
@@ -39,18 +64,26 @@ def _function(node: ast.FunctionDef) -> list[str]:
     return [*decorators, head, *_indented(_docstring(ast.get_docstring(node)) or ["..."])]
 
 
-def _members(node: ast.ClassDef) -> Iterator[str]:
-    """Its public attributes and methods. A string after an attribute is that attribute's docstring."""
+def _members(node: ast.ClassDef) -> dict[str, list[str]]:
+    """The lines of each attribute and method. A string after an attribute is that attribute's docstring."""
+    members = {}
     for member, following in pairwise([*node.body, None]):
         if isinstance(member, ast.FunctionDef):
-            if member.name == "__init__" or not member.name.startswith("_"):
-                yield from ["", *_function(member)]
+            members[member.name] = ["", *_function(member)]
         elif isinstance(member, ast.Assign | ast.AnnAssign):
-            text = ast.unparse(member)
-            if not text.startswith(("_", "model_config")):
-                yield text
-                if isinstance(following, ast.Expr) and isinstance(following.value, ast.Constant):
-                    yield from _docstring(str(following.value.value))
+            target = member.targets[0] if isinstance(member, ast.Assign) else member.target
+            members[ast.unparse(target)] = lines = [ast.unparse(member)]
+            if isinstance(following, ast.Expr) and isinstance(following.value, ast.Constant):
+                lines += _docstring(str(following.value.value))
+    return members
+
+
+def _public_members(node: ast.ClassDef) -> list[str]:
+    members = _members(node)
+    names = [name for name in members if name == "__init__" or not name.startswith("_")]
+    if node.name in MEMBERS:
+        names = MEMBERS[node.name].split()
+    return [line for name in names for line in members[name]]
 
 
 def _entry(value: object) -> str:
@@ -61,7 +94,7 @@ def _entry(value: object) -> str:
     node = ast.parse(textwrap.dedent(inspect.getsource(value))).body[0]
     if isinstance(node, ast.ClassDef):
         bases = f"({', '.join(map(ast.unparse, node.bases))})" if node.bases else ""
-        body = [*_docstring(ast.get_docstring(node)), *_members(node)]
+        body = [*_docstring(ast.get_docstring(node)), *_public_members(node)]
         lines = [f"class {node.name}{bases}:", *_indented(body or ["..."])]
     else:
         assert isinstance(node, ast.FunctionDef)

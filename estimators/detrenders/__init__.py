@@ -8,7 +8,6 @@ array([[7.]])
 """
 
 from .base import Detrender
-from .linear import LinearDetrender
 from .registry import DETRENDERS, detrender_from_dict, fit_detrender
 
-__all__ = ["DETRENDERS", "Detrender", "LinearDetrender", "detrender_from_dict", "fit_detrender"]
+__all__ = ["DETRENDERS", "Detrender", "detrender_from_dict", "fit_detrender"]

@@ -8,7 +8,7 @@
 (True, (1000,))
 """
 
-from .censoring import Censoring, Withdrawals
+from .censoring import Censoring
 from .distribution import Distribution
 from .families import FAMILIES
 from .families.base import Family
@@ -30,7 +30,6 @@ __all__ = [
     "Goodness",
     "Inspections",
     "Lifetimes",
-    "Withdrawals",
     "fit_lifetimes",
     "fit_pooled",
     "percentile_error",

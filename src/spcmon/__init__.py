@@ -19,17 +19,8 @@ from typing import TYPE_CHECKING
 from spcmon._version import __version__
 
 if TYPE_CHECKING:
-    from spcmon.monitor.charts.base import (
-        AcceptedNormal,
-        Changes,
-        Chart,
-        Drift,
-        Limits,
-        Scores,
-        SuspectRun,
-        Unscored,
-    )
-    from spcmon.monitor.charts.findings import Figure, Findings, Series, Table
+    from spcmon.monitor.charts.base import Chart, Limits, Unscored
+    from spcmon.monitor.charts.findings import Findings
     from spcmon.monitor.charts.model import Model, fit, fit_options
     from spcmon.monitor.charts.options import FitOptions
     from spcmon.monitor.core.batch import Batch, Inputs
@@ -38,33 +29,23 @@ if TYPE_CHECKING:
     from spcmon.monitor.engine import (
         Contributor,
         Engine,
-        Escalation,
         Event,
-        FaultSpell,
         Models,
         Observations,
         Outcome,
         Result,
         SelfStart,
-        Snapshot,
-        Trace,
     )
     from spcmon.monitor.ingest import Log, ReadOptions, open_log, read_labels
     from spcmon.monitor.replay import Alarm, LabelScore, PeriodScore, SensorFault, Summary, replay
 
 __all__ = [
-    "AcceptedNormal",
     "Alarm",
     "Batch",
-    "Changes",
     "Chart",
     "Contributor",
-    "Drift",
     "Engine",
-    "Escalation",
     "Event",
-    "FaultSpell",
-    "Figure",
     "Findings",
     "FitOptions",
     "InputError",
@@ -81,15 +62,9 @@ __all__ = [
     "PeriodScore",
     "ReadOptions",
     "Result",
-    "Scores",
     "SelfStart",
     "SensorFault",
-    "Series",
-    "Snapshot",
     "Summary",
-    "SuspectRun",
-    "Table",
-    "Trace",
     "Unscored",
     "__version__",
     "fit",
@@ -101,36 +76,14 @@ __all__ = [
 
 # A name is imported when it is first used, so that `spcmon --help` and the numerical libraries start fast.
 _HOMES = {
-    "charts.base": (
-        "AcceptedNormal",
-        "Changes",
-        "Chart",
-        "Drift",
-        "Limits",
-        "Scores",
-        "SuspectRun",
-        "Unscored",
-    ),
-    "charts.findings": ("Figure", "Findings", "Series", "Table"),
+    "charts.base": ("Chart", "Limits", "Unscored"),
+    "charts.findings": ("Findings",),
     "charts.model": ("Model", "fit", "fit_options"),
     "charts.options": ("FitOptions",),
     "core.batch": ("Batch", "Inputs"),
     "core.errors": ("InputError",),
     "core.labels": ("Labels", "Period"),
-    "engine": (
-        "Contributor",
-        "Engine",
-        "Escalation",
-        "Event",
-        "FaultSpell",
-        "Models",
-        "Observations",
-        "Outcome",
-        "Result",
-        "SelfStart",
-        "Snapshot",
-        "Trace",
-    ),
+    "engine": ("Contributor", "Engine", "Event", "Models", "Observations", "Outcome", "Result", "SelfStart"),
     "ingest": ("Log", "ReadOptions", "open_log", "read_labels"),
     "replay": ("Alarm", "LabelScore", "PeriodScore", "SensorFault", "Summary", "replay"),
 }

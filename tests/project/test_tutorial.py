@@ -1,4 +1,4 @@
-"""The commands of the README and the tutorial, and the Python page's examples, run as they are printed."""
+"""The commands of the README and the tutorial, and the guides' Python examples, run as they are printed."""
 
 import re
 import shlex
@@ -83,10 +83,26 @@ def test_fit_states_only_the_counting_rules_in_force(clone, kind, flags, raises,
     assert ("that raise an alarm:" in printed, "that clear an alarm:" in printed) == (raises, clears)
 
 
-@pytest.mark.parametrize("number", range(len(blocks("docs/python.md", "python"))))
-def test_the_examples_of_the_api_page_hold(number, clone):
-    code = blocks("docs/python.md", "python")[number]
-    assert "assert " in code
+def python_examples():
+    for page in sorted((ROOT / "docs").rglob("*.md")):
+        if page.name != "python-api.md":
+            for number, code in enumerate(blocks(page, "python"), 1):
+                yield pytest.param(code, id=f"{page.stem}-{number}")
+
+
+@pytest.fixture(scope="module")
+def readers_files(tmp_path_factory):
+    """The files that the guides take their reader to have."""
+    folder = tmp_path_factory.mktemp("reader")
+    shutil.copy(ROOT / "examples/reactor_normal.csv", folder / "export.csv")
+    shutil.copy(ROOT / "examples/reactor_fault.csv", folder / "march.csv")
+    spcmon("fit", "pca", folder / "export.csv", "-o", folder / "reactor.json", "--no-check")
+    return folder
+
+
+@pytest.mark.parametrize("code", list(python_examples()))
+def test_the_python_examples_of_the_guides_run(code, clone, readers_files):
+    shutil.copytree(readers_files, clone, dirs_exist_ok=True)
     exec(code, {})
 
 

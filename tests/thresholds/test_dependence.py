@@ -9,7 +9,8 @@ from hypothesis import strategies as st
 from scipy.linalg import toeplitz
 from scipy.signal import lfilter
 
-from spcmon.thresholds import DEPENDENCE_MODELS, Dependence, dependence, fit_dependence
+from spcmon.thresholds import Dependence, dependence, fit_dependence
+from spcmon.thresholds.dependence import DEPENDENCE_MODELS
 
 
 def arma(n, phi, theta, seed=0):

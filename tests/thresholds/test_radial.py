@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from spcmon.thresholds import RadialChain
+from spcmon.thresholds.radial import RadialChain
 
 
 def lengths(chain, rows, streams=2000):

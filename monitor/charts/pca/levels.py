@@ -14,7 +14,8 @@ import numpy as np
 from spcmon._arrays import BoolArray, FloatArray, IntArray
 from spcmon.estimators.contributions import conditional_errors
 from spcmon.estimators.covariance import choose_shrinkage, inverse, moments, scales, shrink
-from spcmon.estimators.detrenders import Detrender, LinearDetrender, detrender_from_dict
+from spcmon.estimators.detrenders import Detrender, detrender_from_dict
+from spcmon.estimators.detrenders.linear import LinearDetrender
 from spcmon.estimators.missing_values import fill_gaps
 
 from ..sensors import Sample, read_array, read_covariance, write_covariance

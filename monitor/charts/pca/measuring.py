@@ -6,7 +6,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from spcmon._arrays import FloatArray, IntArray
-from spcmon.estimators.detrenders import LinearDetrender
+from spcmon.estimators.detrenders.linear import LinearDetrender
 from spcmon.estimators.pca import Pca
 
 from ...core import kernels

@@ -3,7 +3,8 @@
 import numpy as np
 
 from spcmon._arrays import FloatArray
-from spcmon.estimators.detrenders import Detrender, LinearDetrender, fit_detrender
+from spcmon.estimators.detrenders import Detrender, fit_detrender
+from spcmon.estimators.detrenders.linear import LinearDetrender
 
 from ...core.errors import InputError
 

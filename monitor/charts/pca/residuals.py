@@ -17,7 +17,8 @@ from spcmon.estimators.covariance import (
     shrunk_power,
     triangle,
 )
-from spcmon.estimators.detrenders import Detrender, LinearDetrender, detrender_from_dict
+from spcmon.estimators.detrenders import Detrender, detrender_from_dict
+from spcmon.estimators.detrenders.linear import LinearDetrender
 
 from ..sensors import Sample, read_array, read_covariance
 from .regression import regress

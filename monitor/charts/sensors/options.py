@@ -6,7 +6,8 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 from pydantic import AfterValidator, Field, model_validator
 from typing_extensions import TypeVar
 
-from spcmon.thresholds import DEPENDENCE_MODELS, threshold_names
+from spcmon.thresholds.dependence import DEPENDENCE_MODELS
+from spcmon.thresholds.registry import threshold_names
 
 from ..options import ClearAfter, Names, OneOf, RaiseAfter, SensorOptions, parsed
 from .budget import checked_budget

@@ -4,7 +4,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from spcmon.estimators.lifetime import Censoring, Withdrawals
+from spcmon.estimators.lifetime import Censoring
+from spcmon.estimators.lifetime.censoring import Withdrawals
 from tests.support.lifetime_reference import member
 
 TRUTH = member("weibull", 2)

@@ -10,8 +10,9 @@ from spcmon.estimators.detrenders import DETRENDERS
 from spcmon.estimators.detrenders.linear import Penalised
 from spcmon.monitor.charts.registry import KINDS, Kind
 from spcmon.monitor.charts.sensors import CalibratedOptions, Detector, Measures, SensorChart
-from spcmon.thresholds import THRESHOLDS, threshold_names, upper_limit
+from spcmon.thresholds import THRESHOLDS, upper_limit
 from spcmon.thresholds.auto import auto_limit
+from spcmon.thresholds.registry import threshold_names
 from tests.support.cli import spcmon
 
 

@@ -10,7 +10,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from spcmon._arrays import FloatArray, IntArray
-from spcmon.thresholds import Dependence, fit_dependence, threshold_names, upper_limit
+from spcmon.thresholds import Dependence, fit_dependence, upper_limit
+from spcmon.thresholds.registry import threshold_names
 
 from ....core.progress import Progress
 from ...base import Limits
