@@ -28,15 +28,25 @@ def command_for(kind: str) -> Command:
     def command(
         options: FitOptions,
         reading: ReadOptions,
-        data: Annotated[list[Path], typer.Argument(help="In-control logs; - is standard input.")],
-        output: Annotated[Path, typer.Option("-o", "--output", help="The model file to write.")],
+        data: Annotated[
+            list[Path], typer.Argument(metavar="LOG...", help="In-control logs; - is standard input.")
+        ],
+        output: Annotated[
+            Path, typer.Option("-o", "--output", metavar="FILE", help="The model file to write.")
+        ],
         as_json: Annotated[bool, typer.Option("--json", help="Print the result as JSON.")] = False,
-        report: Annotated[Path | None, typer.Option(help="Write an HTML report of the fit.")] = None,
+        report: Annotated[
+            Path | None, typer.Option(metavar="FILE", help="Write an HTML report of the fit.")
+        ] = None,
         labels: Annotated[
             Path | None, typer.Option(metavar="FILE", help="Known faults and other periods to leave out.")
         ] = None,
         check: Annotated[
-            bool, typer.Option(help="Check the chart forward in time, which takes a second fit.")
+            bool,
+            typer.Option(
+                help="Check the chart forward in time, which takes a second fit. Default: on.",
+                show_default=False,
+            ),
         ] = True,
     ) -> None:
         check_outputs([output, report], inputs=[*data, *filter(None, [labels])])

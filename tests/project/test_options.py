@@ -47,7 +47,8 @@ def choices_of_every_kind():
 @pytest.mark.parametrize(("kind", "chosen"), list(choices_of_every_kind()), ids=str)
 def test_typing_a_default_changes_nothing(kind, chosen):
     options = fit_options(kind, chosen)
-    defaults = options.model_dump(mode="json", exclude=set(chosen))
+    flags = {name for name, field in type(options).model_fields.items() if field.description}
+    defaults = options.model_dump(mode="json", include=flags - set(chosen))
     if (kind, chosen.get("classic")) == ("individuals", True):
         del defaults["alpha"]  # which has no default there: it takes the place of --limit 3
     for name, default in defaults.items():
