@@ -56,7 +56,8 @@ class IndividualsOptions(ClassicalOptions):
 
     @classmethod
     def implied(cls, given: Mapping[str, Any], classic: bool) -> dict[str, Any]:
-        three_sigma = classic and "alpha" not in given and given.get("threshold") in (None, "parametric")
+        has_rate = "alpha" in given or "false_alarms" in given
+        three_sigma = classic and not has_rate and given.get("threshold") in (None, "parametric")
         return super().implied(given, classic) | ({"limit": 3.0} if three_sigma else {})
 
     @property
