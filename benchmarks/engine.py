@@ -11,7 +11,6 @@ import numpy as np
 
 from benchmarks.markdown import table
 from spcmon import Batch, Engine, Model, fit
-from spcmon.monitor.core.memory import tune_memory
 from spcmon.monitor.engine import Models
 from tests.support.plants import Plant
 
@@ -43,7 +42,6 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--streams", type=int, default=1000, choices=(100, 200, 500, 1000))
     streams = parser.parse_args().streams
-    tune_memory()
     steady = Plant(0, sensors=SENSORS).rows(TRAINING + ROWS)
     steady = 50 + steady / steady.std(axis=0)
     wandering = steady + 2 * np.sin(np.arange(len(steady)) / 700)[:, None] * (np.arange(SENSORS) < 8)

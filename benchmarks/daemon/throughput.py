@@ -17,7 +17,7 @@ from benchmarks.daemon.load import Bench, Load, cpu_seconds, megabytes, workplac
 import numpy as np
 from kafka import KafkaConsumer
 
-from spcmon.monitor.service.kafka.records import FETCH_BYTES
+from spcmon.monitor.service.kafka.consumer import FETCH_BYTES
 
 STAGES = {
     "checkpoints": r"service/checkpoints.py|_transact |kafka/producer/",

@@ -12,7 +12,6 @@ import polars as pl
 
 from benchmarks.markdown import table
 from spcmon.monitor.charts.sensors.chunks import for_streams
-from spcmon.monitor.core.memory import tune_memory
 from tests.support.charts.pca import batch, fitted, plant
 
 
@@ -47,7 +46,6 @@ def large_fit(folder, gaps):
 
 
 def scoring():
-    tune_memory()
     x = plant(0, 31_500, 52, 0.7)
     model, live = fitted(x[:1500]), x[1500:]
     text = pl.DataFrame(live.round(5)).write_csv().encode()

@@ -11,7 +11,6 @@ from ..charts.options import SensorOptions, parsed
 from ..charts.registry import KINDS
 from ..core.errors import InputError
 from ..core.files import check_outputs
-from ..core.memory import tune_memory
 from ..core.text import counted
 from ..engine import Engine, Models, SelfStart, model_file_name, open_models
 from ..ingest import ReadOptions
@@ -63,7 +62,6 @@ def command(
         from ..report import ReplayReport
 
         page = ReplayReport(engine.name, models, model_of=engine.model_of)
-    tune_memory()
     with terminal.progress_bar() as progress:
         summary = replay(
             engine,

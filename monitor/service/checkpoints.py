@@ -8,7 +8,6 @@ from typing import Any
 
 from kafka import TopicPartition
 
-from ..core.memory import release_free_memory
 from .checkpoint_size import CheckpointSize
 from .engine_registry import EngineRegistry
 from .kafka.positions import Positions
@@ -22,7 +21,6 @@ QUIET_SECONDS = 0.5  # between checkpoints, when nothing is coming in
 EVENT_SHARE = 0.1  # of the processor, at most, for checkpoints that an event brings forward
 BUSY_SHARE = 0.025  # the same while polls are full, when catching up matters more
 CONFIRM_SECONDS = 1.0  # how long a hand-over waits to see the last events committed
-RELEASE_SECONDS = 3.0  # at least, between returns of free memory, as what is used again is faulted in anew
 
 
 class Checkpoints:
@@ -42,7 +40,7 @@ class Checkpoints:
         """The group's generation in which the partitions were assigned."""
         self._settings, self._charts, self._registry = settings, charts, registry
         self._outbox, self._positions, self._writer, self._size = outbox, positions, writer, size
-        self._last_at = self._whole_at = self._released_at = -math.inf
+        self._last_at = self._whole_at = -math.inf
         self._collecting = 0.0
         self._under_way: Mapping[Any, Any] = {}
 
@@ -88,9 +86,6 @@ class Checkpoints:
             raise
         if offsets:
             self._size.committed(self._writer.seconds)
-            if time.monotonic() >= self._released_at + RELEASE_SECONDS:
-                release_free_memory()
-                self._released_at = time.monotonic()
         for partition, at in offsets.items():
             self._positions.committed(partition, at.offset)
 

@@ -1,6 +1,7 @@
 """The loop: poll, score, checkpoint."""
 
 import contextlib
+import gc
 import signal
 import time
 from collections.abc import Collection, Iterable
@@ -13,7 +14,6 @@ from kafka.errors import KafkaError
 from spcmon._version import __version__
 
 from ..core.errors import InputError
-from ..core.memory import tune_memory
 from .checkpoint_size import CheckpointSize
 from .engine_registry import EngineRegistry
 from .health import DaemonHealth
@@ -21,8 +21,6 @@ from .http.routes import serve
 from .kafka.clients import BrokerProblem, explain
 from .kafka.cluster_probe import ClusterProbe
 from .kafka.hanging_transactions import TransactionWatcher
-from .kafka.internals import copy_responses_less
-from .kafka.records import GATHER_SECONDS
 from .kafka.transaction import new_transactional_id
 from .logs import configure_logs
 from .reading.schema_gate import SchemaGate
@@ -35,22 +33,26 @@ from .supervisor import Supervisor
 from .systemd import SystemdNotifier
 from .workers.pool import FitPool
 
-TRICKLE = 500  # fewer messages than this are left to gather, as a batch costs far more than a row
-FIRST_RETRY, LAST_RETRY = 0.2, 15.0
-EXPECTED = (BrokerProblem, InputError, KafkaError, OSError, Stopped)
+# A batch costs far more than a row. So after a poll of fewer messages, the loop lets the next ones gather.
+BUSY_POLL_MESSAGES, GATHER_SECONDS = 500, 0.025
+# New objects between runs of the garbage collector. A poll's records stay under it, and are never walked.
+GC_THRESHOLD = 100_000
+FIRST_RETRY_SECONDS, MAX_RETRY_SECONDS = 0.2, 15.0
+EXPECTED_ERRORS = (BrokerProblem, InputError, KafkaError, OSError, Stopped)
 
 log = structlog.get_logger()
 
 
 def run(path: Path) -> None:
     """Run until SIGTERM or SIGINT. Raises `InputError` if the settings do not allow a start."""
-    tune_memory()
-    copy_responses_less()
     daemon = Daemon(Reloader(path))
     configure_logs(daemon.settings.log)
+    gc.freeze()  # modules and models stay, so the collector need not walk them again
+    gc.set_threshold(GC_THRESHOLD)
     signal.signal(signal.SIGTERM, lambda *_: daemon.shutdown.request())
     signal.signal(signal.SIGINT, lambda *_: daemon.shutdown.request())
-    signal.signal(signal.SIGHUP, lambda *_: daemon.reloader.ask())
+    if hasattr(signal, "SIGHUP"):  # not on Windows, where only a changed file causes a reload
+        signal.signal(signal.SIGHUP, lambda *_: daemon.reloader.ask())
     daemon.run()
 
 
@@ -71,7 +73,7 @@ class Daemon:
         self._checkpoint_size = CheckpointSize(self.settings.kafka)
         self._health.metrics.checkpoint_target.set_function(lambda: self._checkpoint_size.target_bytes)
         self._health.metrics.checkpoint_interval.set(self.settings.kafka.checkpoint_seconds)
-        self._retry = FIRST_RETRY
+        self._retry = FIRST_RETRY_SECONDS
         self._schemas = self.settings.schema_registry.schemas() if self.settings.schema_registry else None
         self._gate = SchemaGate(self._schemas, self._health) if self._schemas else None
         self._install(reloader.charts)
@@ -99,7 +101,7 @@ class Daemon:
             self._keep_alive()
             session.subscribe(self._topics())
             polled, asked = session.poll()
-            began, busy = time.monotonic(), sum(map(len, polled.values())) >= min(TRICKLE, asked)
+            began, busy = time.monotonic(), sum(map(len, polled.values())) >= min(BUSY_POLL_MESSAGES, asked)
             paused: Collection[Any] = ()
             if session.settled:
                 readable = self._gate.admit(polled, session.positions.jump) if self._gate else polled
@@ -134,7 +136,8 @@ class Daemon:
                 self._consume(session)
         except Exception as error:
             self._failed(error)
-            self._retry = FIRST_RETRY if time.monotonic() - began > 60 else min(2 * self._retry, LAST_RETRY)
+            failed_early = time.monotonic() - began <= 60
+            self._retry = min(2 * self._retry, MAX_RETRY_SECONDS) if failed_early else FIRST_RETRY_SECONDS
         if session.in_doubt:
             self._transactional_id = new_transactional_id(self.settings.kafka.group_id)
         self._supervisor.ended()
@@ -146,7 +149,9 @@ class Daemon:
         if not isinstance(error, Stopped):
             cause = explain(error, self.settings.kafka)
             self._health.set_problem("session", f"Scoring stopped, and will be tried again: {cause}")
-            log.error("scoring stopped", cause=cause, exc_info=None if isinstance(error, EXPECTED) else error)
+            log.error(
+                "scoring stopped", cause=cause, exc_info=None if isinstance(error, EXPECTED_ERRORS) else error
+            )
 
     def _topics(self) -> set[str]:
         """Those of the charts that can be read now."""

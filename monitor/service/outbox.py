@@ -5,7 +5,7 @@ from typing import NamedTuple
 import structlog
 
 from ..engine import Event
-from .kafka.records import Record
+from .kafka.consumer import Record
 from .settings.kafka import KafkaSettings
 
 FULL_BYTES = 8 * 2**20

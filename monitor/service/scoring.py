@@ -20,7 +20,7 @@ from ..ingest.messages.layouts.tags import TagReader
 from ..ingest.messages.layouts.whole_rows import RowReader
 from ..ingest.messages.schemas import Schemas
 from .engine_registry import EngineRegistry
-from .kafka.records import Record
+from .kafka.consumer import Record
 from .metrics.daemon import ACCEPTED
 from .outbox import Outbox, Rejection
 from .reading.chart_state import ChartState

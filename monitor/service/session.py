@@ -19,12 +19,12 @@ from kafka import ConsumerRebalanceListener, TopicPartition, errors
 from .checkpoint_size import CheckpointSize
 from .checkpoints import Checkpoints
 from .engine_registry import EngineRegistry
-from .kafka.assignor import ASSIGNORS
+from .kafka.assignor import StickyAssignor
 from .kafka.clients import TIMEOUT_MS, close, connect
 from .kafka.cluster_probe import ClusterProbe
+from .kafka.consumer import Record, RecordConsumer
 from .kafka.internals import AUTO_CREATE
 from .kafka.positions import Positions
-from .kafka.records import Record, RecordConsumer
 from .kafka.restore import RestoredPartition, read_partitions
 from .kafka.topics import prepare_topics
 from .kafka.transaction import TransactionWriter
@@ -111,7 +111,7 @@ class Session(ConsumerRebalanceListener):  # type: ignore[misc]
             ),
             "metadata_max_age_ms": 5000,
             AUTO_CREATE: False,
-            "partition_assignment_strategy": ASSIGNORS,
+            "partition_assignment_strategy": [StickyAssignor],
         }
         self._consumer: RecordConsumer = shutdown.call(
             partial(connect, RecordConsumer, settings, **options), "connecting"

@@ -1,13 +1,16 @@
 """Sharing out partitions: evenly within each topic and over all, and with few moves, as each is a restore.
 
 The client's own sticky assignor evens out only the totals, so one instance can get all of the busiest topic.
+
+Rebalancing is eager. The client's cooperative protocol would only add a second round: a poll returns nothing
+during a join under either. It also reports a lost partition only once the generation that could commit it is
+over, and reports no new generation to a member whose partitions stay, although its transactions must name it.
 """
 
 from collections.abc import Collection, Mapping
 from typing import Any
 
 from kafka.coordinator.assignors.abstract import ConsumerProtocolAssignment
-from kafka.coordinator.assignors.roundrobin import RoundRobinPartitionAssignor
 from kafka.coordinator.assignors.sticky.sticky_assignor import StickyPartitionAssignor
 
 Shares = dict[str, dict[str, list[int]]]
@@ -18,13 +21,15 @@ class StickyAssignor(StickyPartitionAssignor):  # type: ignore[misc]
     name = "spcmon-sticky"
 
     def assign(self, cluster: Any, members: list[Any]) -> dict[str, Any]:
-        told = {member.member_id: self.parse_member_metadata(member.metadata) for member in members}
-        by_age = sorted(told, key=lambda member: told[member].generation)  # of two claims, the later counts
-        topics = {member: one.subscription for member, one in told.items()}
+        claims = {member.member_id: self.parse_member_metadata(member.metadata) for member in members}
+        by_age = sorted(
+            claims, key=lambda member: claims[member].generation
+        )  # of two claims, the later counts
+        topics = {member: one.subscription for member, one in claims.items()}
         shares = share_out(
             {topic: cluster.partitions_for_topic(topic) or () for some in topics.values() for topic in some},
             topics,
-            {tuple(partition): member for member in by_age for partition in told[member].partitions},
+            {tuple(partition): member for member in by_age for partition in claims[member].partitions},
         )
         return {
             member: ConsumerProtocolAssignment(
@@ -32,13 +37,8 @@ class StickyAssignor(StickyPartitionAssignor):  # type: ignore[misc]
                 [(t, sorted(held[member])) for t, held in shares.items() if held.get(member)],
                 b"",
             )
-            for member in told
+            for member in claims
         }
-
-
-ASSIGNORS = [StickyAssignor, RoundRobinPartitionAssignor]
-"""A group uses the first that all its members have. Release 0.1.0 has only the second, and the client cannot
-offer a cooperative one beside it: so all members still pause while the group forms."""
 
 
 def share_out(

@@ -1,29 +1,23 @@
-"""Every use of kafka-python's private parts. They can change in any release, so its version is pinned."""
+"""Workarounds that need kafka-python's private parts. Those can change, so its version is pinned.
 
-import socket
+Only `damaged_batches` uses any others.
+"""
+
 from collections import defaultdict
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection
 from functools import partial
 from typing import Any
 
 from kafka import KafkaConsumer, TopicPartition, errors
-from kafka.codec import snappy_decode
-from kafka.consumer.fetcher import Fetcher
 from kafka.net.compat import KafkaNetClient
 from kafka.net.inet import KafkaNetSocket
-from kafka.protocol import parser
 from kafka.protocol.consumer import OffsetFetchRequest
-from kafka.protocol.frame import KafkaBytes
 from kafka.protocol.producer import (
     AddOffsetsToTxnRequest,
     AddPartitionsToTxnRequest,
     EndTxnRequest,
     InitProducerIdRequest,
 )
-from kafka.record.legacy_records import LegacyRecordBatch
-from kafka.record.util import calc_crc32c, decode_varint
-
-__all__ = ["LegacyRecordBatch", "calc_crc32c", "decode_varint", "snappy_decode"]
 
 AUTO_CREATE = "allow_auto_create_topics"
 CLOSE_FAILED_SOCKETS = {"proxy_url": "spcmon-direct://"}
@@ -31,51 +25,18 @@ CLOSE_FAILED_SOCKETS = {"proxy_url": "spcmon-direct://"}
 
 _NAMED_PARTITIONS = 3  # the last version of a transaction's requests in which the client names its partitions
 _STABLE_OFFSETS = 7  # the version of OffsetFetch that brought `require_stable`
-_READ_BYTES = 256 * 2**10
-
-
-class _LargeReadSocket(socket.socket):
-    """The library reads 4 kB at a time, and after each read its thread must wait for the interpreter."""
-
-    def recv(self, size: int, flags: int = 0, /) -> bytes:
-        return super().recv(max(size, _READ_BYTES), flags)
 
 
 class _DirectSockets(KafkaNetSocket):  # type: ignore[misc]
     SCHEMES = ("spcmon-direct",)
 
-    def socket(self, *kind: Any) -> _LargeReadSocket:
-        return _LargeReadSocket(*kind)
-
-    async def sock_connect(self, net: Any, sock: _LargeReadSocket, *args: Any, **options: Any) -> Any:
+    async def sock_connect(self, net: Any, sock: Any, *args: Any, **options: Any) -> Any:
         """The library leaves the socket of a failed attempt open, until it is garbage collected."""
         try:
             return await super().sock_connect(net, sock, *args, **options)
         except BaseException:
             sock.close()
             raise
-
-
-class _ResponseBuffer(KafkaBytes):  # type: ignore[misc]
-    """The library's own copies a response twice on the way in, and twice on the way out."""
-
-    def write(self, data: bytes) -> None:
-        start = self.tell()
-        self.seek(start + len(data))
-        memoryview(self)[start : self.tell()] = data
-
-    def read(self, nbytes: int | None = None) -> Any:
-        """The decoder of a response's body takes a view. A login's answer, which is short, must be bytes."""
-        if nbytes is not None or len(self) < _READ_BYTES:
-            return super().read(nbytes)
-        start = self.tell()
-        self.seek(len(self))
-        return memoryview(self)[start:]
-
-
-def copy_responses_less() -> None:
-    """For every client of this process, as the library has no option for it."""
-    parser.KafkaBytes = _ResponseBuffer
 
 
 def new_network(auto_create: bool, config: dict[str, Any]) -> Any:
@@ -100,26 +61,9 @@ def force_close(producer: Any) -> None:
             manager.authentication_failed(closed)
 
 
-class FetchedPartition(Fetcher.PartitionRecords):  # type: ignore[misc]
-    """One partition's share of a fetch. The client takes its position from `next_fetch_offset`."""
-
-    next_fetch_offset: int
-    bytes_read: int
-
-    def unpack(self, data: memoryview) -> Iterator[Any]:
-        raise NotImplementedError
-
-    def _unpack_records(self, _partition: Any, fetched: Any, *_deserializers: Any) -> Iterator[Any]:
-        yield from self.unpack(memoryview(fetched._buffer))
-        self.drain()
-
-
 class HookedConsumer(KafkaConsumer):  # type: ignore[misc]
-    def unpack_with(self, unpacker: Callable[..., FetchedPartition]) -> None:
+    def unpack_with(self, unpacker: Callable[..., Any]) -> None:
         self._fetcher.PartitionRecords = unpacker
-
-    def set_fetch_wait(self, seconds: float, size: int) -> None:
-        self._fetcher.config.update(fetch_max_wait_ms=int(1000 * seconds), fetch_min_bytes=size)
 
     @property
     def must_rejoin(self) -> bool:
@@ -142,10 +86,6 @@ class HookedConsumer(KafkaConsumer):  # type: ignore[misc]
         if not self._fetcher._next_partition_records:
             # Left as an empty object, this keeps a partition that was paused in mid-fetch from resuming.
             self._fetcher._next_partition_records = None
-
-    def prefetch(self) -> None:
-        if not self._fetcher._next_partition_records and not self._fetcher._completed_fetches:
-            self._fetcher.send_fetches()
 
 
 def pending_offsets(admin: Any, group: str, partitions: Collection[Any]) -> set[Any]:

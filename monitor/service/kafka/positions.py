@@ -1,6 +1,5 @@
 """Where this instance is in each of its partitions."""
 
-import secrets
 import time
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
@@ -10,7 +9,7 @@ from kafka import OffsetAndMetadata
 
 from ..health import DaemonHealth, Uncommitted
 from .cluster_probe import ClusterProbe
-from .records import Record, RecordConsumer
+from .consumer import Record, RecordConsumer
 from .state import FORMAT, Mark
 
 
@@ -86,12 +85,12 @@ class Positions:
 
     def to_commit(self, only: Collection[Any] | None = None) -> dict[Any, Any]:
         """The offsets that changed since they were last given, each under a new mark."""
-        offsets, token = {}, secrets.token_hex(8)
+        offsets = {}
         for partition, at in self.owned.items():
             if at.changed and (only is None or partition in only):
                 size = at.mark.partitions if at.mark else self._probe.first_sizes.get(partition.topic, 0)
                 topic_id = self._probe.topic_ids.get(partition.topic, at.mark.topic_id if at.mark else "")
-                at.mark = Mark(FORMAT, token, at.state_partition, size, at.offset, topic_id)
+                at.mark = Mark(FORMAT, at.state_partition, size, at.offset, topic_id)
                 at.changed, at.messages, at.oldest = False, 0, None
                 offsets[partition] = OffsetAndMetadata(at.offset, at.mark.encode())
         return offsets

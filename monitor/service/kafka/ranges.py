@@ -8,7 +8,7 @@ from kafka import IsolationLevel, OffsetSpec
 
 from ..settings.kafka import KafkaSettings
 from .clients import TIMEOUT_MS, BrokerProblem, connected
-from .records import Record, RecordConsumer
+from .consumer import Record, RecordConsumer
 
 ABORT_SECONDS = 12.0  # a broker looks for transactions that have timed out every 10 s
 REPAIR_SECONDS = 18.0  # for a `TransactionWatcher` to see and abort one that hangs all the same

@@ -56,9 +56,9 @@ _KEYS = msgspec.json.Decoder(tuple[int, str, str, int, str, str, str])
 
 
 class Mark(msgspec.Struct, frozen=True):
+    """The metadata of a committed offset. A stored one may have further fields, which are ignored."""
+
     format: int
-    checkpoint: str
-    """Unique. Release 0.1.0 tells by it whether anybody else has had the partition."""
     state_partition: int
     """Where the partition's state is, should the state topic have grown since."""
     partitions: int

@@ -13,7 +13,7 @@ from ...ingest.messages.reasons import Reason, Refusal
 from ...ingest.messages.schemas import Schemas, schema_id
 from ...ingest.messages.schemas.cache import KEY_HEADER, VALUE_HEADER
 from ...ingest.messages.schemas.client import SchemaId
-from ..kafka.records import Record
+from ..kafka.consumer import DamagedRecord, Record, header
 
 
 def messages_of(
@@ -22,7 +22,9 @@ def messages_of(
     """The schemas must have been fetched. A damaged record, or one that its schema refuses, has no value."""
     values, keys = [record.value for record in records], [record.key for record in records]
     refused = [
-        (place, Reason.CORRUPT, record.damage) for place, record in enumerate(records) if record.damage
+        (place, Reason.CORRUPT, record.damage)
+        for place, record in enumerate(records)
+        if isinstance(record, DamagedRecord)
     ]
     for place, record in enumerate(records) if schemas else ():
         assert schemas
@@ -39,7 +41,7 @@ def messages_of(
     received = np.where((stamps >= 0) & (stamps < 1000 * LATEST), stamps / 1000, time.time())
     offsets = [record.offset for record in records]
     return Messages(
-        values, keys, offsets, received.tolist(), lambda i, name: records[i].header(name)
+        values, keys, offsets, received.tolist(), lambda i, name: header(records[i], name)
     ), refused
 
 
@@ -53,12 +55,12 @@ def _key(json: bytes) -> bytes:
 
 def _framed(record: Record) -> tuple[bytes | None, bytes | None]:
     """The key and the value, each after its header of a schema if it has one."""
-    if record.headers is None:
+    if not record.headers:
         return record.key, record.value
     key, value = record.key, record.value
     return (
-        key and (record.header(KEY_HEADER) or b"") + key,
-        None if value is None else (record.header(VALUE_HEADER) or b"") + value,
+        key and (header(record, KEY_HEADER) or b"") + key,
+        None if value is None else (header(record, VALUE_HEADER) or b"") + value,
     )
 
 

@@ -11,7 +11,7 @@ import structlog
 from ...ingest.messages.schemas import Schemas
 from ...ingest.messages.schemas.client import SchemaId
 from ..health import DaemonHealth
-from ..kafka.records import Record
+from ..kafka.consumer import Record
 from ..shutdown import in_background
 from .messages import lacking_schemas
 

@@ -20,8 +20,8 @@ from ...ingest.messages.layouts.sparkplug import payload_of
 from ...ingest.messages.reasons import Refusal
 from ...ingest.messages.schemas import Schemas
 from ..kafka.clients import TIMEOUT_MS, connected, explain
+from ..kafka.consumer import Record, RecordConsumer
 from ..kafka.producer import CONNECT_MS
-from ..kafka.records import Record, RecordConsumer
 from ..settings.kafka import KafkaSettings
 from .messages import lacking_schemas, messages_of
 
@@ -127,7 +127,7 @@ def _line(partition: Any, record: Record, schemas: Schemas | None) -> bytes:
         offset=record.offset,
         ts=record.timestamp,
         key=_text(key),
-        headers={name: _text(value) for name, value in record.all_headers()} or None,
+        headers={name: _text(value) for name, value in record.headers} or None,
     )
     return line.holding(value)
 

@@ -1,4 +1,4 @@
-"""kafka-python's private parts are used in one file, at the one version that was tested."""
+"""kafka-python's private parts are used in two files, at the one version that was tested."""
 
 import ast
 import re
@@ -26,10 +26,10 @@ def private_uses(path):
     ]
 
 
-def test_only_one_file_uses_them():
+def test_only_two_files_use_them():
     paths = [*(ROOT / "monitor/service/kafka").glob("*.py"), *(ROOT / "monitor/service").glob("*.py")]
     paths += [path for path in (ROOT / "monitor").rglob("*.py") if "from kafka" in path.read_text()]
-    assert {path.name for path in paths if private_uses(path)} == {"internals.py"}
+    assert {path.name for path in paths if private_uses(path)} == {"internals.py", "damaged_batches.py"}
 
 
 def test_the_installed_version_is_the_pinned_one():

@@ -1,21 +1,20 @@
-"""The unpacking of record batches, against kafka-python's own."""
+"""The consumer, and its guards against damaged batches and faults of the client."""
 
 import contextlib
-from collections import deque
 
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from kafka import TopicPartition
+from kafka import IsolationLevel, TopicPartition
 from kafka.errors import NoOffsetForPartitionError
-from kafka.protocol import parser
 from kafka.record.memory_records import MemoryRecords, MemoryRecordsBuilder
-from kafka.record.util import encode_varint
+from kafka.record.util import calc_crc32c
 
-from spcmon.monitor.service.kafka import records
+from spcmon.monitor.service.kafka import damaged_batches
 from spcmon.monitor.service.kafka.clients import connected
-from spcmon.monitor.service.kafka.internals import copy_responses_less
+from spcmon.monitor.service.kafka.consumer import DamagedRecord, RecordConsumer
+from spcmon.monitor.service.kafka.damaged_batches import GuardedPartition, PollBudget
 from spcmon.monitor.service.settings.file import KafkaSettings
 from tests.support.kafka import wait_for
 
@@ -30,10 +29,12 @@ def built(rows, *, base=0, codec=0, magic=2):
     return base.to_bytes(8) + bytes(builder.buffer())[8:]
 
 
-def unpacked(data, start=0, allowance=None):
+def unpacked(data, start=0, budget=None):
     """The records, and where the next fetch would begin."""
-    unpacker = records._Unpacker(allowance or records._Allowance(), start, None, MemoryRecords(data))
-    assert unpacker.aborted_transactions == deque()
+    source = start, TopicPartition("topic", 0), MemoryRecords(data)
+    unpacker = GuardedPartition(
+        budget or PollBudget(), *source, isolation_level=IsolationLevel.READ_COMMITTED
+    )
     return unpacker.take(), unpacker.next_fetch_offset
 
 
@@ -49,21 +50,16 @@ rows = st.lists(st.tuples(st.integers(0, 2**45), blobs, blobs, headers), min_siz
 @given(rows, st.integers(0, 4), st.integers(0, 10))
 def test_it_reads_what_the_client_reads(rows, codec, skip):
     data = built(rows, base=1000, codec=codec)
+    skip %= len(rows)  # a fetch begins with the batch that holds its offset
     expected = [record for batch in MemoryRecords(data) for record in batch]
     got, position = unpacked(data + data[:-1], start=1000 + skip)  # a fetch can end inside a batch
-    assert (plain(got), position) == (plain(expected)[skip:], 1000 + max(skip, len(rows)))
-
-
-def test_it_reads_every_short_integer_as_the_client_writes_it():
-    for number in range(-9000, 9000):
-        encode_varint(number, (spelt := bytearray()).append)
-        assert records._varint(bytes(spelt), 0) == (number, len(spelt))
+    assert (plain(got), position) == (plain(expected)[skip:], 1000 + len(rows))
 
 
 @pytest.mark.parametrize("magic", [0, 1])
 def test_it_reads_the_old_formats(magic):
     got, position = unpacked(built([(5, b"k", b"v")], base=9, magic=magic), start=9)
-    assert (plain(got), position) == ([(9, 5 if magic else -1, b"k", b"v")], 10)
+    assert (plain(got), position) == ([(9, 5 if magic else None, b"k", b"v")], 10)
 
 
 @pytest.mark.parametrize("codec", range(5))
@@ -74,29 +70,53 @@ def test_damage_to_any_byte_costs_that_batch_and_no_other(codec):
             data = bytearray(damaged + sound)
             data[place] ^= flip
             got, position = unpacked(bytes(data))
-            assert [(r.offset, r.value) for r in got if not r.damage] == [(n, b"v" * 50) for n in (3, 4, 5)]
+            assert [(r.offset, r.value) for r in got if not isinstance(r, DamagedRecord)] == [
+                (n, b"v" * 50) for n in (3, 4, 5)
+            ]
             assert position == 6 and got[0].damage and len(got) <= 6
 
 
 @pytest.mark.parametrize("codec", range(1, 5))
 def test_a_batch_that_inflates_past_the_limit_is_refused(codec, monkeypatch):
-    monkeypatch.setattr(records, "MAX_BATCH_BYTES", 2**20)
+    monkeypatch.setattr(damaged_batches, "MAX_BATCH_BYTES", 2**20)
     got, position = unpacked(built([(5, b"k", bytes(2**20))] * 2, codec=codec))
     assert (position, ["inflates to more than 1 MiB" in record.damage for record in got]) == (2, [True, True])
 
 
-def test_a_poll_stops_at_its_allowance_and_leaves_the_rest_to_be_fetched_again():
-    allowance = records._Allowance()
-    allowance.left = 15_000
+def with_checksum(batch):
+    batch[8:12] = (len(batch) - 12).to_bytes(4)
+    batch[17:21] = calc_crc32c(bytes(batch[21:])).to_bytes(4)
+    return bytes(batch)
+
+
+@pytest.mark.parametrize(("start", "damaged"), [(0, [1, 2]), (2, [2])])
+def test_a_malformed_record_under_a_good_checksum_costs_the_rest_of_its_batch(start, damaged):
+    rows = [(5, None, b"v", [(name, b"")]) for name in ("a", "bad", "c")]
+    batch = with_checksum(bytearray(built(rows).replace(b"bad", b"\xff\xff\xff")))
+    got, position = unpacked(batch + built(rows[:1], base=3), start)
+    assert [record.offset for record in got if isinstance(record, DamagedRecord)] == damaged
+    assert ([record.offset for record in got], position) == (list(range(start, 4)), 4)
+
+
+def test_a_marker_that_compaction_has_emptied_is_no_damage():
+    marker = bytearray(built([(5, None, None)])[:61])
+    marker[22], marker[43:51], marker[57:61] = 0x30, (7).to_bytes(8), bytes(4)  # control, producer 7, empty
+    got, position = unpacked(with_checksum(marker) + built([(5, b"k", b"v")], base=1))
+    assert (plain(got), position) == ([(1, 5, b"k", b"v")], 2)
+
+
+def test_a_poll_stops_at_its_budget_and_leaves_the_rest_to_be_fetched_again():
+    budget = PollBudget()
+    budget.bytes_left = 15_000
     data = b"".join(built([(5, None, bytes(10_000))], base=base, codec=4) for base in range(5))
-    got, position = unpacked(data, allowance=allowance)
+    got, position = unpacked(data, budget=budget)
     assert (len(got), position) == (2, 2)
 
 
 def test_a_join_for_a_new_topic_survives_polls_that_time_out(broker):
     first, second = broker.create_topic(), broker.create_topic()
     settings = KafkaSettings(bootstrap_servers=broker.address)
-    with connected(records.RecordConsumer, settings, group_id=first) as reader:
+    with connected(RecordConsumer, settings, group_id=first) as reader:
 
         def assigned(seconds, count):
             with contextlib.suppress(NoOffsetForPartitionError):
@@ -118,7 +138,7 @@ def test_a_partition_paused_in_the_middle_of_a_fetch_resumes_while_another_is_re
     topic = broker.create_topic(partitions=2)
     held, other = broker.partitions(topic)
     broker.send(topic, [(None, b"x", held.partition)] * 10)
-    with connected(records.RecordConsumer, KafkaSettings(bootstrap_servers=broker.address)) as reader:
+    with connected(RecordConsumer, KafkaSettings(bootstrap_servers=broker.address)) as reader:
         reader.config["max_poll_records"] = 6
         reader.assign([held, other])
         for partition in (held, other):
@@ -140,22 +160,8 @@ def test_every_codec_through_the_broker(broker):
     stored = (broker.folder / "data" / f"{topic}-0" / f"{0:020}.log").read_bytes()
     assert {batch.compression_type for batch in MemoryRecords(stored)} == set(range(5))
     got, partition = [], TopicPartition(topic, 0)
-    with connected(records.RecordConsumer, KafkaSettings(bootstrap_servers=broker.address)) as reader:
+    with connected(RecordConsumer, KafkaSettings(bootstrap_servers=broker.address)) as reader:
         reader.assign([partition])
         reader.seek(partition, 0)
         wait_for(lambda: got.extend(reader.read(0.1).get(partition, [])) or len(got) == 1000)
     assert plain(got) == plain(broker.read(topic))
-
-
-def test_a_fetch_of_megabytes_is_whole_with_fewer_copies(broker, monkeypatch):
-    topic, rng = broker.create_topic(), np.random.default_rng(0)
-    values = [rng.bytes(size) for size in rng.integers(1, 20_000, size=600)]
-    broker.send(topic, [(None, value) for value in values])
-    monkeypatch.setattr(parser, "KafkaBytes", parser.KafkaBytes)  # to be put back
-    copy_responses_less()
-    got, partition = [], TopicPartition(topic, 0)
-    with connected(records.RecordConsumer, KafkaSettings(bootstrap_servers=broker.address)) as reader:
-        reader.assign([partition])
-        reader.seek(partition, 0)
-        wait_for(lambda: got.extend(reader.read(0.1).get(partition, [])) or len(got) == len(values))
-    assert [record.value for record in got] == values
