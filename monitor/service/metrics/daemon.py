@@ -7,7 +7,7 @@ from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram
 from ...engine import Outcome
 from ...ingest.align import Loss
 from ...ingest.messages import Reason
-from .text import MetricFamily
+from .family import MetricFamily
 
 ACCEPTED = (Outcome.SCORED, Outcome.UNSCORED, Outcome.GATHERED, Outcome.COMMAND)
 BATCH_BUCKETS = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1.0, 2.5, 10.0)

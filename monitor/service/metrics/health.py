@@ -3,13 +3,13 @@
 import platform
 from collections.abc import Callable, Iterator, Mapping, Sequence
 
-from prometheus_client.metrics_core import GaugeMetricFamily
+from prometheus_client import Metric
 
 from spcmon._version import __version__
 
 from ...engine import Snapshot
 from ..health import DaemonHealth
-from .text import MetricFamily
+from .family import MetricFamily
 
 Values = Callable[[DaemonHealth], Mapping[tuple[str, ...], float] | float | None]
 """Gives the values by their labels; without labels, the value, or None for no series."""
@@ -48,16 +48,12 @@ STREAMS = MetricFamily("spcmon_streams", "gauge", ("chart",), "Streams that this
 FAMILIES = (*_VALUES, STREAMS)
 
 
-def collect(health: DaemonHealth, snapshots: Sequence[Snapshot]) -> Iterator[GaugeMetricFamily]:
-    for family, values in _VALUES.items():
-        yield _gauge(family, values(health))
+def collect(health: DaemonHealth, snapshots: Sequence[Snapshot]) -> Iterator[Metric]:
+    for family, read in _VALUES.items():
+        values = read(health)
+        if isinstance(values, Mapping):
+            yield family.metric(values.items())
+        else:
+            yield family.metric([] if values is None else [((), values)])
     streams = {chart.name: 0 for chart in health.charts} | {s.chart: len(s.streams) for s in snapshots}
-    yield _gauge(STREAMS, {(chart,): count for chart, count in streams.items()})
-
-
-def _gauge(family: MetricFamily, values: Mapping[tuple[str, ...], float] | float | None) -> GaugeMetricFamily:
-    gauge = GaugeMetricFamily(family.name, family.help, labels=family.labels)
-    for labels, value in values.items() if isinstance(values, Mapping) else [((), values)]:
-        if value is not None:
-            gauge.add_metric(labels, value)
-    return gauge
+    yield STREAMS.metric(((chart,), count) for chart, count in streams.items())

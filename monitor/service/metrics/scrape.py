@@ -1,18 +1,16 @@
 """A scrape: built afresh from snapshots, so that a stream which moves away leaves no stale series."""
 
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 from prometheus_client import Metric, ProcessCollector, generate_latest
 from prometheus_client.registry import Collector
 
-from ...engine import Snapshot
 from ..engine_registry import EngineRegistry
-from ..health import DaemonHealth
 from . import health, streams
 from .daemon import DaemonMetrics
-from .text import MetricFamily, representable
+from .family import MetricFamily, representable
 
 __all__ = ["CONTENT_TYPE", "FAMILIES", "scrape"]
 
@@ -26,21 +24,20 @@ _PROCESS = ProcessCollector(registry=None)
 
 def scrape(registry: EngineRegistry) -> bytes:
     """The body of /metrics."""
-    snapshots = registry.snapshots()
-    own = generate_latest(_DaemonCollector(registry.health, snapshots))
-    return b"".join([*streams.collect(snapshots, registry.health.clock()), own])
+    return generate_latest(_Collector(registry))
 
 
 @dataclass
-class _DaemonCollector(Collector):
-    """All but the streams' series, without the `_created` one that the library adds to each counter."""
-
-    daemon: DaemonHealth
-    snapshots: Sequence[Snapshot]
+class _Collector(Collector):
+    engines: EngineRegistry
 
     def collect(self) -> Iterator[Metric]:
-        gauges = health.collect(self.daemon, self.snapshots)
-        for metric in (*gauges, *self.daemon.metrics.registry.collect(), *_PROCESS.collect()):
+        daemon, snapshots = self.engines.health, self.engines.snapshots()
+        yield from streams.collect(snapshots, daemon.clock())
+        yield from health.collect(daemon, snapshots)
+        yield from _PROCESS.collect()
+        for metric in daemon.metrics.registry.collect():
+            # Without the `_created` series that the library adds to each counter.
             metric.samples = [
                 sample._replace(labels={name: representable(text) for name, text in sample.labels.items()})
                 for sample in metric.samples

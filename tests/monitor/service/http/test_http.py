@@ -2,17 +2,22 @@ import contextlib
 import gzip
 import json
 import re
+import select
 import socket
+import tempfile
 import threading
+from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from email.utils import parsedate_to_datetime
 
 import pytest
 
 from spcmon.monitor.core.errors import InputError
+from spcmon.monitor.report import StatusPage
 from spcmon.monitor.service.health import DaemonHealth
-from spcmon.monitor.service.http.routes import serve, split_address
-from spcmon.monitor.service.http.server import ServerLimits
+from spcmon.monitor.service.http import server as http_server
+from spcmon.monitor.service.http.routes import MAX_WAITING, THREADS, serve
+from spcmon.monitor.service.http.server import split_address
 from spcmon.monitor.service.metrics import scrape as scraping
 from tests.monitor.service.metrics.snapshots import Scrape, eventful_registry, get, registry_of, snapshot
 from tests.support.kafka import wait_for
@@ -126,7 +131,7 @@ def test_every_response_is_dated(address):
 
 def test_head_has_no_body(address):
     reply = read_all(connect(address, b"HEAD /healthz HTTP/1.0\r\n\r\n"))
-    assert reply.startswith(b"HTTP/1.1 200 OK\r\n")
+    assert reply.startswith(b"HTTP/1.0 200 OK\r\n")
     assert reply.endswith(b"\r\n\r\n")
     assert b"Content-Length: 3\r\n" in reply
 
@@ -135,8 +140,8 @@ def test_head_has_no_body(address):
     ("request_", "status"),
     [
         (b"\xff\x00 hello\r\n\r\n", b"400"),
-        (b"GET //[ HTTP/1.1\r\n\r\n", b"400"),
-        (b"GET /" + b"a" * 40_000 + b" HTTP/1.1\r\n\r\n", b"431"),
+        (b"GET /a b HTTP/1.1\r\n\r\n", b"400"),
+        (b"GET /".ljust(2**15, b"a"), b"431"),
     ],
     ids=["not HTTP", "bad address", "too long"],
 )
@@ -165,8 +170,10 @@ def test_liveness_follows_the_loop_and_readiness_the_broker():
         assert probes() == [200, 200]
 
 
-def test_idle_clients_take_no_threads_and_make_way_for_a_probe():
-    with serve(ANY_PORT, registry_of(), ServerLimits(connections=20, request_seconds=600)) as server:
+def test_idle_clients_take_no_threads_and_make_way_for_a_probe(monkeypatch):
+    monkeypatch.setattr(http_server, "MAX_CONNECTIONS", 20)
+    monkeypatch.setattr(http_server, "IDLE_SECONDS", 600)
+    with serve(ANY_PORT, registry_of()) as server:
         threads = set(threading.enumerate())
         with contextlib.ExitStack() as stack:
             idle = [stack.enter_context(connect(server.address, b"GET /met")) for _ in range(60)]
@@ -175,8 +182,9 @@ def test_idle_clients_take_no_threads_and_make_way_for_a_probe():
             assert read_all(idle[0]) == b""
 
 
-def test_a_client_that_never_finishes_its_request_is_dropped():
-    with serve(ANY_PORT, registry_of(), ServerLimits(request_seconds=0.05)) as server:
+def test_a_client_that_never_finishes_its_request_is_dropped(monkeypatch):
+    monkeypatch.setattr(http_server, "IDLE_SECONDS", 0)
+    with serve(ANY_PORT, registry_of()) as server:
         assert read_all(connect(server.address, b"GET /")) == b""
 
 
@@ -184,10 +192,11 @@ def test_clients_that_do_not_read_hold_bounded_memory_and_not_the_lock(monkeypat
     size = 16 * 2**20  # more than the kernel buffers
     monkeypatch.setattr(scraping, "scrape", lambda registry: bytes(size))
     registry = registry_of()
-    with serve(ANY_PORT, registry, ServerLimits(sending_bytes=2 * size)) as server:
+    monkeypatch.setattr(http_server, "MAX_UNSENT_BYTES", size)
+    with serve(ANY_PORT, registry) as server:
         slow = []
         for _ in range(3):
-            slow.append(connect(server.address, b"GET /metrics HTTP/1.1\r\n\r\n"))
+            slow.append(connect(server.address, b"GET /metrics HTTP/1.0\r\n\r\n"))
             assert slow[-1].recv(1) == b"H"
         assert registry.lock.acquire(blocking=False)
         assert get(server.address, "/healthz").status == 200
@@ -206,11 +215,33 @@ def test_scrapes_that_wait_share_one_fresh_copy_and_probes_do_not_wait(monkeypat
     with serve(ANY_PORT, registry_of(snapshot(["a"]))) as server, ThreadPoolExecutor(1) as pool:
         first = pool.submit(get, server.address, "/metrics")
         wait_for(lambda: builds)
-        later = [connect(server.address, b"GET /metrics HTTP/1.1\r\n\r\n") for _ in range(10)]
+        later = [connect(server.address, b"GET /metrics HTTP/1.0\r\n\r\n") for _ in range(10)]
         assert get(server.address, "/healthz").status == 200
         go_on.set()
         assert first.result().body == b"1"
         assert [read_all(client)[-1:] for client in later] == [b"2"] * 10
+
+
+def test_probes_are_answered_while_more_scrapes_and_pages_hang_than_there_are_threads(monkeypatch):
+    go_on = threading.Event()
+    monkeypatch.setattr(scraping, "scrape", lambda registry: b"%d" % go_on.wait(60))
+    monkeypatch.setattr(StatusPage, "respond", lambda *_: ("text/plain", b"%d" % go_on.wait(60)))
+    with serve(ANY_PORT, registry_of()) as server:
+        requests = [b"GET /metrics HTTP/1.0\r\n\r\n", b"GET / HTTP/1.0\r\n\r\n"] * THREADS
+        clients = [connect(server.address, request) for request in requests]
+        refused = len(clients) - 2 * MAX_WAITING
+        wait_for(lambda: len(select.select(clients, [], [], 0)[0]) == refused)
+        assert get(server.address, "/healthz").status == 200
+        go_on.set()
+        statuses = Counter(read_all(client).split()[1] for client in clients)
+        assert statuses == {b"200": 2 * MAX_WAITING, b"503": refused}
+
+
+def test_a_large_response_needs_no_writable_folder(monkeypatch):
+    monkeypatch.setattr(scraping, "scrape", lambda registry: bytes(2**24))
+    monkeypatch.setattr(tempfile, "TemporaryFile", None)
+    with serve(ANY_PORT, registry_of()) as server:
+        assert len(get(server.address, "/metrics").body) == 2**24
 
 
 def test_a_failing_handler_is_a_500_and_the_server_goes_on(monkeypatch):

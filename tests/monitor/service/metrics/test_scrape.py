@@ -15,7 +15,7 @@ from spcmon.monitor.engine.events import Contributor
 from spcmon.monitor.ingest.messages import Reason
 from spcmon.monitor.service.health import ChartInfo
 from spcmon.monitor.service.metrics import scrape as metrics
-from spcmon.monitor.service.metrics.text import label
+from spcmon.monitor.service.metrics.family import representable
 from tests.monitor.service.metrics.snapshots import (
     NOW,
     VALVE,
@@ -157,7 +157,7 @@ def test_names_read_back_as_they_were(names):
 
 
 def test_a_name_that_spells_like_another_gives_no_duplicate():
-    twin = label("", "\0")[2:-1]
+    twin = representable("\0")
     assert len(scrape(named(["\0", twin])).find("alarm_active")) == 1
 
 
@@ -175,10 +175,10 @@ def test_scoring_goes_on_while_a_scrape_is_being_written():
     class Slow(list):
         """Names that take as long to write out as the test wants."""
 
-        def __iter__(self):
+        def __getitem__(self, index):
             writing.set()
             scored.wait(60)
-            return super().__iter__()
+            return super().__getitem__(index)
 
     registry = registry_of(replace(snapshot(["a"]), streams=Slow("a")))
     with ThreadPoolExecutor(1) as pool:
