@@ -31,8 +31,9 @@ def triangle(matrix: FloatArray) -> FloatArray:
     return np.asarray(matrix[np.tri(len(matrix), dtype=bool).T])
 
 
-def from_triangle(values: FloatArray) -> FloatArray:
-    return values.take(_triangle_places(math.isqrt(2 * len(values))))
+def from_triangle(values: FloatArray, rows: IntArray | slice = slice(None)) -> FloatArray:
+    """The symmetric matrix with this `triangle`, or some of its rows."""
+    return values.take(_triangle_places(math.isqrt(2 * len(values)))[rows])
 
 
 @lru_cache(maxsize=4)

@@ -1,78 +1,187 @@
 """Filling the missing values of a row from the others, as for normal data.
 
 With P the inverse covariance, m the missing places and o the others, the missing values have mean
-−P_mm⁻¹·P_mo·x_o and covariance P_mm⁻¹. Rows that lack the same places share one inverse.
+−P_mm⁻¹·P_mo·x_o and covariance P_mm⁻¹. Only the rows m of P are read, so a caller may leave the others unset.
+Rows that lack the same places share one factorisation of P_mm.
 """
 
-from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from spcmon._arrays import BoolArray, FloatArray, IntArray
+from spcmon._jit import Bools2, Floats2, Ints1, Written, compiled, inlined
 
 from .covariance import choose_shrinkage, inverse, moments, shrink
+from .recursions import dot
 
 __all__ = ["fill_gaps", "impute"]
 
-Summary = Callable[[IntArray, FloatArray], FloatArray]
-"""From the (u, m) missing places of u patterns and their (u, m, m) covariances, (u, s) numbers."""
-
-COMMON = 24
-"""So many rows of one pattern are worth a matrix product of their own."""
 WORK_CELLS = 2**20
+"""Bounds the memory of `impute`, which draws so many numbers at a time."""
+
+_NO_TERMS, _NO_EDGES = np.empty((0, 0)), np.empty(0, np.int64)
 
 
-def fill_gaps(
-    centred: FloatArray, missing: BoolArray, precision: FloatArray, summary: Summary | None = None
-) -> tuple[FloatArray, FloatArray]:
-    """Replace the `missing` values of centred (n, d) rows by their conditional means.
+class LostVariance(NamedTuple):
+    """What filling takes from the covariance of the terms x·W of each row: the matrix W_mᵀ·P_mm⁻¹·W_m."""
 
-    Returns the filled rows, and for each the `summary` of what stays unknown about it.
+    diagonal: FloatArray
+    """(rows, terms)."""
+    squares: FloatArray
+    """(rows, blocks): the sum of the squared entries of each block on the diagonal."""
+
+
+def fill_gaps(centred: FloatArray, missing: BoolArray, precision: FloatArray) -> FloatArray:
+    """Centred (n, d) rows, with their conditional means in place of the `missing` values.
+
+    >>> precision = np.linalg.inv([[1, 0.5], [0.5, 1]])
+    >>> fill_gaps(np.array([[2, np.nan]]), np.array([[False, True]]), precision).round(9).tolist()
+    [[2.0, 1.0]]
     """
-    filled = centred.copy(order="K")
-    if (missing.all(axis=0) == missing.any(axis=0)).all():  # one pattern, as when a sensor has died
-        places = np.flatnonzero(missing[0])[None]
-        covariance = _unknown(precision, places)
-        filled[:, places[0]] = 0.0
-        filled[:, places[0]] = filled @ (precision[:, places[0]] @ -covariance[0])
-        found = summary(places, covariance) if summary else np.empty((1, 0))
-        return filled, np.broadcast_to(found, (len(filled), found.shape[1]))
-    filled[missing] = 0.0
-    summaries = np.empty((len(filled), 0))
-    for rows, pattern, places in _by_pattern(missing):
-        covariance = _unknown(precision, places)
-        if len(places) == 1:
-            filled[rows[:, None], places] = filled[rows] @ precision[:, places[0]] @ -covariance[0]
-        else:
-            pull = np.take_along_axis(filled[rows] @ precision, places[pattern], axis=1)
-            filled[rows[:, None], places[pattern]] = -np.einsum("nij,nj->ni", covariance[pattern], pull)
-        if summary is not None:
-            found = summary(places, covariance)
-            if not summaries.size:
-                summaries = np.empty((len(filled), found.shape[1]))
-            summaries[rows] = found[pattern]
-    return filled, summaries
+    filled = np.array(centred, np.float64, order="C")
+    _fill_rows(filled, missing, precision, _NO_TERMS, _NO_EDGES, _NO_TERMS, _NO_TERMS)
+    return filled
 
 
-def _unknown(precision: FloatArray, places: IntArray) -> FloatArray:
-    return inverse(precision[places[:, :, None], places[:, None, :]])
+def fill_gaps_with_loss(
+    centred: FloatArray, missing: BoolArray, precision: FloatArray, weights: FloatArray, edges: IntArray
+) -> tuple[FloatArray, LostVariance]:
+    """`fill_gaps`, and the variance that is lost to terms with these (d, terms) `weights`.
+
+    A block has the terms from one of the `edges` up to the next.
+    """
+    filled = np.array(centred, np.float64, order="C")
+    lost = LostVariance(np.zeros((len(filled), weights.shape[1])), np.zeros((len(filled), len(edges) - 1)))
+    _fill_rows(filled, missing, precision, weights, edges, *lost)
+    return filled, lost
 
 
-def _by_pattern(missing: BoolArray) -> Iterator[tuple[IntArray, IntArray, IntArray]]:
-    """Groups of rows that lack equally many places: the rows, each one's pattern, and its places."""
-    packed = np.packbits(np.ascontiguousarray(missing), axis=1)
-    keys = packed.view(f"V{packed.shape[1]}").ravel()
-    _, example, pattern, repeats = np.unique(keys, return_index=True, return_inverse=True, return_counts=True)
-    sizes = missing[example].sum(axis=1)
-    group = np.where(repeats >= COMMON, -1 - np.arange(len(sizes)), sizes)[pattern]
-    order = np.argsort(group, kind="stable")
-    for members in np.split(order, np.flatnonzero(np.diff(group[order])) + 1):
-        size = int(sizes[pattern[members[0]]])
-        step = len(members) if group[members[0]] < 0 else 1 + WORK_CELLS // (missing.shape[1] * (size + 1))
-        for start in range(0, len(members), step):
-            rows = members[start : start + step]
-            used, index = np.unique(pattern[rows], return_inverse=True)
-            yield rows, index, np.nonzero(missing[example[used]])[1].reshape(len(used), size)
+@inlined
+def fill_row(centred: FloatArray, missing: BoolArray, precision: FloatArray) -> None:
+    """`fill_gaps` for one row, in place, as a step of a compiled loop."""
+    places, factors = _factorise(missing, precision)
+    _solve(centred, precision, places, factors)
+
+
+@compiled
+def _fill_rows(
+    centred: Written[Floats2],
+    missing: Bools2,
+    precision: Floats2,
+    weights: Floats2,
+    edges: Ints1,
+    diagonal: Written[Floats2],
+    squares: Written[Floats2],
+) -> None:
+    heads, following = _chain_by_pattern(missing)
+    for row in heads:
+        while row >= 0:
+            first = row
+            places, factors = _factorise(missing[first], precision)
+            if len(edges):
+                _add_lost_variance(places, factors, weights, edges, diagonal[first], squares[first])
+            while row >= 0 and _same_pattern(missing[row], missing[first]):
+                _solve(centred[row], precision, places, factors)
+                for j in range(diagonal.shape[1]):
+                    diagonal[row, j] = diagonal[first, j]
+                for j in range(squares.shape[1]):
+                    squares[row, j] = squares[first, j]
+                row = following[row]
+
+
+@inlined
+def _chain_by_pattern(missing: BoolArray) -> tuple[IntArray, IntArray]:
+    """A hash table, in which rows with the same gaps are in one chain. A collision only costs time.
+
+    Returns the first row of each chain, and for each row the next. Both are −1 where there is none.
+    """
+    heads, following = np.empty(2 * len(missing) + 1, np.int64), np.empty(len(missing), np.int64)
+    for chain in range(len(heads)):
+        heads[chain] = -1
+    for row in range(len(missing)):
+        gaps, key = missing[row], 0
+        for j in range(len(gaps)):
+            key += gaps[j] * (j + 1) * (j + 1) * (j + 1)
+        following[row] = heads[key % len(heads)]
+        heads[key % len(heads)] = row
+    return heads, following
+
+
+@inlined
+def _same_pattern(one: BoolArray, other: BoolArray) -> bool:
+    differ = False
+    for j in range(len(one)):
+        differ |= one[j] != other[j]
+    return not differ
+
+
+@inlined
+def _factorise(missing: BoolArray, precision: FloatArray) -> tuple[IntArray, FloatArray]:
+    """The missing places, and the factors of P_mm = L·U in one matrix. L has ones on its diagonal.
+
+    This is Gaussian elimination, which needs no pivoting as the matrix is positive definite.
+    """
+    places, size = np.empty(len(missing), np.int64), 0
+    for j in range(len(missing)):
+        if missing[j]:
+            places[size] = j
+            size += 1
+    factors = np.empty((size, size), np.float64)
+    for a in range(size):
+        for b in range(size):
+            factors[a, b] = precision[places[a], places[b]]
+    for a in range(size):
+        for b in range(a + 1, size):
+            factors[b, a] /= factors[a, a]
+            _subtract_multiple(factors[b, a + 1 :], factors[b, a], factors[a, a + 1 :])
+    return places[:size], factors
+
+
+@inlined
+def _subtract_multiple(target: FloatArray, factor: float, source: FloatArray) -> None:
+    for j in range(len(target)):
+        target[j] -= factor * source[j]
+
+
+@inlined
+def _solve(centred: FloatArray, precision: FloatArray, places: IntArray, factors: FloatArray) -> None:
+    """Solve L·U·x_m = −P_mo·x_o, by forward and then backward substitution."""
+    solution = np.empty(len(places))
+    for place in places:
+        centred[place] = 0.0
+    for a in range(len(places)):
+        solution[a] = -dot(precision[places[a]], centred) - dot(factors[a, :a], solution[:a])
+    for a in range(len(places) - 1, -1, -1):
+        solution[a] = (solution[a] - dot(factors[a, a + 1 :], solution[a + 1 :])) / factors[a, a]
+        centred[places[a]] = solution[a]
+
+
+@inlined
+def _add_lost_variance(
+    places: IntArray,
+    factors: FloatArray,
+    weights: FloatArray,
+    edges: IntArray,
+    diagonal: FloatArray,
+    squares: FloatArray,
+) -> None:
+    """One pattern's `LostVariance`. With D the diagonal of U, and L·Y = W_m, the matrix is Yᵀ·D⁻¹·Y."""
+    solved = np.empty((len(places), len(diagonal)), np.float64)
+    for a in range(len(places)):
+        y, inverse_pivot = solved[a], 1 / factors[a, a]
+        for j in range(len(y)):
+            y[j] = weights[places[a], j]
+        for b in range(a):
+            _subtract_multiple(y, factors[a, b], solved[b])
+        for j in range(len(y)):
+            diagonal[j] += y[j] * y[j] * inverse_pivot
+        for b in range(a + 1):
+            times = (1 if a == b else 2) * inverse_pivot / factors[b, b]
+            for block in range(len(squares)):
+                start, end = edges[block], edges[block + 1]
+                product = dot(y[start:end], solved[b, start:end])
+                squares[block] += times * product * product
 
 
 def impute(x: FloatArray, rng: np.random.Generator, rounds: int = 6) -> FloatArray:
@@ -90,7 +199,7 @@ def impute(x: FloatArray, rng: np.random.Generator, rounds: int = 6) -> FloatArr
         for rows in np.array_split(gappy, 1 + len(gappy) * x.shape[1] // WORK_CELLS):
             # A whole random row, moved to agree with the known values, is a draw given those values.
             draw = mean + rng.standard_normal((len(rows), x.shape[1])) @ root.T
-            moved = draw + fill_gaps(x[rows] - draw, missing[rows], precision)[0]
+            moved = draw + fill_gaps(x[rows] - draw, missing[rows], precision)
             filled[rows] = np.where(missing[rows], moved, x[rows])
     return filled
 

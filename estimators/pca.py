@@ -1,14 +1,18 @@
 """Principal components of a correlation matrix, and the two statistics that they split a row into."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from spcmon._arrays import FloatArray
+from spcmon._arrays import FloatArray, IntArray
+from spcmon._jit import Floats2, Ints1, Written, compiled
 
 from .covariance import moments, scales
+from .recursions import dot
+from .stacks import multiply
 
 __all__ = ["Pca", "fit_pca"]
 
@@ -72,12 +76,23 @@ class Pca:
 
     def statistics(self, x: FloatArray) -> FloatArray:
         """T² and SPE of (n, d) rows, as (n, 2)."""
-        return self.centred_statistics(x - self.mean)
+        return t2_and_spe([self], x - self.mean, np.array([len(x)]))
 
-    def centred_statistics(self, centred: FloatArray) -> FloatArray:
-        terms = self.projection.T @ centred.T
-        parts = terms[: self.components], terms[self.components :]
-        return np.array([np.einsum("ij,ij->j", part, part) for part in parts]).T
+
+def t2_and_spe(models: Sequence[Pca], centred: FloatArray, counts: IntArray) -> FloatArray:
+    """`Pca.statistics` of several models, from so many centred rows of each."""
+    terms = multiply(centred, [pca.projection for pca in models], counts)
+    statistics = np.empty((len(terms), 2))
+    _sum_squares(terms, np.repeat([pca.components for pca in models], counts), statistics)
+    return statistics
+
+
+@compiled
+def _sum_squares(terms: Floats2, components: Ints1, statistics: Written[Floats2]) -> None:
+    for row in range(len(terms)):
+        leading, rest = terms[row, : components[row]], terms[row, components[row] :]
+        statistics[row, 0] = dot(leading, leading)
+        statistics[row, 1] = dot(rest, rest)
 
 
 def fit_pca(

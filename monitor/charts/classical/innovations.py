@@ -8,11 +8,11 @@ from typing import Any, Self
 import numpy as np
 
 from spcmon._arrays import BoolArray, FloatArray, IntArray
-from spcmon.estimators.covariance import LEAST_SHRINKAGE, choose_shrinkage, moments, scales, shrink
-from spcmon.estimators.missing_values import fill_gaps
+from spcmon.estimators.covariance import LEAST_SHRINKAGE, choose_shrinkage, inverse, moments, scales, shrink
+from spcmon.estimators.missing_values import LostVariance, fill_gaps_with_loss
 
 from ..base import State
-from ..pca.residuals import FOLD_SCALE, Detrending
+from ..pca.residuals import FOLD_SCALE, Detrending, window_precision
 from ..sensors import (
     Detector,
     Measures,
@@ -68,31 +68,30 @@ class Innovations(Detector[SumOptions]):
 
     @cached_property
     def window_precision(self) -> FloatArray:
-        precision = np.linalg.inv(self.covariance).astype(np.float64)
-        return self.detrending.window_precision(precision) if self.detrending else precision
+        return window_precision(self.detrending, inverse(self.covariance))[0]
 
     def measure(self, rows: Rows, state: State) -> Measures:
         centred, missing = rows.z - self.mean, ~(np.abs(rows.z) <= self.trusted)
         if len(gappy := np.flatnonzero(missing.any(axis=1))):
-            filled, stretch = fill_gaps(centred[gappy], missing[gappy], self.window_precision, self._stretch)
-            centred[gappy] = filled * stretch
+            one_block = np.array([0, len(self.covariance)])
+            filled, lost = fill_gaps_with_loss(
+                centred[gappy], missing[gappy], self.window_precision, self._whitening, one_block
+            )
+            centred[gappy] = filled * self._stretch(lost)
         return Measures(
             {self.options.statistics[0]: centred @ self._whitening}, partial(self._contributions, missing)
         )
 
-    def _stretch(self, places: IntArray, unknown: FloatArray) -> FloatArray:
+    def _stretch(self, lost: LostVariance) -> FloatArray:
         """A row whose gaps were filled varies less than a whole one. Stretch it until its squared length, as
         a scaled chi-square, has the upper quantile of a whole row's."""
         from scipy.special import chdtri
 
-        weights, sensors = self._whitening[places], len(self.covariance)
-        lost = unknown @ weights @ weights.transpose(0, 2, 1)
-        trace = np.einsum("uii->u", lost)
+        sensors, trace = len(self.covariance), lost.diagonal.sum(axis=1)
         total = np.maximum(sensors - trace, 1e-3)
-        squares = np.clip(
-            sensors - 2 * trace + np.einsum("uij,uji->u", lost, lost), total**2 / sensors, total**2
-        )
-        quantile = squares / total * chdtri(total**2 / squares, self.options.alpha)
+        squares = np.clip(sensors - 2 * trace + lost.squares[:, 0], total**2 / sensors, total**2)
+        freedom, of_row = np.unique(total**2 / squares, return_inverse=True)
+        quantile = squares / total * chdtri(freedom, self.options.alpha)[of_row]
         stretch: FloatArray = np.sqrt(chdtri(sensors, self.options.alpha) / quantile)
         return stretch[:, None]
 

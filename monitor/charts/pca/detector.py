@@ -15,7 +15,8 @@ import numpy as np
 from spcmon._arrays import FloatArray, IntArray
 from spcmon.estimators import contributions
 from spcmon.estimators.covariance import LEAST_SCALE, choose_shrinkage
-from spcmon.estimators.pca import Pca, fit_pca
+from spcmon.estimators.pca import Pca, fit_pca, t2_and_spe
+from spcmon.estimators.stacks import by_row, multiply
 
 from ...core.errors import InputError
 from ..base import State
@@ -36,13 +37,11 @@ from ..sensors import (
 from ..sensors.detector import blame_by_stream
 from ..sensors.stacking import by_model
 from .findings import describe
-from .gaps import GapModel, Gaps, Remaining
-from .levels import Levels
-from .measuring import LinearSteps, measure
+from .gaps import GapModel, Gaps
+from .levels import Levels, level_errors
 from .options import VARIANCE, PcaOptions
-from .recent_cache import recent_property
 from .regression import FEW_ROWS_PER_INPUT
-from .residuals import FOLD_SCALE, Detrending
+from .residuals import FOLD_SCALE, Detrending, window_precision
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,89 +99,76 @@ class PcaDetector(Detector[PcaOptions]):
     @classmethod
     def measure_each(cls, detectors: Sequence[Self], rows: Rows) -> Measures:
         window, segments, first = np.ascontiguousarray(rows.z), rows.segments, detectors[0]
-        detectors = [detectors[model] for model in segments.models.tolist()]
-        trusted = np.array([own.trusted for own in detectors])
-        if gaps := Gaps.find(window, segments, trusted, first.options.lags):
-            gappy = [detectors[stream] for stream in gaps.segments.models.tolist()]
-            remaining = gaps.fill(window, [own._gap_model for own in gappy])
-        x = window if first._is_linear else cls._residuals(detectors, Rows(window, segments), gaps)
-        statistics, noise, errors = measure([own._steps for own in detectors], segments.counts, x, window)
-        if first.levels and first.levels.detrender:
-            each = ((detectors[stream].levels, part) for stream, part in by_model(segments.stream))
-            errors = np.concatenate([levels.errors(window[part]) for levels, part in each if levels])
-        missing = np.zeros((len(window), first.sensors), bool)
+        detectors, counts = [detectors[model] for model in segments.models.tolist()], segments.counts
+        trusted = np.array([detector.trusted for detector in detectors])
+        gaps = Gaps.find(window, segments, trusted, first.options.lags)
+        gappy = gaps.rows_by_stream if gaps else {}
+        lost = {stream: detectors[stream]._gap_model.fill(window, gaps, stream) for stream in gappy if gaps}
+
+        residuals = cls._centred_residuals(detectors, window, segments, gappy)
+        statistics = t2_and_spe([detector.pca for detector in detectors], residuals, counts)
+        noise = residuals * by_row([detector._noise_unit for detector in detectors], counts)
+        noise *= noise
         if gaps:
-            cls._make_up_for(gappy, gaps, remaining, statistics, noise)
-            cls._refill_levels(gappy, gaps, window, errors)
-            missing[gaps.rows] = gaps.missing[:, : first.sensors]
+            for stream in gappy:
+                detectors[stream]._gap_model.restore(statistics, noise, gaps, stream, lost[stream])
+
         values = {"t2": statistics[:, 0], "spe": statistics[:, 1]}
-        if first.levels:
-            values["shift"] = errors
+        if levels := [detector.levels for detector in detectors if detector.levels]:
+            values["shift"] = level_errors(levels, window, counts, gaps)
             values["noise"] = noise if noise.shape[1] == first.sensors else first._by_lag(noise).sum(axis=1)
 
         def blame(stream: int, some: IntArray, smoothed: Mapping[str, FloatArray]) -> FloatArray:
-            found = detectors[stream]._contributions(window[some], x[some], smoothed)
-            return np.where(missing[some], 0.0, found)
+            found = detectors[stream]._contributions(window[some], residuals[some], smoothed)
+            return np.where(gaps.missing[some, : first.sensors], 0.0, found) if gaps else found
 
         return Measures(values, blame_by_stream(blame, segments))
 
-    @property
-    def _is_linear(self) -> bool:
-        return not self.detrending or self.detrending.linear is not None
-
     @classmethod
-    def _residuals(cls, detectors: Sequence[Self], rows: Rows, gaps: Gaps | None) -> FloatArray:
-        """From detrenders that are not linear."""
-        filled, found = np.zeros(len(rows.z), bool), []
-        if gaps:
-            filled[gaps.rows] = True
-        for stream, part in by_model(rows.segments.stream):
-            own = detectors[stream]
-            assert own.detrending is not None
-            found.append(own.detrending.residuals(rows.z[part], filled[part], own.pca.mean))
-        return np.concatenate(found)
+    def _centred_residuals(
+        cls, detectors: Sequence[Self], window: FloatArray, segments: Segments, gappy: Mapping[int, IntArray]
+    ) -> FloatArray:
+        counts, sensors = segments.counts, detectors[0].sensors
+        means = by_row([detector._residual_offset for detector in detectors], counts)
+        detrendings = [detector.detrending for detector in detectors if detector.detrending]
+        if not detrendings:
+            return window - means
+        readings, inputs = window[:, :sensors], window[:, sensors:]
+        if slopes := [linear.coefficients for each in detrendings if (linear := each.linear)]:
+            expected = multiply(inputs, slopes, counts)
+            expected += means
+            return np.subtract(readings, expected, out=expected)
+        residuals = readings - means
+        for stream, rows in by_model(segments.stream):
+            detrending = detrendings[stream]
+            residuals[rows] -= detrending.detrender.predict(inputs[rows])
+            if stream in gappy:  # these rows were filled by the linear stand-in, which must judge them too
+                residuals[gappy[stream]] = (window[gappy[stream]] - detrending.mean) @ detrending.linear_map
+        return residuals
 
     @cached_property
-    def _steps(self) -> LinearSteps:
-        return LinearSteps.of(
-            self.detrending.linear if self.detrending else None,
-            self.pca,
-            np.ones(len(self.pca.scale)) if self.overfitted else 1 / self.pca.scale,
-            self.levels if self.levels and not self.levels.detrender else None,
-        )
+    def _residual_offset(self) -> FloatArray:
+        """The mean of the residuals, with the intercept of a linear detrender."""
+        linear = self.detrending.linear if self.detrending else None
+        return self.pca.mean + linear.intercept if linear else self.pca.mean
 
-    @classmethod
-    def _make_up_for(
-        cls, gappy: Sequence[Self], gaps: Gaps, left: Remaining, statistics: FloatArray, noise: FloatArray
-    ) -> None:
-        """Bring the measures of filled rows to the size of whole rows', in place."""
-        statistics[gaps.rows] = left.restore(statistics[gaps.rows])
-        usual = np.square([own.pca.scale * own._steps.unit for own in gappy])[gaps.segments.stream]
-        missing = gaps.missing[:, : noise.shape[1]]
-        noise[gaps.rows] = np.where(missing, usual, noise[gaps.rows] / left.error_share)
-
-    @classmethod
-    def _refill_levels(
-        cls, gappy: Sequence[Self], gaps: Gaps, window: FloatArray, errors: FloatArray
-    ) -> None:
-        """The levels fill a missing sensor by their own relations. A missing lag is nothing to them."""
-        lacking = gaps.segments.total(np.asarray(gaps.missing[:, : gappy[0].sensors].any(axis=1)))
-        for stream, part in by_model(gaps.segments.stream):
-            if (levels := gappy[stream].levels) and (levels.detrender or lacking[stream]):
-                errors[gaps.rows[part]] = levels.errors(window[gaps.rows[part]], gaps.missing[part])
+    @cached_property
+    def _noise_unit(self) -> FloatArray:
+        """What each residual is multiplied by for `noise`."""
+        return np.ones(len(self.pca.scale)) if self.overfitted else 1 / self.pca.scale
 
     def _contributions(
         self, window: FloatArray, residuals: FloatArray, smoothed: Mapping[str, FloatArray]
     ) -> FloatArray:
-        if not self._is_linear:
-            centred = residuals - self.pca.mean
-            errors = (centred @ contributions.conditional_errors(self.pca.covariance_power(-1)))[:, None]
+        if self.detrending and not self.detrending.linear:
+            errors = (residuals @ contributions.conditional_errors(self.pca.covariance_power(-1)))[:, None]
         else:
             centred = window - (self.detrending or self.pca).mean
             errors = self._by_lag(contributions.errors_over_lags(centred, self.window_precision, self._roots))
         if not self.levels:
             return contributions.reconstruction(errors)
-        return contributions.with_memory(errors, self.levels.errors(window), smoothed, self.options.smoothing)
+        levels = level_errors([self.levels], window, np.array([len(window)]))
+        return contributions.with_memory(errors, levels, smoothed, self.options.smoothing)
 
     def _by_lag(self, values: FloatArray) -> FloatArray:
         """(rows, lags + 1, sensors), from a value for each place of a window."""
@@ -190,16 +176,15 @@ class PcaDetector(Detector[PcaOptions]):
 
     @cached_property
     def _gap_model(self) -> GapModel:
-        return GapModel.of(self.detrending, self.pca)
+        return GapModel.of(self.detrending, self.pca, self._noise_unit)
 
     @cached_property
     def _roots(self) -> FloatArray:
         return contributions.roots_over_lags(self.window_precision, self.options.lags)
 
-    @recent_property
+    @cached_property
     def window_precision(self) -> FloatArray:
-        precision = self.pca.covariance_power(-1)
-        return self.detrending.window_precision(precision) if self.detrending else precision
+        return window_precision(self.detrending, self.pca.covariance_power(-1))[0]
 
     def textbook_limit(self, statistic: str, rows: int, alpha: float) -> float | None:
         from spcmon.thresholds import hotelling_limit

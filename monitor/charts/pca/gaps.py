@@ -1,145 +1,182 @@
 """Scoring a window that has gaps: missing sensors, or lags that a new stream does not have yet.
 
-Each gap is filled with what the rest of the window implies. That leaves less to be surprised by, so T², SPE
-and each sensor's error come out too small, by an amount that the pattern of the gaps fixes. They are mapped
-back onto the distribution of a whole row, which keeps the false-signal rate and lets one limit serve.
+Each gap is filled with what the rest of the window implies. A filled window varies less than a whole one, so
+T², SPE and each sensor's error come out too small, by an amount that the pattern of the gaps fixes. They are
+mapped back onto the distribution of a whole row, which keeps the false-signal rate and lets one limit serve.
 
-With M the map from a centred window to its residuals, R their precision, and Q that of the inputs, a window
-has the precision P = M·R·Mᵀ + Q. The gaps m have the covariance P_mm⁻¹. With W their weights on the terms of
-T² and SPE, the terms' covariance C is that of a whole row, a diagonal, less Wᵀ·P_mm⁻¹·W. And a sum of squared
-terms has the mean tr C and the variance 2·tr C². Only the rows of P that are missing are worked out.
+T² and SPE are sums of squared terms. In a whole row the terms' covariance C is diagonal, and filling takes
+the `LostVariance` from it. A sum of squared terms has the mean tr C and the variance 2·tr C².
 """
 
-from collections.abc import Sequence
+import math
 from dataclasses import dataclass
-from functools import lru_cache
 from typing import NamedTuple, Self
 
 import numpy as np
 
 from spcmon._arrays import BoolArray, FloatArray, IntArray
+from spcmon._jit import Bools1, Bools2, Floats1, Floats2, Ints1, Written, compiled
+from spcmon.estimators.missing_values import LostVariance, fill_gaps_with_loss
 from spcmon.estimators.pca import Pca
+from spcmon.estimators.recursions import clipped, larger
 
-from ...core import kernels
 from ..segments import Segments
-from .residuals import Detrending
+from ..sensors.stacking import by_model
+from .residuals import Detrending, window_precision
 
-MOST_WILD = 6
+MOST_WILD_LAGS = 6
 """With more untrusted lags than this a row is scored without any, so that such rows share one pattern of
 gaps. In a plant-wide upset each would have its own, and that is a hundred times slower."""
 SLIGHT_SHRINKAGE = 0.01
 LEAST_SHARE = 0.01
 """What keeps less of its variance than this is not magnified any further."""
 
-_identity = lru_cache(maxsize=8)(np.eye)
 
-
-class GapModel(NamedTuple):
-    centre: FloatArray
-    on_sensors: FloatArray
-    """The first rows of M. The others are the negative `coefficients`."""
-    coefficients: FloatArray
-    projection: FloatArray
-    input_precision: FloatArray
-    """The `triangle` of Q."""
-    factors: FloatArray
-    """In the order of gaps.c."""
-    components: int
-    whole: FloatArray
-    """(2, 2): the means of T² and SPE in a window without gaps, then their variances."""
-
-    @classmethod
-    def of(cls, detrending: Detrending | None, pca: Pca) -> Self:
-        size = len(pca.mean)
-        on_sensors, coefficients = _identity(size), np.empty((0, size))
-        if detrending and detrending.linear:
-            coefficients = detrending.linear.coefficients
-        elif detrending:
-            on_sensors, coefficients = detrending.linear_map[:size], -detrending.linear_map[size:]
-        # An exact relation, such as a duplicate, has variance in the model only so that it can be inverted.
-        variances = pca.eigenvalues if pca.shrinkage < SLIGHT_SHRINKAGE else pca.variances
-        terms = variances * pca.weights
-        parts = terms[: pca.components], terms[pca.components :]
-        factors = 1 / (pca.weights * pca.variances), np.sqrt(variances / pca.variances), terms, 1 / pca.scale
-        return cls(
-            detrending.mean if detrending else pca.mean,
-            on_sensors,
-            coefficients,
-            pca.projection,
-            detrending.input_precision if detrending else np.empty(0),
-            np.array(factors),
-            pca.components,
-            np.array([[part.sum() for part in parts], [2 * part @ part for part in parts]]),
-        )
-
-
-@dataclass(frozen=True, eq=False)
-class Gaps:
+class Gaps(NamedTuple):
     """The places of some windows that are missing or not trusted."""
 
-    rows: IntArray
-    """By stream, and then by pattern. The arrays below have an entry for each of these."""
     missing: BoolArray
-    segments: Segments
-    """Its `models` are the streams that have a gap."""
+    """In the shape of the windows."""
+    rows_by_stream: dict[int, IntArray]
+    """The rows that have a gap, for each stream that has any."""
 
     @classmethod
-    def find(cls, window: FloatArray, segments: Segments, trusted: FloatArray, lags: int) -> Self | None:
+    def find(cls, window: FloatArray, segments: Segments, trusted: FloatArray, lags: int) -> "Gaps | None":
         """`trusted` has each stream's `trusted_magnitudes`."""
-        pattern, missing = kernels.call(
-            "find_gaps",
-            counts=segments.counts,
-            window=window,
-            bound=trusted,
-            most_wild=MOST_WILD,
-            first_lag=window.shape[1] // (lags + 1),
-        )
-        if not len(rows := np.flatnonzero(pattern)):
+        missing, gappy = np.zeros(window.shape, bool), np.zeros(len(window), bool)
+        _mark_gaps(window, segments.stream, trusted, window.shape[1] // (lags + 1), missing, gappy)
+        if not len(rows := np.flatnonzero(gappy)):
             return None
-        rows = rows[np.lexsort((pattern[rows], segments.stream[rows]))]
-        streams, numbers = np.unique(segments.stream[rows], return_inverse=True)
-        return cls(rows, missing[rows], Segments(numbers, streams))
+        return cls(missing, {stream: rows[part] for stream, part in by_model(segments.stream[rows])})
 
-    def fill(self, window: FloatArray, models: Sequence[GapModel]) -> "Remaining":
-        """In place. There is a model for each stream that has a gap."""
-        each = dict(zip(GapModel._fields, map(list, zip(*models, strict=True)), strict=True))
-        centre, components, whole = (np.array(each.pop(name)) for name in ("centre", "components", "whole"))
-        moments, share, *_ = kernels.call(
-            "fill_windows",
-            counts=self.segments.counts,
-            chosen=self.rows,
-            missing=self.missing,
-            centre=centre,
-            components=components,
-            window=window,
-            **each,
-        )
-        whole = whole[self.segments.stream]
-        left = whole - moments
-        return Remaining(left[:, 0], left[:, 1], np.maximum(1 - share, LEAST_SHARE), whole[:, 0], whole[:, 1])
+
+@compiled
+def _mark_gaps(
+    window: Floats2,
+    stream: Ints1,
+    trusted: Floats2,
+    first_lag: int,
+    missing: Written[Bools2],
+    gappy: Written[Bools1],
+) -> None:
+    for row in range(len(window)):
+        values, bounds, gaps, trusted_count = window[row], trusted[stream[row]], missing[row], 0
+        for j in range(len(values)):
+            trusted_count += abs(values[j]) <= bounds[j]
+        if trusted_count == len(values):
+            continue
+        gappy[row], wild_count = True, 0
+        for j in range(len(values)):
+            gaps[j] = not abs(values[j]) <= bounds[j]
+            wild_count += abs(values[j]) > bounds[j]
+        if wild_count > MOST_WILD_LAGS:
+            for j in range(first_lag, len(values)):
+                gaps[j] = True
 
 
 @dataclass(frozen=True, eq=False)
-class Remaining:
-    """What remains, in each filled window, of the variation of a whole one."""
+class GapModel:
+    """A window as normal data: what fills its gaps, and what its measures lose by that."""
 
+    detrending: Detrending | None
+    pca: Pca
     mean: FloatArray
-    """(rows, 2): of T² and SPE, as is `variance`."""
-    variance: FloatArray
-    error_share: FloatArray
-    """(rows, errors): the share of each error's variance."""
-    whole_mean: FloatArray
-    """Of T² and SPE in a window without gaps, as is `whole_variance`."""
-    whole_variance: FloatArray
+    """Of a window."""
+    residual_precision: FloatArray
+    term_variances: FloatArray
+    """The diagonal of C."""
+    term_scales: FloatArray
+    """The standard deviation of each term, as a share of what the shrunk covariance says."""
+    usual_noise: FloatArray
+    """The mean of each squared error."""
+    edges: IntArray
+    """Where the terms of T² and of SPE begin and end."""
 
-    def restore(self, statistics: FloatArray) -> FloatArray:
-        """Carry (rows, 2) statistics to the same quantile of a whole row's, as scaled chi-squares: by Wilson
-        and Hilferty, their cube roots are nearly normal."""
-        whole = np.maximum(self.whole_mean, 1e-100)
-        mean = np.maximum(self.mean, LEAST_SHARE**2 * whole)
-        skew = np.clip(self.variance / (9 * mean**2), 1e-6, 2 / 9)  # 2 / 9ν, for ν degrees of freedom
-        whole_skew = self.whole_variance / (9 * whole**2)
-        score = (np.cbrt(statistics / mean) - 1 + skew) / np.sqrt(skew)
-        restored = whole * np.maximum(1 - whole_skew + score * np.sqrt(whole_skew), 0) ** 3
-        alive = self.whole_mean > 1e-6  # SPE is not, if the components explain everything
-        return np.where(alive, restored, statistics)
+    @classmethod
+    def of(cls, detrending: Detrending | None, pca: Pca, noise_unit: FloatArray) -> Self:
+        # An exact relation, such as a duplicate, has variance in the model only so that it can be inverted.
+        variances = pca.eigenvalues if pca.shrinkage < SLIGHT_SHRINKAGE else pca.variances
+        return cls(
+            detrending,
+            pca,
+            mean=(detrending or pca).mean,
+            residual_precision=pca.covariance_power(-1),
+            term_variances=variances * pca.weights,
+            term_scales=np.sqrt(variances / pca.variances),
+            usual_noise=np.square(pca.scale * noise_unit),
+            edges=np.array([0, pca.components, len(pca.mean)]),
+        )
+
+    def fill(self, window: FloatArray, gaps: Gaps, stream: int) -> LostVariance:
+        """Fill one stream's rows in place. Returns what their terms lose, and after those their errors.
+
+        Only the rows of the matrices at the missing places are computed. Every stream begins with gaps, and
+        whole matrices for each model would double the memory of a fleet.
+        """
+        rows, width, size = gaps.rows_by_stream[stream], len(self.mean), len(self.term_variances)
+        missing = gaps.missing[rows]
+        places = missing.any(axis=0).nonzero()[0]
+        precision, weights = np.empty((width, width)), np.empty((width, 2 * size))
+        precision[places], to_residuals = window_precision(self.detrending, self.residual_precision, places)
+        weights[places, :size] = to_residuals @ self.pca.projection * self.term_scales
+        weights[places, size:] = to_residuals / self.pca.scale
+
+        given = window[rows]
+        filled, lost = fill_gaps_with_loss(given - self.mean, missing, precision, weights, self.edges)
+        window[rows] = np.add(filled, self.mean, out=given, where=missing)
+        return lost
+
+    def restore(
+        self, statistics: FloatArray, noise: FloatArray, gaps: Gaps, stream: int, lost: LostVariance
+    ) -> None:
+        """Bring T², SPE and the squared errors of one stream's filled rows to the size of whole rows'."""
+        rows = gaps.rows_by_stream[stream]
+        _restore_statistics(statistics, rows, *lost, self.term_variances, self.edges)
+        _restore_noise(noise, gaps.missing, rows, lost.diagonal, self.usual_noise)
+
+
+@compiled
+def _restore_statistics(
+    statistics: Written[Floats2],
+    rows: Ints1,
+    lost: Floats2,
+    lost_squares: Floats2,
+    term_variances: Floats1,
+    edges: Ints1,
+) -> None:
+    """Carry each statistic to the same quantile of a whole row's, both taken as scaled chi-squares.
+
+    By Wilson and Hilferty, the cube root of a chi-square over its ν degrees of freedom is nearly normal, with
+    the variance 2 / 9ν and a mean of 1 less that.
+    """
+    for part in range(2):
+        start, end = edges[part], edges[part + 1]
+        whole_mean = whole_variance = 0.0
+        for j in range(start, end):
+            whole_mean += term_variances[j]
+            whole_variance += 2 * term_variances[j] * term_variances[j]
+        if whole_mean <= 1e-6:  # SPE, where the components explain everything
+            continue
+        whole_spread = whole_variance / (9 * whole_mean * whole_mean)
+        for i in range(len(rows)):
+            mean, variance = whole_mean, whole_variance + 2 * lost_squares[i, part]
+            for j in range(start, end):
+                mean -= lost[i, j]
+                variance -= 4 * lost[i, j] * term_variances[j]
+            mean = larger(mean, LEAST_SHARE * LEAST_SHARE * whole_mean)
+            spread = clipped(variance / (9 * mean * mean), 1e-6, 2 / 9)
+            score = ((statistics[rows[i], part] / mean) ** (1 / 3) - 1 + spread) / math.sqrt(spread)
+            root = larger(1 - whole_spread + score * math.sqrt(whole_spread), 0.0)
+            statistics[rows[i], part] = whole_mean * root * root * root
+
+
+@compiled
+def _restore_noise(
+    noise: Written[Floats2], missing: Bools2, rows: Ints1, lost: Floats2, usual: Floats1
+) -> None:
+    """Divide each squared error by the share of its variance that is left. A missing one gets its mean."""
+    for i in range(len(rows)):
+        row, lost_share = rows[i], lost[i, len(usual) :]
+        for j in range(len(usual)):
+            restored = noise[row, j] / larger(1 - lost_share[j], LEAST_SHARE)
+            noise[row, j] = usual[j] if missing[row, j] else restored

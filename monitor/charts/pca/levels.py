@@ -4,21 +4,23 @@ A model that predicts from the last rows follows a lasting step, and soon finds 
 cannot. It gives two errors for each sensor: from its own mean, and from what the other sensors imply.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 
-from spcmon._arrays import BoolArray, FloatArray, IntArray
+from spcmon._arrays import FloatArray, IntArray
 from spcmon.estimators.contributions import conditional_errors
 from spcmon.estimators.covariance import choose_shrinkage, inverse, moments, scales, shrink
 from spcmon.estimators.detrenders import Detrender, detrender_from_dict
 from spcmon.estimators.detrenders.linear import LinearDetrender
 from spcmon.estimators.missing_values import fill_gaps
+from spcmon.estimators.stacks import by_row, multiply
 
 from ..sensors import Sample, read_array, read_covariance, write_covariance
+from .gaps import Gaps
 from .options import PcaOptions
 from .regression import regress
 from .residuals import FOLD_SCALE, Detrending
@@ -68,29 +70,9 @@ class Levels:
         return conditional_errors(inverse(self.covariance / np.outer(units, units)))
 
     @property
-    def _precision(self) -> FloatArray:
+    def precision(self) -> FloatArray:
         """Worked back, as each matrix that a model keeps counts in a large fleet."""
-        return self.given_the_others * np.diag(self.given_the_others)
-
-    def errors(self, window: FloatArray, missing: BoolArray | None = None) -> FloatArray:
-        """(rows, 2 × sensors): in standard deviations: each sensor alone, then each given the others.
-
-        The window's missing values are filled. The errors of a sensor that was `missing` are 0.
-        """
-        sensors = len(self.mean)
-        centred = window[:, :sensors] - self.mean
-        if self.detrender:
-            centred -= self.detrender.predict(window[:, self.covariates])
-            centred /= scales(self.covariance)
-        if missing is not None and len(rows := np.flatnonzero(missing[:, :sensors].any(axis=1))):
-            # Filled anew, to agree with this model's own relations.
-            centred[rows] = fill_gaps(centred[rows], missing[rows, :sensors], self._precision)[0]
-        errors = np.hstack([centred, centred @ self.given_the_others])
-        if missing is not None:
-            errors[:, :sensors][missing[:, :sensors]] = 0.0
-            if self.detrender and not isinstance(self.detrender, LinearDetrender):  # the filling is linear
-                errors[missing[:, self.covariates].any(axis=1)] = 0.0
-        return errors
+        return self.given_the_others * self.given_the_others.diagonal()
 
     def to_dict(self) -> dict[str, Any]:
         return {
@@ -109,6 +91,36 @@ class Levels:
             read_covariance(stored["covariance"], sensors),
             float(stored["shrinkage"]),
         )
+
+
+def level_errors(
+    models: Sequence[Levels], window: FloatArray, counts: IntArray, gaps: Gaps | None = None
+) -> FloatArray:
+    """(rows, 2 × sensors), in standard deviations: each sensor alone, then each given the others.
+
+    The models are of one shape, and have so many rows each. The `gaps` of the window must have been filled.
+    The errors of a missing sensor are 0.
+    """
+    first, sensors = models[0], len(models[0].mean)
+    errors = np.empty((len(window), 2 * sensors))
+    alone = errors[:, :sensors]
+    np.subtract(window[:, :sensors], by_row([levels.mean for levels in models], counts), out=alone)
+    if first.detrender:
+        for levels, end, count in zip(models, counts.cumsum(), counts, strict=True):
+            assert levels.detrender is not None
+            part = slice(end - count, end)
+            alone[part] -= levels.detrender.predict(window[part, levels.covariates])
+            alone[part] /= scales(levels.covariance)
+    if gaps:  # filled anew: a value that was implied by the lags would break the relations between levels
+        for model, rows in gaps.rows_by_stream.items():
+            if (missing := gaps.missing[rows, :sensors]).any():
+                alone[rows] = fill_gaps(alone[rows], missing, models[model].precision)
+    multiply(alone, [levels.given_the_others for levels in models], counts, errors[:, sensors:])
+    if gaps:
+        np.copyto(alone, 0.0, where=gaps.missing[:, :sensors])
+        if first.detrender and not isinstance(first.detrender, LinearDetrender):  # the filling is linear
+            errors[gaps.missing[:, first.covariates].any(axis=1)] = 0.0
+    return errors
 
 
 def _covariate_places(sensors: int, options: PcaOptions) -> IntArray:

@@ -2,12 +2,12 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any, Self
 
 import numpy as np
 
-from spcmon._arrays import BoolArray, FloatArray
+from spcmon._arrays import FloatArray, IntArray
 from spcmon.estimators.covariance import (
     choose_shrinkage,
     from_triangle,
@@ -25,6 +25,8 @@ from .regression import regress
 
 FOLD_SCALE = 0.25
 """In a fold, no column is taken to vary less than this share of what it does over all rows."""
+
+_identity = lru_cache(maxsize=8)(np.eye)
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,13 +56,6 @@ class Detrending:
         inputs = triangle(shrink(moments(x)[1], shrinkage, FOLD_SCALE))
         return cls(detrender, sample.z.mean(axis=0), inputs, shrinkage, stand_in), residuals
 
-    def residuals(self, window: FloatArray, filled: BoolArray, mean: FloatArray) -> FloatArray:
-        """Those of the rows that were `filled` come from the `linear_map`, and get the residuals' `mean`."""
-        sensors = len(mean)
-        residuals = window[:, :sensors] - self.detrender.predict(window[:, sensors:])
-        residuals[filled] = (window[filled] - self.mean) @ self.linear_map + mean
-        return residuals
-
     @property
     def linear(self) -> LinearDetrender | None:
         """The detrender, if it is linear."""
@@ -70,14 +65,6 @@ class Detrending:
     def linear_map(self) -> FloatArray:
         """(width, sensors): takes a centred window to its centred residuals."""
         return _linear_map(self.detrender) if self.stand_in is None else self.stand_in
-
-    def window_precision(self, residual_precision: FloatArray) -> FloatArray:
-        """The inverse covariance of a window, whose residuals are independent of its inputs."""
-        sensors = len(residual_precision)
-        linear_map = self.linear_map
-        precision = linear_map @ residual_precision @ linear_map.T
-        precision[sensors:, sensors:] += from_triangle(self.input_precision)
-        return precision
 
     @cached_property
     def input_precision(self) -> FloatArray:
@@ -110,6 +97,26 @@ class Detrending:
         )
 
 
+def window_precision(
+    detrending: Detrending | None, residual_precision: FloatArray, places: IntArray | None = None
+) -> tuple[FloatArray, FloatArray]:
+    """The inverse covariance of a window, and the `linear_map`; or only their rows at some rising places.
+
+    The residuals are independent of the inputs, so the first is M·R·Mᵀ + Q, with M the `linear_map`, R the
+    precision of the residuals and Q that of the inputs.
+    """
+    size = len(residual_precision)
+    linear_map = detrending.linear_map if detrending else _identity(size)
+    places = np.arange(len(linear_map)) if places is None else places
+    to_residuals = linear_map[places]
+    if not detrending:
+        return residual_precision[places], to_residuals
+    precision = to_residuals @ residual_precision @ linear_map.T
+    first_input = places.searchsorted(size)
+    precision[first_input:, size:] += from_triangle(detrending.input_precision, places[first_input:] - size)
+    return precision, to_residuals
+
+
 def _linear_map(detrender: Detrender) -> FloatArray:
     assert isinstance(detrender, LinearDetrender)
-    return np.vstack([np.eye(detrender.shape[1]), -detrender.coefficients])
+    return np.concatenate([_identity(detrender.shape[1]), -detrender.coefficients])

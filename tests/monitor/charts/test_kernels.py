@@ -110,16 +110,6 @@ def test_the_averages_of_a_level(counts, k, seed):
 
 
 @shapes
-def test_filled_levels_are_the_conditional_means(counts, k, seed):
-    rng = np.random.default_rng(seed)
-    levels, x = levels_of(k, rng), rng.normal(size=(sum(counts), k))
-    missing = np.repeat(rng.random((len(counts), k)) < rng.random((len(counts), 1)), counts, axis=0)
-    missing[:, 0] = True
-    found = levels.filled(np.where(missing, np.nan, x), missing)
-    np.testing.assert_allclose(found, fill_gaps(x, missing, levels.precision)[0], atol=1e-9)
-
-
-@shapes
 def test_a_step_is_that_of_the_least_round_of_four_readings(counts, k, seed):
     (segments, parts), rng = streams_of(counts), np.random.default_rng(seed)
     digits = np.repeat(rng.choice([0, 1, 5, 5], (sum(counts), 1)), 6, axis=0)[: sum(counts)]
@@ -156,7 +146,7 @@ def test_the_followed_levels(counts, k, seed):
             rest = slow[row] - level - step
             far = (np.abs(rest) > wander.FAR * share) | (np.abs(seen.fast[row] - level) > wander.FAR + reach)
             rest = np.where(far, 0, rest)[None]
-            rest = fill_gaps(rest, missing[[row]], levels.precision)[0] if missing[row].any() else rest
+            rest = fill_gaps(rest, missing[[row]], levels.precision) if missing[row].any() else rest
             far |= np.abs(rest[0] @ levels.relations) > wander.FAR_FROM_OTHERS * share
             coming_home = (np.abs(slow[row]) < 1) & (step * level < 0)
             level = level + np.where((far & ~coming_home) | missing[row], 0, step)

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from spcmon import Batch, Engine, fit
-from spcmon.monitor.charts.pca import PcaChart, recent_cache
+from spcmon.monitor.charts.pca import PcaChart
 from spcmon.monitor.engine import Models
 from tests.support.plants import Plant
 
@@ -85,18 +85,3 @@ def test_a_stream_in_a_stack_gets_what_it_would_alone(case, monkeypatch):
         np.testing.assert_allclose(values, expected_values, rtol=1e-8, atol=1e-10)
         assert told == expected
         assert told[0]
-
-
-def test_only_the_latest_values_of_a_recent_property_are_kept():
-    class Owner:
-        made = 0
-
-        @recent_cache.recent_property
-        def value(self):
-            self.made += 1
-            return self.made
-
-    first, *others = (Owner() for _ in range(recent_cache.KEPT + 1))
-    assert (first.value, first.value) == (1, 1)
-    assert all(other.value == 1 for other in others)
-    assert (others[-1].value, first.value) == (1, 2)

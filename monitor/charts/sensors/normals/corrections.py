@@ -98,7 +98,7 @@ def _take_out_rounding(
         errors = z @ to_errors
         if (incomplete := np.isnan(errors[:, 0])).any():
             gappy = z[incomplete]
-            errors[incomplete] = fill_gaps(gappy, np.isnan(gappy), precision)[0] @ to_errors
+            errors[incomplete] = fill_gaps(gappy, np.isnan(gappy), precision) @ to_errors
         z[:, places if len(places) < z.shape[1] else slice(None)] -= errors.clip(-step, step, out=errors)
         if z is not window:
             window[rows] = z

@@ -11,11 +11,11 @@ from numpy.typing import NDArray
 from spcmon._arrays import BoolArray, FloatArray, IntArray, read_array
 from spcmon.estimators.contributions import conditional_errors
 from spcmon.estimators.covariance import choose_shrinkage, inverse, moments, scales, shrink
+from spcmon.estimators.missing_values import fill_gaps
 
-from ....core import kernels
 from ...segments import Segments
 from ..lagged_rows import LaggedRows, standardised
-from ..stacking import Stackable, by_model, run_starts
+from ..stacking import Stackable, by_model
 from ..stored import read_covariance, write_covariance
 
 FURTHEST = 1e4
@@ -162,13 +162,7 @@ class SensorLevels(Stackable):
         """With what the others imply in the place of each `missing` level, so that it breaks no relation."""
         if missing is None or not missing.any():
             return levels
-        models = np.zeros(len(levels), np.int64) if self.models is None else self.models
-        starts = run_starts(models)
-        counts, x = np.diff(starts, append=len(models)), np.array(levels, np.float64, order="C")
-        kernels.call(
-            "fill_levels", counts=counts, missing=missing, precision=self.precisions(models[starts]), x=x
-        )
-        return x
+        return self._by_model(lambda model, x, gaps: fill_gaps(x, gaps, model.precision), levels, missing)
 
     def to_dict(self) -> dict[str, Any]:
         arrays = {name: getattr(self, name).tolist() for name in ("columns", "mean", "scale", "slopes")}

@@ -1,4 +1,4 @@
-"""The PCA chart's kernels beside the textbook's formulas, for stacks of unlike models."""
+"""The PCA chart's measures beside the textbook's formulas, for stacks of unlike models."""
 
 import numpy as np
 import pytest
@@ -6,11 +6,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from spcmon.monitor.charts.pca.detector import PcaDetector
-from spcmon.monitor.charts.pca.gaps import LEAST_SHARE, MOST_WILD, SLIGHT_SHRINKAGE, GapModel, Gaps
+from spcmon.monitor.charts.pca.gaps import LEAST_SHARE, MOST_WILD_LAGS, SLIGHT_SHRINKAGE, Gaps
 from spcmon.monitor.charts.pca.options import PcaOptions
 from spcmon.monitor.charts.sensors import Rows, Sample, Segments
 
-# Widths on both sides of one and of three vectors, and counts on both sides of a block and of a tile.
+# Widths on both sides of the CPU's vectors.
 shapes = given(
     st.lists(st.integers(1, 70), min_size=1, max_size=3),
     st.sampled_from([1, 2, 3, 4, 7, 8, 9, 12, 13, 23, 24, 25, 33]),
@@ -52,13 +52,24 @@ def test_the_measures_of_whole_rows(detrend, counts, sensors, seed):
 
 
 @shapes
-def test_a_whole_row_gets_the_same_bits_wherever_the_batch_is_cut(counts, sensors, seed):
+def test_a_whole_row_gets_the_same_measures_wherever_the_batch_is_cut(counts, sensors, seed):
+    """Up to rounding: the order in which BLAS adds depends on the number of rows."""
     (detector,), window, segments = stack_of([sum(counts)], sensors, seed, "ridge")
     whole = detector.measure(Rows(window, segments), {}).values
     parts = np.split(window, np.cumsum(counts)[:-1])
     cut = [detector.measure(Rows(z, Segments(np.zeros(len(z), int))), {}).values for z in parts]
     for name, values in whole.items():
-        assert (np.concatenate([part[name] for part in cut]) == values).all()
+        np.testing.assert_allclose(np.concatenate([part[name] for part in cut]), values, 1e-11, 1e-12)
+
+
+def same_quantile(value, mean, variance, whole_mean, whole_variance):
+    """From one scaled chi-square to another, by Wilson and Hilferty's normal cube roots."""
+    if not whole_mean:
+        return value
+    mean = max(mean, LEAST_SHARE**2 * whole_mean)
+    spread, whole_spread = np.clip(variance / mean**2, 9e-6, 2) / 9, whole_variance / whole_mean**2 / 9
+    score = (np.cbrt(value / mean) - (1 - spread)) / np.sqrt(spread)
+    return whole_mean * max(1 - whole_spread + score * np.sqrt(whole_spread), 0) ** 3
 
 
 def what_remains(detector, missing):
@@ -84,26 +95,32 @@ def test_gaps_get_their_conditional_means_and_leave_the_moments_of_theory(detren
     patterns[1, -1], patterns[2, sensors:], patterns[:, 0] = True, True, False
     missing = patterns[np.r_[1, rng.integers(4, size=len(window) - 1)]]
     filled = np.where(missing, np.nan, window)
-    gaps = Gaps.find(filled, segments, np.full((len(counts), 2 * sensors), np.inf), lags=1)
-    assert sorted(gaps.rows) == np.flatnonzero(missing.any(axis=1)).tolist()
-    models = [GapModel.of(detectors[s].detrending, detectors[s].pca) for s in gaps.segments.models]
-    left = gaps.fill(filled, models)
+    measures = PcaDetector.measure_each(detectors, Rows(filled, segments)).values
     assert (filled[~missing] == window[~missing]).all()
-    for i, row in list(enumerate(gaps.rows))[::3]:
-        own = detectors[segments.stream[row]]
-        slopes, mean, variance, share = what_remains(own, missing[row])
-        centre = (own.detrending or own.pca).mean
+    for row in np.flatnonzero(missing.any(axis=1))[::3]:
+        detector = detectors[segments.stream[row]]
+        pca, centre = detector.pca, (detector.detrending or detector.pca).mean
+        slopes, mean, variance, share = what_remains(detector, missing[row])
         assert filled[row] == pytest.approx(centre + (window[row] - centre)[~missing[row]] @ slopes, abs=1e-7)
-        assert left.mean[i] == pytest.approx(mean, abs=1e-7)
-        assert left.variance[i] == pytest.approx(variance, abs=1e-7)
-        assert left.error_share[i] == pytest.approx(np.maximum(share, LEAST_SHARE), abs=1e-7)
+
+        residual = filled[row] - centre
+        residual = residual @ detector.detrending.linear_map if detector.detrending else residual
+        _, whole_mean, whole_variance, _ = what_remains(detector, np.zeros(2 * sensors, bool))
+        small = pca.statistics(residual[None] + pca.mean)[0]
+        for name, *parts in zip(
+            ("t2", "spe"), small, mean, variance, whole_mean, whole_variance, strict=True
+        ):
+            assert measures[name][row] == pytest.approx(same_quantile(*parts), rel=1e-5, abs=1e-7)
+        noise = np.where(missing[row, : len(share)], pca.scale**2, residual**2 / share.clip(LEAST_SHARE))
+        noise /= 1 if detector.overfitted else pca.scale**2
+        assert measures["noise"][row] == pytest.approx(noise.reshape(-1, sensors).sum(axis=0), abs=1e-7)
 
 
 def test_a_wild_lag_is_a_gap_and_many_make_every_lag_one():
     window, trusted = np.zeros((4, 20)), np.r_[np.full(10, np.inf), np.full(10, 5.0)]
     window[0, 3] = 1e9
-    window[1, 10 : 11 + MOST_WILD] = window[2, 10 : 10 + MOST_WILD] = -6
+    window[1, 10 : 11 + MOST_WILD_LAGS] = window[2, 10 : 10 + MOST_WILD_LAGS] = -6
     window[3, 10:] = 5
     gaps = Gaps.find(window, Segments(np.zeros(4, int)), trusted[None], lags=1)
-    found = {row: np.flatnonzero(own).tolist() for row, own in zip(gaps.rows, gaps.missing, strict=True)}
-    assert found == {1: list(range(10, 20)), 2: list(range(10, 10 + MOST_WILD))}
+    found = {row: np.flatnonzero(gaps.missing[row]).tolist() for row in gaps.rows_by_stream[0]}
+    assert found == {1: list(range(10, 20)), 2: list(range(10, 10 + MOST_WILD_LAGS))}

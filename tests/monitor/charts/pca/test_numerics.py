@@ -9,7 +9,7 @@ from scipy.signal import lfilter
 
 from spcmon.estimators.covariance import choose_shrinkage
 from spcmon.estimators.ewma import variance_freedom
-from spcmon.estimators.missing_values import fill_gaps, impute
+from spcmon.estimators.missing_values import fill_gaps, fill_gaps_with_loss, impute
 from spcmon.estimators.outliers import gross_outliers
 from spcmon.estimators.pca import fit_pca
 from spcmon.monitor.charts.segments import Segments
@@ -46,17 +46,20 @@ def test_gaps_are_filled_with_conditional_means(share):
     x = plant(0, 200, 9)
     covariance, missing = np.cov(x.T), rng.random(x.shape) < share
     missing[:, 2] = True
-    filled, unknown = fill_gaps(
+    gappy, precision, weights = (
         np.where(missing, np.nan, x),
-        missing,
         np.linalg.inv(covariance),
-        lambda places, left: np.trace(left, axis1=1, axis2=2)[:, None],
+        rng.normal(size=(9, 5)),
     )
-    for row, m, got, total in zip(x, missing, filled, unknown, strict=True):
+    filled, lost = fill_gaps_with_loss(gappy, missing, precision, weights, np.array([0, 2, 5]))
+    assert (fill_gaps(gappy, missing, precision) == filled).all()
+    for row, m, got, diagonal, squares in zip(x, missing, filled, *lost, strict=True):
         slopes = covariance[m][:, ~m] @ np.linalg.inv(covariance[~m][:, ~m])
         assert got[m] == pytest.approx(slopes @ row[~m])
         assert (got[~m] == row[~m]).all()
-        assert total[0] == pytest.approx(np.trace(covariance[m][:, m] - slopes @ covariance[~m][:, m]))
+        unknown = weights[m].T @ (covariance[m][:, m] - slopes @ covariance[~m][:, m]) @ weights[m]
+        assert diagonal == pytest.approx(unknown.diagonal())
+        assert squares == pytest.approx([np.square(unknown[:2, :2]).sum(), np.square(unknown[2:, 2:]).sum()])
 
 
 def test_imputing_keeps_the_eigenvalues():
