@@ -16,7 +16,7 @@ import spcmon
 from benchmarks.isolation_forest import fit_forest
 from benchmarks.markdown import table
 from spcmon.monitor.core.label_index import LabelIndex
-from spcmon.monitor.replay.label_counts import LabelCounts
+from spcmon.monitor.replay.labels.counts import LabelCounts
 from tests.support import cli
 from tests.support.needs import DATA
 

@@ -8,9 +8,6 @@ from spcmon._arrays import FloatArray
 
 __all__ = ["Figure", "Findings", "Series", "Table"]
 
-PROMISE = "Overall false-signal rate"
-"""Begins the note that promises a rate, which a failed check takes out."""
-
 
 @dataclass(frozen=True)
 class Table:
@@ -49,7 +46,7 @@ class Figure:
 @dataclass(frozen=True)
 class Findings:
     notes: Sequence[str] = ()
-    """A few sentences on what was fitted and what it promises."""
+    """A few sentences on what was fitted."""
     warnings: Sequence[str] = ()
     tables: Sequence[Table] = ()
     figures: Sequence[Figure] = ()
@@ -59,3 +56,9 @@ class Findings:
     """The places in the training data of rows that no refit should learn from either."""
     verdict: Sequence[str] = ()
     """Whether the chart can be trusted, and what to do next. It is shown before all else."""
+    promises: Sequence[str] = ()
+    """Sentences that promise a false-signal rate. A forward check that fails withdraws them."""
+
+    @property
+    def statements(self) -> list[str]:
+        return [*self.notes, *self.promises]

@@ -6,12 +6,12 @@ import numpy as np
 
 from spcmon._arrays import BoolArray
 
-from ..core.batch import Batch
+from ..core.batch import Batch, Inputs
 from ..core.errors import InputError
 from ..core.label_index import NO_TIMES, LabelIndex
 from ..core.labels import Labels
 from ..core.names import Lookup
-from ..core.text import counted
+from ..core.text import counted, listing
 from .findings import Findings
 from .options import FitOptions, SensorOptions, off_rule
 
@@ -39,7 +39,9 @@ def rows_to_learn(data: Batch, options: FitOptions, labels: Labels | None) -> tu
 
 
 def columns_to_learn(data: Batch, options: FitOptions) -> Batch:
-    """Without the columns that only tell when the machine is off."""
+    """The columns that the chart declares; of sensors, all but those that only tell when it is off."""
+    if options.inputs.columns and not options.inputs.discover:
+        return _declared_columns(data, options.inputs)
     if not (isinstance(options, SensorOptions) and options.off_only and data.columns):
         return data
     unwatched = Lookup(options.off_only)
@@ -47,6 +49,20 @@ def columns_to_learn(data: Batch, options: FitOptions) -> Batch:
     if not columns:
         raise InputError("there is no sensor to monitor: every column is ignored")
     return data.select(columns)
+
+
+def _declared_columns(data: Batch, inputs: Inputs) -> Batch:
+    if lacking := [name for name in inputs.columns if name not in data.columns]:
+        raise InputError(f"the data has no column {listing(lacking)}")
+    data = data.select(inputs.columns)
+    if len(wrong := np.argwhere(inputs.forbidden(data.values))):
+        row, column = wrong[0]
+        name = inputs.columns[column]
+        raise InputError(
+            f"row {data.row[row]}: {name} is {data.values[row, column]:g}, "
+            f"but must be {inputs.types[name].value}"
+        )
+    return data
 
 
 def without(data: Batch, unwanted: BoolArray) -> Batch:

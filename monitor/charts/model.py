@@ -55,7 +55,7 @@ class Model:
     fit_id: str = ""
     """Names the fit by its options and training data. It is stored, so no later release alters it."""
 
-    @property
+    @cached_property
     def inputs(self) -> Inputs:
         """What the model asks of a log or a message."""
         own, rule = self.chart.inputs, off_rule(self.options)

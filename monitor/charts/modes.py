@@ -330,6 +330,7 @@ def _together(modes: Mapping[str, _Mode], found: Mapping[str, Findings], problem
     each = found.items()
     return Findings(
         notes=[f"Mode {label}: {note}" for label, f in each for note in f.notes],
+        promises=[f"Mode {label}: {promise}" for label, f in each for promise in f.promises],
         warnings=[*problems, *(f"mode {label!r}: {warning}" for label, f in each for warning in f.warnings)],
         tables=[
             *(replace(t, title=f"Mode {label}: {t.title}") for label, f in each for t in f.tables),

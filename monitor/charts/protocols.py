@@ -10,7 +10,7 @@ from ..core.batch import Batch
 from .base import Chart, Limits, Scores
 from .segments import State
 
-__all__ = ["Refittable", "Restartable", "Stackable", "WatchesSensors"]
+__all__ = ["Refittable", "Restartable", "ScoresInStacks", "WatchesSensors"]
 
 
 class Refittable(ABC):
@@ -33,7 +33,7 @@ def distance_between(refit: Chart, baseline: Chart) -> float:
     return refit.distance_from(baseline) if isinstance(refit, Refittable) else 0.0  # type: ignore[arg-type]
 
 
-class Stackable(ABC):
+class ScoresInStacks(ABC):
     """Scores the streams of many models in one call, which is faster where each has few rows."""
 
     @property
@@ -48,9 +48,9 @@ class Stackable(ABC):
 
 
 def stack(charts: Sequence[Chart]) -> Chart:
-    """Join charts of one `Stackable.shape`."""
+    """Join charts of one `ScoresInStacks.shape`."""
     first = charts[0]
-    assert isinstance(first, Stackable)
+    assert isinstance(first, ScoresInStacks)
     return first.stack(charts)  # type: ignore[arg-type]
 
 

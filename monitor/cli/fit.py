@@ -64,7 +64,7 @@ def command_for(kind: str) -> Command:
                 )
             except InputError as error:
                 raise InputError("\n".join([f"{source}: {error}", *log.describe(), *log.warnings])) from error
-            if check and batch.columns:
+            if check and options.inputs.of_sensors:
                 findings = check_forward(model, findings, batch, known, progress)
         model.save(output)
         if report:
@@ -96,7 +96,7 @@ def command_for(kind: str) -> Command:
 
 def _print(model: Model, findings: Findings, output: Path) -> None:
     terminal.say()
-    for line in findings.notes:
+    for line in findings.statements:
         terminal.say(line)
     for table in findings.tables:
         terminal.print_table(table)

@@ -86,6 +86,20 @@ class Inputs:
         """With exactly these columns. One that is not declared yet is a sensor."""
         return replace(self, types={name: self.types.get(name, ColumnType.READING) for name in names})
 
+    def conform(self, batch: "Batch") -> "Batch":
+        """The batch with exactly these columns, in which a value that its type forbids is missing."""
+        if self.in_subgroups:
+            return batch
+        batch = batch.select(self.columns)
+        if self.of_sensors:  # any number may be a reading
+            return batch
+        return replace(batch, values=np.where(self.forbidden(batch.values), np.nan, batch.values))
+
+    def forbidden(self, values: FloatArray) -> BoolArray:
+        """Of a table with these columns, the values that their types forbid."""
+        columns = zip(self.types.values(), values.T, strict=True)
+        return np.column_stack([kind.forbids(column) for kind, column in columns])
+
     @cached_property
     def columns(self) -> tuple[str, ...]:
         """The names in `Batch.columns`. A batch of subgroups has none."""
@@ -210,9 +224,9 @@ class Batch:
 
     def of_one_stream(self, rows: IntArray) -> Self:
         """A copy of some rows of one stream, which keeps no hold on the rest of the batch."""
-        own = {name: array[rows] for name, array in self._arrays().items()}
+        arrays = {name: array[rows] for name, array in self._arrays().items()}
         keys = [self.keys[self.stream[rows[0]]]] if len(rows) else []
-        return self._with({**own, "keys": keys, "stream": np.zeros(len(rows), np.int64)})
+        return self._with({**arrays, "keys": keys, "stream": np.zeros(len(rows), np.int64)})
 
     def _arrays(self) -> dict[str, NDArray[Any]]:
         return {name: value for name, value in vars(self).items() if isinstance(value, np.ndarray)}
@@ -264,12 +278,14 @@ class Batch:
         """One batch after another, with streams and sensors matched by name. Needs at least one."""
         if len(batches) == 1:
             return batches[0]
-        first, own = batches[0], [b._arrays() for b in batches]
+        first, contents = batches[0], [b._arrays() for b in batches]
         if first.columns and all(
-            (b.keys, b.columns, names.keys()) == (first.keys, first.columns, own[0].keys())
-            for b, names in zip(batches, own, strict=True)
+            (b.keys, b.columns, names.keys()) == (first.keys, first.columns, contents[0].keys())
+            for b, names in zip(batches, contents, strict=True)
         ):
-            return first._with({name: np.concatenate([each[name] for each in own]) for name in own[0]})
+            return first._with(
+                {name: np.concatenate([each[name] for each in contents]) for name in contents[0]}
+            )
         columns = tuple(dict.fromkeys(name for b in batches for name in b.columns))
         width = max(b.values.shape[1] for b in batches)
         parts = [b.select(columns) if columns else b.widen(width) for b in batches]

@@ -54,7 +54,7 @@ def show(listen: str, say: Say, stopped: Callable[[], bool]) -> None:
         for engine in engines.values():
             registry.add(engine)
         registry.health.set_charts(
-            ChartInfo(chart, m.kind, m.inputs.form, m.version) for chart, m in models.items()
+            ChartInfo(chart, m.kind, m.inputs.of_sensors, m.version) for chart, m in models.items()
         )
         registry.health.ready = True
         say(_introduction(server.address), "")

@@ -52,15 +52,15 @@ class AlarmFlags:
 
 
 def apply_rule(
-    segments: Segments, seen: Observations, inputs: AlarmInputs, rule: IntArray, status: StreamStatus
+    segments: Segments, observations: Observations, inputs: AlarmInputs, rule: IntArray, status: StreamStatus
 ) -> AlarmFlags:
     """Run the rule through a batch, and update the alarm and its counts of observations in `status`.
 
     `rule` holds each stream's raise_after and clear_after. An observation that was not scored is no
     evidence either way: it neither extends a run nor ends one. A machine that goes off clears its alarm.
     """
-    signal, scored = seen.signal, seen.unscored == Unscored.NO
-    off = seen.unscored == Unscored.OFF
+    signal, scored = observations.signal, observations.unscored == Unscored.NO
+    off = observations.unscored == Unscored.OFF
     calm = scored & ~signal & ~inputs.hold
     signal_run = segments.count_since(signal, (scored & ~signal) | off, status.signal_run)
     calm_run = segments.count_since(calm, scored & ~calm, status.calm_run)

@@ -47,7 +47,7 @@ def _relearn(chart: str, known: KnownStreams, stream: Stream, command: Batch) ->
 def _accept(chart: str, known: KnownStreams, stream: Stream, command: Batch) -> Answer:
     if (group := stream.group) is None:
         return None, "accept was ignored, as it is still learning"
-    if not group.of_sensors:
+    if not group.inputs.of_sensors:
         return (
             None,
             "accept was ignored, as only a chart of sensor rows takes it. Use `spcmon relearn`, or fit again",

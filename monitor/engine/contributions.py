@@ -21,28 +21,28 @@ class Signal:
     """Whether it is a change that stands out, and the contributors are those of the change."""
 
 
-def signals_on(rows: IntArray, seen: Observations, charts: list[ChartScores]) -> dict[int, Signal]:
+def signals_on(rows: IntArray, observations: Observations, charts: list[ChartScores]) -> dict[int, Signal]:
     """By row. Each of the `rows` must signal, or have a change."""
     if not len(rows):
         return {}
-    values, lower, upper = seen.values[rows], seen.lower[rows], seen.upper[rows]
+    values, lower, upper = observations.values[rows], observations.lower[rows], observations.upper[rows]
     with np.errstate(all="ignore"):
         excess = np.where(values < lower, (lower - values) / np.abs(lower), (values - upper) / np.abs(upper))
-    signal = np.asarray(seen.outside[rows].any(axis=1))
-    among = np.where(signal[:, None], seen.outside[rows], ~np.isnan(values))
+    signal = np.asarray(observations.outside[rows].any(axis=1))
+    among = np.where(signal[:, None], observations.outside[rows], ~np.isnan(values))
     worst = np.where(among, np.nan_to_num(excess), -np.inf).argmax(axis=1)
-    by_change = seen.escalated[rows] | ~signal
+    by_change = observations.escalated[rows] | ~signal
     contributors: dict[int, tuple[Contributor, ...]] = {}
     for chart in charts:
         local = np.minimum(np.searchsorted(chart.rows, rows), len(chart.rows) - 1)
-        own = chart.rows[local] == rows
-        if chart.scores.contributions and (mine := own & ~by_change).any():
-            statistics = np.array([chart.places.index(statistic) for statistic in worst[mine].tolist()])
-            found = largest(chart.scores.contributions(local[mine], statistics), chart.sensors)
-            contributors.update(zip(rows[mine].tolist(), found, strict=True))
-        if chart.scores.changes and (mine := own & by_change).any():
-            found = largest(chart.scores.changes.contributions(local[mine]), chart.sensors)
-            contributors.update(zip(rows[mine].tolist(), found, strict=True))
+        of_chart = chart.rows[local] == rows
+        if chart.scores.contributions and (chosen := of_chart & ~by_change).any():
+            statistics = np.array([chart.places.index(statistic) for statistic in worst[chosen].tolist()])
+            found = largest(chart.scores.contributions(local[chosen], statistics), chart.sensors)
+            contributors.update(zip(rows[chosen].tolist(), found, strict=True))
+        if chart.scores.changes and (chosen := of_chart & by_change).any():
+            found = largest(chart.scores.changes.contributions(local[chosen]), chart.sensors)
+            contributors.update(zip(rows[chosen].tolist(), found, strict=True))
     return {
         row: Signal(statistic, contributors.get(row, ()), changed)
         for row, statistic, changed in zip(rows.tolist(), worst.tolist(), by_change.tolist(), strict=True)

@@ -15,29 +15,33 @@ _BLIND = ~np.isin(np.arange(len(Unscored)), [Unscored.NO, *BY_DESIGN])
 
 
 def count(
-    status: StreamStatus, segments: Segments, seen: Observations, alarms: AlarmFlags, now: float
+    status: StreamStatus, segments: Segments, observations: Observations, alarms: AlarmFlags, now: float
 ) -> None:
     """Count a batch of observations, grouped by stream, into the status of its streams."""
-    scored = seen.unscored == Unscored.NO
-    blind = _BLIND[seen.unscored]
-    when = seen.batch.when
+    scored = observations.unscored == Unscored.NO
+    blind = _BLIND[observations.unscored]
+    when = observations.batch.when
     status.observations += segments.counts
-    status.signals += segments.total(seen.outside)
+    status.signals += segments.total(observations.outside)
     status.alarms += segments.total(alarms.raised)
     status.escalations += segments.total(alarms.escalated)
     status.last_escalation_seen[segments.total(alarms.escalated) > 0] = now
     status.unscored += np.bincount(
-        segments.stream * len(Unscored) + seen.unscored, minlength=status.unscored.size
+        segments.stream * len(Unscored) + observations.unscored, minlength=status.unscored.size
     ).reshape(-1, len(Unscored))
     status.unscored_run = segments.count_since(blind, ~blind, status.unscored_run)[segments.last]
     status.last_alarm_seen[segments.total(alarms.active & scored) > 0] = now
     _keep_latest(
-        segments, scored, (status.values, seen.values), (status.lower, seen.lower), (status.upper, seen.upper)
+        segments,
+        scored,
+        (status.values, observations.values),
+        (status.lower, observations.lower),
+        (status.upper, observations.upper),
     )
     _keep_latest(segments, alarms.raised, (status.last_alarm, when))
     _keep_latest(segments, alarms.escalated, (status.last_escalation, when))
     _keep_latest(segments, ~np.isnan(when), (status.last_observation, when))
-    _count_disorder(status, segments, seen.batch.time)
+    _count_disorder(status, segments, observations.batch.time)
 
 
 def _keep_latest(segments: Segments, chosen: BoolArray, *pairs: tuple[FloatArray, FloatArray]) -> None:

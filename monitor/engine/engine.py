@@ -78,8 +78,8 @@ class Engine:
         return sum(self._holding.values())
 
     @property
-    def waiting_lifetimes(self) -> dict[str, int]:
-        """By stream, the single lifetimes in its part-filled subgroup, if it has one."""
+    def waiting_values(self) -> dict[str, int]:
+        """By stream, the single values in its part-filled subgroup, if it has one."""
         return {name: len(stream.gathered) for name, stream in self._known.by_name.items() if stream.gathered}
 
     def __len__(self) -> int:

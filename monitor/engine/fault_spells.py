@@ -34,22 +34,22 @@ class SpellTracker:
     """The row and time of the stream's last observation before this batch."""
 
     def follow(
-        self, batch: Batch, own: range, runs: Iterable[tuple[str, SuspectRun]]
+        self, batch: Batch, rows: range, runs: Iterable[tuple[str, SuspectRun]]
     ) -> Iterator[FaultSpell]:
-        """The spells among the runs, which come in order with their sensors. `own` is the stream's rows."""
-        stream = batch.keys[batch.stream[own.start]]
+        """The spells among the runs, which come in order with their sensors. `rows` are the stream's."""
+        stream = batch.keys[batch.stream[rows.start]]
         for sensor, run in runs:
             key = sensor, run.condition
             if run.continued and key in self.latest:
                 row, time, length = self.latest[key]
-            elif run.first - run.lead < own.start and self.last_row:
+            elif run.first - run.lead < rows.start and self.last_row:
                 row, time, length = *self.last_row, 0
             else:
-                row, time, length = *_place(batch, max(run.first - run.lead, own.start)), 0
+                row, time, length = *_place(batch, max(run.first - run.lead, rows.start)), 0
             self.latest[key] = row, time, length + run.length
             if run.faulty:
                 yield FaultSpell(stream, sensor, run.condition, row, time, length + run.length)
-        self.last_row = _place(batch, own[-1])
+        self.last_row = _place(batch, rows[-1])
 
 
 def _place(batch: Batch, index: int) -> tuple[int, float]:

@@ -1,4 +1,4 @@
-"""Gathering single lifetimes into subgroups, stream by stream."""
+"""Gathering single values into subgroups, stream by stream."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -26,23 +26,23 @@ Units = list[Unit]
 
 
 def gather(batch: Batch, waiting: Sequence[Units], sizes: Sequence[int]) -> tuple[Batch, IntArray]:
-    """Turn single lifetimes into subgroups; return the observations, and the row that each stands on.
+    """Turn single values into subgroups; return the observations, and the row that each stands on.
 
     `waiting` and `sizes` go by `batch.keys`, and `waiting` is updated. A subgroup takes the row, time
-    and name of its last unit. A lifetime that is missing takes no place in one.
+    and name of its last unit. A missing value takes no place in one.
     """
     assert batch.single is not None
-    orders = batch.is_command
-    rows = np.flatnonzero(batch.single | orders)
+    commands = batch.is_command
+    rows = np.flatnonzero(batch.single | commands)
     flags = np.zeros(len(rows), bool) if batch.censored is None else batch.censored[rows, 0]
     starts = np.full(len(rows), np.nan) if batch.last_ok is None else batch.last_ok[rows, 0]
-    columns = (rows, batch.stream[rows], orders[rows], batch.values[rows, 0], flags, starts)
+    columns = (rows, batch.stream[rows], commands[rows], batch.values[rows, 0], flags, starts)
     full: dict[int, Units] = {}
-    for row, stream, order, value, censored, last_ok in zip(
+    for row, stream, command, value, censored, last_ok in zip(
         *(column.tolist() for column in columns), strict=True
     ):
         units = waiting[stream]
-        if order:
+        if command:
             units.clear()
         elif value == value:
             units.append(Unit(value, censored, last_ok if last_ok == last_ok else None))
@@ -50,7 +50,7 @@ def gather(batch: Batch, waiting: Sequence[Units], sizes: Sequence[int]) -> tupl
                 full[row] = units.copy()
                 units.clear()
 
-    keep = ~batch.single | orders
+    keep = ~batch.single | commands
     keep[list(full)] = True
     kept = np.flatnonzero(keep)
     given, made = replace(batch, single=None), _subgroups(batch, full)

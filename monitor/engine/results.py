@@ -1,6 +1,6 @@
 """What the engine gives back for a batch."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from enum import IntEnum
 
 import numpy as np
@@ -23,7 +23,7 @@ class Outcome(IntEnum):
     UNSCORED = 1
     """It is an observation without a statistic; that includes a stream that is still learning."""
     GATHERED = 2
-    """A single lifetime that went into a subgroup, and was not its last."""
+    """A single value that went into a subgroup, and was not its last."""
     HELD = 3
     """Its stream waits for a fit. The row is in the checkpoint, and comes out of a later result."""
     COMMAND = 4
@@ -60,7 +60,7 @@ class Observations:
     """Whether the stream is in alarm after each observation."""
     unscored: NDArray[np.uint8]
     """A member of `Unscored` for each observation."""
-    escalated: BoolArray = field(default_factory=lambda: np.empty(0, bool))
+    escalated: BoolArray
     """Whether the observation showed something new in a stream that was already in alarm."""
 
     def __len__(self) -> int:
@@ -82,5 +82,5 @@ class Result:
     """The final outcomes of rows that an earlier result had as held."""
     notices: list[str]
     """What an operator should hear of, such as a refit that failed."""
-    fault_spells: list[FaultSpell] = field(default_factory=list)
+    fault_spells: list[FaultSpell]
     """With `Engine.report_fault_spells`, those that these rows began or made longer."""

@@ -37,7 +37,7 @@ class ScoringRound:
         self._now = now
         self._report_fault_spells = report_fault_spells
         self._spells: list[FaultSpell] = []
-        self._seen: list[tuple[IntArray, Observations]] = []
+        self._steps: list[tuple[IntArray, Observations]] = []
         self._events: list[tuple[int, Event]] = []
         self._notices: list[str] = []
 
@@ -52,8 +52,8 @@ class ScoringRound:
         streams = [self._known.by_name[key] for key in batch.keys]
         segments = Segments(batch.stream)
         cursor, end = segments.first.copy(), segments.last + 1
-        orders = np.flatnonzero(batch.is_command)
-        stops = np.append(orders, len(batch))
+        command_rows = np.flatnonzero(batch.is_command)
+        stops = np.append(command_rows, len(batch))
         learners = [(place, stream.learner) for place, stream in enumerate(streams) if stream.learner]
         while (cursor < end).any():
             counts = np.minimum(end, stops[np.searchsorted(stops, cursor)]) - cursor
@@ -77,28 +77,32 @@ class ScoringRound:
 
     def _step(self, batch: Batch, arrival: IntArray) -> NDArray[np.uint8]:
         streams = [self._known.by_name[key] for key in batch.keys]
-        seen, events, charts = scoring.step(self._chart, self._known, streams, batch, self._now)
-        self._seen.append((arrival, seen))
+        observations, events, charts = scoring.step(self._chart, self._known, streams, batch, self._now)
+        self._steps.append((arrival, observations))
         self._events += [(arrival[row], event) for row, event in events.items()]
         for event in events.values():
             if event.type == "escalated":
                 stream = self._known.by_name[event.stream]
                 stream.escalated = (*stream.escalated, (event, self._now))[-ESCALATIONS_KEPT:]
-        if self._report_fault_spells and batch.columns:
+        if self._report_fault_spells:
             self._spells += scoring.fault_spells(streams, batch, charts)
         if any(stream.learner for stream in streams):
-            self._learn(streams, seen)
-        return seen.unscored
+            self._learn(streams, observations)
+        return observations.unscored
 
-    def _learn(self, streams: list[Stream], seen: Observations) -> None:
-        withheld = (seen.alarm | (seen.unscored != Unscored.NO)) & (seen.unscored != Unscored.LEARNING)
-        segments = Segments(seen.batch.stream)
+    def _learn(self, streams: list[Stream], observations: Observations) -> None:
+        withheld = (observations.alarm | (observations.unscored != Unscored.NO)) & (
+            observations.unscored != Unscored.LEARNING
+        )
+        segments = Segments(observations.batch.stream)
         for stream, first, last in zip(streams, segments.first, segments.last, strict=True):
             if (learner := stream.learner) is None:
                 continue
-            own = slice(first, last + 1)
+            rows = slice(first, last + 1)
             learner.observe(
-                seen.batch.of_one_stream(np.arange(first, last + 1)), withheld[own], seen.alarm[own]
+                observations.batch.of_one_stream(np.arange(first, last + 1)),
+                withheld[rows],
+                observations.alarm[rows],
             )
             if not learner.counters.until_fit and (fitted := self._fits.request(stream.name, learner.job)):
                 self.adopt(stream, fitted)
@@ -107,7 +111,7 @@ class ScoringRound:
         """Put a stream's due fit into force."""
         assert stream.learner is not None
         self._notices += [f"stream {stream.name!r}: {notice}" for notice in stream.learner.finish(fitted)]
-        # A refit that has learnt enough of an accepted normal has limits of its own for it.
+        # A refit that has learnt enough of an accepted normal needs no widened limits for it.
         learnt_before = self._known.status.observations[stream.slot] - stream.learner.window.size // 4
         stream.accepted = tuple(
             msgspec.structs.replace(normal, widening={})
@@ -122,8 +126,8 @@ class ScoringRound:
         stream.learner.hold(rows)
         self._holding[stream.name] = self._holding.get(stream.name, 0) + len(rows)
 
-    def _obey(self, stream: Stream, order: Batch, arrival: int) -> None:
-        event, notice = commands.obey(self._chart, self._known, stream, order)
+    def _obey(self, stream: Stream, command: Batch, arrival: int) -> None:
+        event, notice = commands.obey(self._chart, self._known, stream, command)
         self._events += [(arrival, event)] if event else []
         self._notices.append(f"stream {stream.name!r}: {notice}")
 
@@ -132,25 +136,22 @@ class ScoringRound:
         return Result(outcomes, self._observations(like), events, released, self._notices, self._spells)
 
     def _observations(self, given: Batch) -> Observations:
-        if not self._seen:
+        if not self._steps:
             none = np.empty((0, len(self._known.statistics)))
             no_rows, flags = given.take(slice(0)), np.empty(0, bool)
             codes = np.empty(0, np.uint8)
-            return Observations(no_rows, self._known.statistics, none, none, none, none > 0, flags, codes)
-        arrival = np.concatenate([arrival for arrival, _ in self._seen])
-        parts = [seen for _, seen in self._seen]
+            return Observations(
+                no_rows, self._known.statistics, none, none, none, none > 0, flags, codes, flags
+            )
+        arrival = np.concatenate([arrival for arrival, _ in self._steps])
+        parts = [part for _, part in self._steps]
         if len(parts) == 1 and (arrival[1:] > arrival[:-1]).all():
             return parts[0]
         order = np.argsort(arrival)
         whole = len(arrival) == len(given) and given.single is None
-        return Observations(
-            batch=given if whole else Batch.concat([seen.batch for seen in parts]).take(order),
-            statistics=self._known.statistics,
-            values=np.concatenate([seen.values for seen in parts])[order],
-            lower=np.concatenate([seen.lower for seen in parts])[order],
-            upper=np.concatenate([seen.upper for seen in parts])[order],
-            outside=np.concatenate([seen.outside for seen in parts])[order],
-            alarm=np.concatenate([seen.alarm for seen in parts])[order],
-            escalated=np.concatenate([seen.escalated for seen in parts])[order],
-            unscored=np.concatenate([seen.unscored for seen in parts])[order],
-        )
+        arrays = {
+            name: np.concatenate([getattr(part, name) for part in parts])[order]
+            for name in ("values", "lower", "upper", "outside", "alarm", "unscored", "escalated")
+        }
+        batch = given if whole else Batch.concat([part.batch for part in parts]).take(order)
+        return Observations(batch, self._known.statistics, **arrays)

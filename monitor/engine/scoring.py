@@ -26,7 +26,7 @@ from .state.stream_status import StreamStatus
 from .state.streams import ALARM_ROWS, KnownStreams, Stream, slots_of
 
 MOST_STACKED_ROWS = 500
-"""A stream with more rows in a batch is worth a call of its own."""
+"""A stream with more rows in a batch is scored faster by itself than in a stack."""
 
 
 def step(
@@ -35,31 +35,33 @@ def step(
     """Score a batch that is grouped by stream; `streams` goes by its keys. Events are by row."""
     segments = Segments(batch.stream)
     slots = slots_of(streams)
-    seen, rule, charts = _score(known.statistics, streams, batch, segments, follow_off(known, streams, batch))
+    observations, rule, charts = _score(
+        known.statistics, streams, batch, segments, follow_off(known, streams, batch)
+    )
     status = known.read_status(slots)
     inputs = AlarmInputs.of(charts, len(batch))
-    alarms = apply_rule(segments, seen, inputs, rule, status)
-    seen = replace(seen, alarm=alarms.active, escalated=alarms.escalated)
+    alarms = apply_rule(segments, observations, inputs, rule, status)
+    observations = replace(observations, alarm=alarms.active, escalated=alarms.escalated)
 
-    # The sensors of an escalation stay named until the next page, or the standing fault would replace them.
+    # Sensors are named at each page, and at a stream's latest rising signal in alarm. After an escalation
+    # only pages count, so that the sensors of the first fault do not replace those of the new one.
     paged = alarms.raised | alarms.escalated
     escalations = segments.count_since(alarms.escalated, alarms.raised, status.alarm_escalations)
     status.alarm_escalations = escalations[segments.last]
-    rising = seen.signal & ~_fading(seen, segments, status) & (escalations == 0)
+    rising = observations.signal & ~_fading(observations, segments, status) & (escalations == 0)
     latest = segments.latest(paged | (alarms.active & rising))[segments.last]
     named = paged.copy()
     named[latest[latest >= 0]] = True
-    signals = signals_on(np.flatnonzero(named), seen, charts)
+    signals = signals_on(np.flatnonzero(named), observations, charts)
     for place in np.flatnonzero(latest >= 0).tolist():
         streams[place].contributors = signals[int(latest[place])].contributors
-    events = _events(chart, seen, segments, alarms, signals, inputs.change, status)
-    if batch.columns:
-        _keep_alarm_rows(streams, seen, segments, alarms)
+    events = _events(chart, observations, segments, alarms, signals, inputs.change, status)
+    _keep_alarm_rows(streams, observations, segments, alarms)
 
-    count(status, segments, seen, alarms, now)
+    count(status, segments, observations, alarms, now)
     known.write_status(slots, status)
-    known.history.record(slots, segments, seen)
-    return seen, events, charts
+    known.history.record(slots, segments, observations)
+    return observations, events, charts
 
 
 def fault_spells(streams: Sequence[Stream], batch: Batch, charts: list[ChartScores]) -> Iterator[FaultSpell]:
@@ -70,22 +72,24 @@ def fault_spells(streams: Sequence[Stream], batch: Batch, charts: list[ChartScor
             row = int(chart.rows[run.first])
             found[batch.stream[row]].append((chart.sensors[run.column], run._replace(first=row)))
     segments = Segments(batch.stream)
-    for stream, own, suspect in zip(
+    for stream, rows, suspect in zip(
         streams, map(range, segments.first, segments.last + 1), found, strict=True
     ):
         for sensor in sorted(stream.learner.lost_sensors) if stream.learner else ():
-            suspect.append((sensor, SuspectRun(own.start, -1, "dead", len(own), continued=True, faulty=True)))
+            suspect.append(
+                (sensor, SuspectRun(rows.start, -1, "dead", len(rows), continued=True, faulty=True))
+            )
         stream.spells = stream.spells or SpellTracker()
-        yield from stream.spells.follow(batch, own, suspect)
+        yield from stream.spells.follow(batch, rows, suspect)
 
 
-def _fading(seen: Observations, segments: Segments, status: StreamStatus) -> BoolArray:
+def _fading(observations: Observations, segments: Segments, status: StreamStatus) -> BoolArray:
     """Where the highest statistic, for its limit, is lower than a row before.
 
     While a smoother only decays, the sensors that stand out are noise, and must not replace the contributors.
     """
     with np.errstate(all="ignore"):
-        height = reduce(np.fmax, (seen.values / seen.upper).T)
+        height = reduce(np.fmax, (observations.values / observations.upper).T)
     before = segments.previous(height, status.height)
     status.height = height[segments.last]
     return np.asarray(height < before * (1 - 1e-6))  # the margin keeps rounding from deciding
@@ -113,8 +117,7 @@ def _score(
             places = np.unique(batch.stream[rows]).tolist()
             slots = np.array([streams[place].group_slot for place in places])
         state, restarts = group.states.read(slots), off.restarts[rows]
-        own = part.select(group.columns) if group.columns else part
-        scores = score_with_restarts(chart, own, state, restarts)
+        scores = score_with_restarts(chart, group.inputs.conform(part), state, restarts)
         group.states.write(slots, state)
         cells = (slice(None) if part is batch else rows[:, None], group.places)
         values[cells], lower[cells], upper[cells] = scores.values, scores.lower, scores.upper
@@ -128,7 +131,11 @@ def _score(
     values[unscored != Unscored.NO] = np.nan
     outside = (values < lower) | (values > upper)
     no_alarm = np.zeros(len(batch), bool)
-    return (Observations(batch, statistics, values, lower, upper, outside, no_alarm, unscored), rule, charts)
+    return (
+        Observations(batch, statistics, values, lower, upper, outside, no_alarm, unscored, no_alarm),
+        rule,
+        charts,
+    )
 
 
 def streams_of(batch: Batch, segments: Segments, places: list[int]) -> tuple[IntArray, Batch]:
@@ -139,27 +146,27 @@ def streams_of(batch: Batch, segments: Segments, places: list[int]) -> tuple[Int
 
 
 def _keep_alarm_rows(
-    streams: Sequence[Stream], seen: Observations, segments: Segments, alarms: AlarmFlags
+    streams: Sequence[Stream], observations: Observations, segments: Segments, alarms: AlarmFlags
 ) -> None:
     """Keep the latest rows since each stream's page, as those are what an operator would accept."""
     paged = segments.latest(alarms.raised | alarms.escalated)[segments.last]
-    scored = np.flatnonzero(seen.unscored == Unscored.NO)
+    scored = np.flatnonzero(observations.unscored == Unscored.NO)
     stops = np.searchsorted(scored, segments.last + 1)
     starts = np.maximum(np.searchsorted(scored, np.maximum(segments.first, paged)), stops - ALARM_ROWS)
     for place in np.flatnonzero(segments.total(alarms.active | alarms.cleared)).tolist():
         stream = streams[place]
-        if not alarms.active[segments.last[place]] or stream.group is None:
+        if not alarms.active[segments.last[place]] or not (stream.group and stream.group.inputs.of_sensors):
             stream.alarm_rows = None
             continue
         if paged[place] >= 0 or stream.alarm_rows is None:
             stream.alarm_rows = TrainingWindow(ALARM_ROWS)
-        rows = seen.batch.of_one_stream(scored[starts[place] : stops[place]])
+        rows = observations.batch.of_one_stream(scored[starts[place] : stops[place]])
         stream.alarm_rows.append(rows.select(stream.group.columns))
 
 
 def _events(
     chart: str,
-    seen: Observations,
+    observations: Observations,
     segments: Segments,
     alarms: AlarmFlags,
     signals: dict[int, Signal],
@@ -168,16 +175,18 @@ def _events(
 ) -> dict[int, Event]:
     """Make the events, and note in `status` what raised each alarm. The batch is not counted in it yet."""
     events = {}
-    batch, when = seen.batch, seen.batch.when
+    batch, when = observations.batch, observations.batch.when
     for row in np.flatnonzero(alarms.raised | alarms.escalated | alarms.cleared).tolist():
         place, signal = batch.stream[row], signals.get(row)
         kind: EventType = "cleared" if signal is None else "raised" if alarms.raised[row] else "escalated"
         if signal and kind == "raised":
             status.cause[place] = cause = signal.statistic
-            status.cause_below[place] = seen.values[row, cause] < seen.lower[row, cause]
+            status.cause_below[place] = observations.values[row, cause] < observations.lower[row, cause]
         cause = status.cause[place]
-        statistic, value = seen.statistics[cause], reported(seen.values[row, cause])
-        limit = reported((seen.lower if status.cause_below[place] else seen.upper)[row, cause])
+        statistic, value = observations.statistics[cause], reported(observations.values[row, cause])
+        limit = reported(
+            (observations.lower if status.cause_below[place] else observations.upper)[row, cause]
+        )
         if signal and signal.by_change:
             statistic, value, limit = CHANGE, reported(float(f"{change[row]:.4g}")), 1.0
         number = int(status.observations[place] + row - segments.first[place])

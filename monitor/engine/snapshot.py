@@ -1,13 +1,10 @@
 """A copy of what the engine knows of its streams, for metrics and pages to read on another thread."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
-
-import numpy as np
+from dataclasses import dataclass
 
 from spcmon._arrays import BoolArray, FloatArray, IntArray
 
-from ..core.batch import Form
 from .events import Contributor
 
 __all__ = ["Escalation", "Snapshot", "Trace"]
@@ -69,25 +66,25 @@ class Snapshot:
     refits: IntArray
     refit_failures: IntArray
     drift: FloatArray
-    """The larger of `Drift.distance` and `Chart.distance_from` its baseline; NaN without either."""
-    form: Form = "rows"
-    """Whether the observations are sensor rows or subgroups."""
-    off: BoolArray = field(default_factory=lambda: np.empty(0, bool), kw_only=True)
+    """The larger of `Drift.distance` and `Refittable.distance_from` its baseline; NaN without either."""
+    of_sensors: bool
+    """Whether the observations are sensor rows, and not samples such as lots."""
+    off: BoolArray
     """Whether the machine is off, by the condition of `off_when`."""
-    escalations: IntArray = field(default_factory=lambda: np.empty(0, np.int64))
-    last_escalation: FloatArray = field(default_factory=lambda: np.empty(0))
+    escalations: IntArray
+    last_escalation: FloatArray
     """The time of the observation that last escalated an alarm."""
-    last_escalation_seen: FloatArray = field(default_factory=lambda: np.empty(0))
+    last_escalation_seen: FloatArray
     """By this machine's clock, when that observation was scored."""
-    drifting: BoolArray = field(default_factory=lambda: np.empty(0, bool))
+    drifting: BoolArray
     """Whether the stream has left its training slowly, or by too little for an alarm."""
-    drifted: Mapping[int, tuple[Contributor, ...]] = field(default_factory=dict)
+    drifted: Mapping[int, tuple[Contributor, ...]]
     """By index of each drifting stream, the sensors that have moved furthest."""
-    acceptances: IntArray = field(default_factory=lambda: np.empty(0, np.int64))
+    acceptances: IntArray
     """How many accepted normals are in force."""
-    alarm_escalations: IntArray = field(default_factory=lambda: np.empty(0, np.int64))
+    alarm_escalations: IntArray
     """Escalations of the latest alarm, whether or not it has cleared."""
-    recent_escalations: Mapping[int, tuple[Escalation, ...]] = field(default_factory=dict)
+    recent_escalations: Mapping[int, tuple[Escalation, ...]]
     """By index of each stream that has had any, oldest first. Only the latest outlives a restart."""
 
 

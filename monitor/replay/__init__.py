@@ -1,7 +1,7 @@
 """A log through the engine, with the scores, events and alarms that the daemon would have given."""
 
 from .alarms import Alarm
-from .label_score import LabelScore, PeriodScore
+from .labels.score import LabelScore, PeriodScore
 from .run import replay
 from .sensor_faults import SensorFault
 from .summary import Summary

@@ -14,7 +14,7 @@ from ..engine import Event, Observations, Result
 
 __all__ = ["Alarm"]
 
-FIRST, LONGEST = 1000, 100
+FIRST_ALARMS_KEPT, LONGEST_ALARMS_KEPT = 1000, 100
 MOST_ESCALATIONS = 100
 
 
@@ -70,9 +70,9 @@ class AlarmTracker:
             alarm = replace(alarm, observations=alarm.observations + len(rows))
             self._open[alarm.raised.stream], changed[alarm.number] = alarm, (alarm, rows)
 
-        for stream, own in stretches.items():
-            if len(own) > raised[stream]:  # its first stretch goes on from the result before
-                rows = own.popleft()
+        for stream, pending in stretches.items():
+            if len(pending) > raised[stream]:  # its first stretch goes on from the result before
+                rows = pending.popleft()
                 if stream in self._open:
                     extend(self._open[stream], rows)
         for event in result.events:
@@ -95,10 +95,10 @@ class AlarmTracker:
 
     def _clear(self, event: Event) -> Alarm:
         alarm = replace(self._open.pop(event.stream), cleared=event)
-        if alarm.number <= FIRST:
+        if alarm.number <= FIRST_ALARMS_KEPT:
             self._first.append(alarm)
         else:
-            push = heapq.heappush if len(self._longest) < LONGEST else heapq.heappushpop
+            push = heapq.heappush if len(self._longest) < LONGEST_ALARMS_KEPT else heapq.heappushpop
             push(self._longest, (alarm.observations, -alarm.number, alarm))
         return alarm
 
@@ -108,28 +108,28 @@ class AlarmTracker:
         return sorted([*self._first, *longest, *self._open.values()], key=lambda alarm: alarm.number)
 
 
-def _in_alarm(seen: Observations, events: list[Event]) -> dict[str, deque[range]]:
+def _in_alarm(observations: Observations, events: list[Event]) -> dict[str, deque[range]]:
     """Each stream's unbroken stretches of observations in one alarm."""
     found: dict[str, deque[range]] = defaultdict(deque)
-    if seen.alarm.any():
-        order = np.argsort(seen.batch.stream, kind="stable")
-        stream = seen.batch.stream[order]
-        state = seen.alarm[order] * (1 + np.cumsum(_raised_anew(seen, events)[order]))
+    if observations.alarm.any():
+        order = np.argsort(observations.batch.stream, kind="stable")
+        stream = observations.batch.stream[order]
+        state = observations.alarm[order] * (1 + np.cumsum(_raised_anew(observations, events)[order]))
         for first, last in np.column_stack(runs_in_state(stream, state)).tolist():
-            found[seen.batch.keys[stream[first]]].append(range(first, last + 1))
+            found[observations.batch.keys[stream[first]]].append(range(first, last + 1))
     return found
 
 
-def _raised_anew(seen: Observations, events: list[Event]) -> BoolArray:
+def _raised_anew(observations: Observations, events: list[Event]) -> BoolArray:
     """Where an alarm follows one that a command cleared: no observation need lie between the two."""
-    flags, commanded = np.zeros(len(seen), bool), set()
+    flags, commanded = np.zeros(len(observations), bool), set()
     for event in events:
         if event.type == "cleared" and event.value is None:
             commanded.add(event.stream)
         elif event.type == "raised" and event.stream in commanded:
             commanded.remove(event.stream)
-            own = seen.batch.stream == seen.batch.keys.index(event.stream)
-            flags[np.argmax(own & (seen.batch.row == event.row))] = True
+            of_stream = observations.batch.stream == observations.batch.keys.index(event.stream)
+            flags[np.argmax(of_stream & (observations.batch.row == event.row))] = True
     return flags
 
 

@@ -12,13 +12,13 @@ from ..core.text import counted, listing
 from ..engine import Engine, Outcome, Result, Snapshot
 from ..ingest import Log
 from .alarms import Alarm, AlarmTracker
-from .label_counts import LabelCounts
+from .labels.counts import LabelCounts
 from .sensor_faults import FaultySensors
-from .standing import MUCH, standing_alarm
+from .standing import STANDING_SHARE, standing_alarm
 from .summary import Summary
 
 MOST_NOTICES = 50
-MOSTLY_UNSCORED = 0.1
+UNSCORED_WARNING_SHARE = 0.1
 """The share of unscored observations that is worth a warning."""
 
 
@@ -85,11 +85,11 @@ class SummaryBuilder:
                 f"no stream of the log has a model. The log has {listing(self._refused)}, and the models "
                 f"are for {listing(self._engine.models.by_stream)}. Name them with --stream-column or --key"
             )
-        waiting = sum(self._engine.waiting_lifetimes.values())
+        waiting = sum(self._engine.waiting_values.values())
         alarms = self._counts.alarms.kept()
         score = self._labels.score() if self._labels else None
         warnings = [*log.warnings, *self._warnings(snapshot)]
-        if score is None or score.normal_share_in_alarm >= MUCH:
+        if score is None or score.normal_share_in_alarm >= STANDING_SHARE:
             warnings += standing_alarm(alarms, snapshot)
         if self._labels:
             warnings += self._labels.warnings()
@@ -123,7 +123,7 @@ class SummaryBuilder:
         blind = int(self._counts.unscored.sum() - self._counts.unscored[list(BY_DESIGN)].sum()) - scored
         if not scored:
             yield "Nothing was scored, so the lack of alarms means nothing"
-        elif blind > MOSTLY_UNSCORED * (scored + blind):
+        elif blind > UNSCORED_WARNING_SHARE * (scored + blind):
             share = blind / (scored + blind)
             yield f"{share:.0%} of the observations could not be scored, and so could raise no alarm"
         if self._refused:
@@ -131,6 +131,6 @@ class SummaryBuilder:
             yield f"There is no model for {listing(self._refused)}, so {rows} went unscored"
         if learning := [snapshot.streams[i] for i in np.flatnonzero(snapshot.learning)]:
             yield f"Still learning when the log ended: {listing(learning)}"
-        if waiting := self._engine.waiting_lifetimes:
+        if waiting := self._engine.waiting_values:
             whose = listing(f"{count:,} in stream {stream}" for stream, count in waiting.items())
             yield f"The log ends within a subgroup, whose lifetimes were not scored: {whose}"

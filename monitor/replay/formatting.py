@@ -9,8 +9,8 @@ from ..charts.findings import Table
 from ..core.text import counted, listing, shortened
 from ..core.times import iso_time
 from ..engine import Contributor, Event
-from . import label_text
 from .alarms import Alarm
+from .labels import text as label_text
 from .summary import Summary
 
 TABLE_ROWS = 12

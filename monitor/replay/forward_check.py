@@ -11,7 +11,7 @@ import numpy as np
 from spcmon._arrays import BoolArray
 
 from ..charts.base import Unscored
-from ..charts.findings import PROMISE, Findings
+from ..charts.findings import Findings
 from ..charts.leaving_out import rows_to_learn, without
 from ..charts.model import Model, fit
 from ..charts.segments import Segments
@@ -25,14 +25,16 @@ from ..core.text import counted, listing, rounded
 from ..core.times import duration_text
 from ..engine import Engine
 
-LEARNT = 2 / 3
-FEWEST_ROWS, LONG_STREAM = 150, 250
+TRAINING_SHARE = 2 / 3
+MIN_ROWS = 150
+LONG_STREAM_ROWS = 250
 """Streams that long are each cut in two. Of shorter ones, the last are replayed whole."""
-TOO_OFTEN, ONE_SPELL = 3, 30
-"""The promise fails at so many times its signals, and so many more: one chance spell proves nothing."""
-MUCH_ALARM = 0.05
-NONE_SEEN = 3
-"""With no page in some time, the rate is below three in that time, with 95% confidence."""
+SIGNAL_RATE_FACTOR, CHANCE_SIGNALS = 3, 30
+"""The promise fails beyond this multiple of the promised signals plus this count, which one chance run of
+correlated signals can reach."""
+MAX_SHARE_IN_ALARM = 0.05
+ZERO_COUNT_BOUND = 3
+"""The rule of three: the upper 95% confidence limit of a Poisson mean, after a count of zero."""
 
 
 @dataclass(frozen=True)
@@ -56,7 +58,7 @@ class ForwardCheck:
 def check_forward(
     model: Model, findings: Findings, data: Batch, labels: Labels | None = None, progress: Progress = silent
 ) -> Findings:
-    """The findings of a fit to `data`, with a verdict. A promise that the check breaks is taken out."""
+    """The findings of a fit to `data`, with a verdict. A promise that the check breaks is withdrawn."""
     try:
         check = _replayed(model, data, labels, progress)
     except InputError as error:
@@ -67,13 +69,12 @@ def check_forward(
         return replace(findings, verdict=verdict, facts={**findings.facts, "forward_check": None})
 
     facts = [findings.facts, *findings.facts.get("modes", {}).values()]
-    promised = max(own.get("false_signal_rate", 0.0) for own in facts)
-    wandering = list(dict.fromkeys(name for own in facts for name in own.get("wandering", ())))
-    broken = check.signal_rate > TOO_OFTEN * promised + ONE_SPELL / check.rows
-    troubled = (check.share_in_alarm > MUCH_ALARM and check.pages > 0) or _over_budget(check, model)
+    promised = max(of_chart.get("false_signal_rate", 0.0) for of_chart in facts)
+    wandering = list(dict.fromkeys(name for of_chart in facts for name in of_chart.get("wandering", ())))
+    broken = check.signal_rate > SIGNAL_RATE_FACTOR * promised + CHANCE_SIGNALS / check.rows
+    troubled = (check.share_in_alarm > MAX_SHARE_IN_ALARM and check.pages > 0) or _over_budget(check, model)
     notes, warnings = list(findings.notes), list(findings.warnings)
     if broken:
-        notes = [note for note in notes if PROMISE not in note]
         notes.append(
             f"No false-signal rate can be promised: {check.signal_rate:.0%} of the replayed rows signalled, "
             f"where alpha allows {promised:.2%}."
@@ -92,6 +93,7 @@ def check_forward(
         findings,
         verdict=verdict,
         notes=notes,
+        promises=() if broken else findings.promises,
         warnings=warnings,
         facts={**findings.facts, "forward_check": fact},
     )
@@ -100,8 +102,8 @@ def check_forward(
 def _replayed(model: Model, data: Batch, labels: Labels | None, progress: Progress) -> ForwardCheck:
     data = data.take(~data.is_command).by_stream()[0]
     options = model.options.model_copy(update={"refit_every": None, "window": None})
-    if len(usable := rows_to_learn(data, options, labels)[0]) < FEWEST_ROWS:
-        raise InputError(f"it needs {FEWEST_ROWS} rows")
+    if len(usable := rows_to_learn(data, options, labels)[0]) < MIN_ROWS:
+        raise InputError(f"it needs {MIN_ROWS} rows")
     late = _last_part(usable)
     try:
         earlier, _ = fit(
@@ -114,8 +116,8 @@ def _replayed(model: Model, data: Batch, labels: Labels | None, progress: Progre
         raise InputError(f"the first two thirds of the data gave no chart ({error})") from error
     engine = Engine("check", earlier)
     result = engine.process(without(usable, ~late))
-    seen, pages = result.observations, [event for event in result.events if event.type != "cleared"]
-    if not (scored := seen.unscored == Unscored.NO).any():
+    observations, pages = result.observations, [event for event in result.events if event.type != "cleared"]
+    if not (scored := observations.unscored == Unscored.NO).any():
         raise InputError("the last third of the data could not be scored")
     named = [*(event.contributors for event in pages), *engine.snapshot().drifted.values()]
     sensors = Counter(contributors[0].sensor for contributors in named if contributors)
@@ -123,8 +125,8 @@ def _replayed(model: Model, data: Batch, labels: Labels | None, progress: Progre
     return ForwardCheck(
         rows=rows,
         seconds=step and step * rows,
-        signal_rate=float(seen.signal[scored].mean()),
-        share_in_alarm=float(seen.alarm[scored].mean()),
+        signal_rate=float(observations.signal[scored].mean()),
+        share_in_alarm=float(observations.alarm[scored].mean()),
         pages=len(pages),
         sensors=[name for name, _ in sensors.most_common()],
     )
@@ -132,9 +134,9 @@ def _replayed(model: Model, data: Batch, labels: Labels | None, progress: Progre
 
 def _last_part(data: Batch) -> BoolArray:
     segments = Segments(data.stream)
-    if np.median(segments.counts) >= LONG_STREAM:
-        return np.asarray(segments.depth >= LEARNT * segments.counts[data.stream])
-    return np.arange(len(data)) >= LEARNT * len(data)
+    if np.median(segments.counts) >= LONG_STREAM_ROWS:
+        return np.asarray(segments.depth >= TRAINING_SHARE * segments.counts[data.stream])
+    return np.arange(len(data)) >= TRAINING_SHARE * len(data)
 
 
 def _over_budget(check: ForwardCheck, model: Model) -> bool:
@@ -160,7 +162,7 @@ def _verdict(check: ForwardCheck, troubled: bool, broken: bool, wandering: list[
     else:
         pages, expected = (
             "never paged",
-            f"fewer than {check.rate(NONE_SEEN)}; a longer history would say more",
+            f"fewer than {check.rate(ZERO_COUNT_BOUND)}; a longer history would say more",
         )
     lines = [
         f"Can this chart be trusted? {answer}.",

@@ -52,7 +52,7 @@ def replay(
     log = open_log(
         logs, engine.inputs, reading, remembered=layout, stream=stream, partial=several, progress=progress
     )
-    engine.report_fault_spells = True
+    engine.report_fault_spells = engine.inputs.of_sensors
     builder = SummaryBuilder(
         engine, labels if isinstance(labels, Labels | None) else read_labels(labels, log)
     )
@@ -60,7 +60,7 @@ def replay(
         table = scores and ScoresWriter(
             stack.enter_context(atomic_write(Path(scores))),
             engine.statistics,
-            subgroups=engine.inputs.form == "subgroups",
+            subgroups=not engine.inputs.of_sensors,
         )
         events_file = events and stack.enter_context(atomic_write(Path(events)))
         reader, writer = stack.enter_context(reader_and_writer())

@@ -6,24 +6,28 @@ from ..core.text import shortened
 from ..engine import Snapshot
 from .alarms import Alarm
 
-MUCH = 0.25
+STANDING_SHARE = 0.25
 """The share of its stream's observations that one alarm must cover."""
-FEWEST = 100
+MIN_STANDING_OBSERVATIONS = 100
 """Observations. A shorter alarm says little, however short the log."""
 
 
 def standing_alarm(alarms: Sequence[Alarm], snapshot: Snapshot) -> Iterator[str]:
     """At most one warning, on the alarm that covers most of its stream."""
     lengths = dict(zip(snapshot.streams, snapshot.observations.tolist(), strict=True))
-    shares = [(a.observations / lengths[a.raised.stream], a) for a in alarms if a.observations >= FEWEST]
-    if not (standing := [(share, alarm) for share, alarm in shares if share >= MUCH]):
+    shares = [
+        (a.observations / lengths[a.raised.stream], a)
+        for a in alarms
+        if a.observations >= MIN_STANDING_OBSERVATIONS
+    ]
+    if not (standing := [(share, alarm) for share, alarm in shares if share >= STANDING_SHARE]):
         return
     share, alarm = max(standing, key=lambda pair: pair[0])
     event = alarm.raised
     whose = f"stream {shortened(event.stream)}" if len(lengths) > 1 else "the log"
-    others = f" ({len(standing) - 1:,} more cover over {MUCH:.0%} of theirs)" * (len(standing) > 1)
+    others = f" ({len(standing) - 1:,} more cover over {STANDING_SHARE:.0%} of theirs)" * (len(standing) > 1)
     remedies = ["fit on data that includes this time"]
-    if snapshot.form == "rows":
+    if snapshot.of_sensors:
         remedies = [
             "if it is a new normal, run `spcmon accept` on the live stream, or fit on data that includes it",
             "if the machine was stopped, fit with --off-when",

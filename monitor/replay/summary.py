@@ -8,7 +8,7 @@ from ..core.times import iso_time
 from ..engine import Snapshot
 from ..ingest import Log
 from .alarms import Alarm
-from .label_score import LabelScore
+from .labels.score import LabelScore
 from .sensor_faults import SensorFault
 
 __all__ = ["Summary"]

@@ -13,7 +13,7 @@ from ..core.cores import usable_cores
 
 T = TypeVar("T")
 
-AHEAD = 4
+BATCHES_AHEAD = 4
 """So many that the reader has work while a batch is scored more slowly than the others."""
 
 
@@ -26,7 +26,7 @@ def reader_and_writer() -> Iterator[tuple[Executor, Executor]]:
 
 def ahead(items: Iterator[T], reader: Executor) -> Generator[T, None, None]:
     """Make the next items while the caller works on this one."""
-    coming = deque(reader.submit(next, items, None) for _ in range(AHEAD))
+    coming = deque(reader.submit(next, items, None) for _ in range(BATCHES_AHEAD))
     try:
         while (item := coming.popleft().result()) is not None:
             coming.append(reader.submit(next, items, None))
@@ -42,7 +42,7 @@ def behind(consume: Callable[[T], None], writer: Executor) -> Iterator[Callable[
     pending: deque[Future[None]] = deque()
 
     def hand_over(item: T) -> None:
-        if len(pending) == AHEAD:
+        if len(pending) == BATCHES_AHEAD:
             pending.popleft().result()
         pending.append(writer.submit(consume, item))
 

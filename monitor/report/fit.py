@@ -37,7 +37,7 @@ def write_fit_report(
         source=formatting.short(source, 300),
         model=model,
         verdict=findings.verdict,
-        notes=formatting.first_lines(findings.notes, 200),
+        notes=formatting.first_lines(findings.statements, 200),
         warnings=formatting.first_lines(findings.warnings, 200),
         reading=formatting.first_lines(reading),
         limits=_limits_table("Limits", "statistic", limits),

@@ -14,7 +14,7 @@ from .series import reach
 STATES = ("alarm", "silent", "unscored", "sensor", "drifted", "cleared", "learning", "waiting", "off", "ok")
 """Worst first. A stream is listed under the first that it is in."""
 
-LATELY = 300.0
+RECENTLY_CLEARED_SECONDS = 300.0
 """Seconds for which a cleared alarm stays near the top."""
 UNSCORED_RUN = 3
 MOST_FAULTS = 50
@@ -34,7 +34,7 @@ def _states(snapshot: Snapshot, now: float, silent_after: float | None) -> BoolA
         "unscored": snapshot.unscored_run >= np.where(never_scored, 1, UNSCORED_RUN),
         "sensor": faulty,
         "drifted": snapshot.drifting | (snapshot.drift > formatting.FAR_DRIFT),
-        "cleared": ~snapshot.alarm & (now - snapshot.last_alarm_seen <= LATELY),
+        "cleared": ~snapshot.alarm & (now - snapshot.last_alarm_seen <= RECENTLY_CLEARED_SECONDS),
         "learning": snapshot.learning,
         "waiting": never_scored & ~snapshot.learning & (snapshot.unscored_run == 0),
     }
@@ -114,7 +114,7 @@ class Fleet:
                 }
                 for e in recent[::-1][:of_this_alarm]
             ],
-            "can_accept": bool(snapshot.form == "rows" and (snapshot.alarm[i] or snapshot.drifting[i])),
+            "can_accept": bool(snapshot.of_sensors and (snapshot.alarm[i] or snapshot.drifting[i])),
             "acceptances": int(snapshot.acceptances[i]),
             "observations": int(snapshot.observations[i]),
             "alarms": int(snapshot.alarms[i]),
@@ -124,7 +124,7 @@ class Fleet:
             "refit_failures": int(snapshot.refit_failures[i]),
             "unscored_run": int(snapshot.unscored_run[i]),
             "kind": formatting.chart_kind(snapshot.kind),
-            "sensors": snapshot.form == "rows",
+            "sensors": snapshot.of_sensors,
             "last_observation": formatting.number(1000 * snapshot.last_observation[i], 15),
             "drift": formatting.number(snapshot.drift[i], 3),
             "unscored": {formatting.why_unscored(why): n for why, n in enumerate(unscored) if why and n},

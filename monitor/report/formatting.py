@@ -11,7 +11,7 @@ from ..charts.base import Unscored
 from ..core.text import title
 from ..engine import Contributor
 
-LARGEST = 1e300  # the plotting library subtracts and pads, so leave it room
+MAX_MAGNITUDE = 1e300  # the plotting library subtracts and pads, so leave it room
 
 FAULTS = {"dead": "Dead, giving no value", "frozen": "Frozen", "moved": "Constant in training, but has moved"}
 FAR_DRIFT = 3.0
@@ -58,12 +58,12 @@ def cell(value: object) -> str:
 
 def number(value: float, digits: int = 5) -> float | None:
     """For JSON, which has neither NaN nor infinity."""
-    return None if isnan(value) else float(f"{max(-LARGEST, min(value, LARGEST)):.{digits}g}")
+    return None if isnan(value) else float(f"{max(-MAX_MAGNITUDE, min(value, MAX_MAGNITUDE)):.{digits}g}")
 
 
 def numbers(values: FloatArray, digits: int = 5) -> list[float | None]:
     """As `number`, for many. Dividing by an exact power of ten gives the float that prints shortest."""
-    values = np.clip(values, -LARGEST, LARGEST)
+    values = np.clip(values, -MAX_MAGNITUDE, MAX_MAGNITUDE)
     with np.errstate(all="ignore"):
         places = np.nan_to_num(digits - 1 - np.floor(np.log10(np.abs(values)))).clip(-300, 300)
         up, down = 10.0 ** np.maximum(places, 0), 10.0 ** np.maximum(-places, 0)

@@ -8,7 +8,8 @@ import numpy as np
 
 from spcmon._arrays import FloatArray
 
-from ..replay import LabelScore, PeriodScore, label_text
+from ..replay import LabelScore, PeriodScore
+from ..replay.labels import text as label_text
 from . import formatting
 from .series import COUNT, ROW, TIME, Axis
 
@@ -52,8 +53,8 @@ def label_spans(
     score: LabelScore, numbers: list[int], stamps: FloatArray, axis: Axis
 ) -> Iterator[tuple[int, int, int, bool]]:
     """Of the numbered periods, those that meet a stream with these stamps: from, to, number, is a fault."""
-    own = stamps[:, ROW if score.labels.by == "row" else TIME]
-    low, high = np.fmin.reduce(own), np.fmax.reduce(own)
+    positions = stamps[:, ROW if score.labels.by == "row" else TIME]
+    low, high = np.fmin.reduce(positions), np.fmax.reduce(positions)
     by_row = stamps[np.argsort(stamps[:, ROW])] if axis.kind != "row" else stamps
     rows, counts = np.ascontiguousarray(by_row[:, ROW]), np.ascontiguousarray(by_row[:, COUNT])
     for number in numbers:

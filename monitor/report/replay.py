@@ -53,25 +53,33 @@ class ReplayReport:
         raised = [self._streams[event.stream] for event in result.events if event.type == "raised"]
         np.add.at(self._by_stream[:, STREAM_COUNTS.index("alarms")], raised, 1)
 
-    def _collect(self, seen: Observations) -> GroupedRows:
-        batch, order = seen.batch.by_stream()
+    def _collect(self, observations: Observations) -> GroupedRows:
+        batch, order = observations.batch.by_stream()
         segments = Segments(batch.stream)
         numbers = np.array([self._streams.setdefault(key, len(self._streams)) for key in batch.keys])
         if len(self._streams) > len(self._by_stream):
             self._by_stream = np.pad(self._by_stream, ((0, len(self._streams)), (0, 0)))
         stream = numbers[batch.stream]
         stamps = np.column_stack([self._by_stream[stream, 0] + segments.depth, batch.when, batch.row])
-        points = Points(stamps, seen.values[order], seen.lower[order], seen.upper[order])
-        alarm, unscored = seen.alarm[order], seen.unscored[order].astype(np.int64)
+        points = Points(
+            stamps, observations.values[order], observations.lower[order], observations.upper[order]
+        )
+        alarm, unscored = observations.alarm[order], observations.unscored[order].astype(np.int64)
         self._points.add(stream, points)
         self._in_alarm.add(stretches(stream, ALARM * alarm.astype(np.int64), stamps))
         self._not_scored.add(stretches(stream, unscored, stamps))
         flags = np.column_stack(
-            [np.ones(len(batch), bool), seen.signal[order], alarm, unscored > 0, unscored == Unscored.OFF]
+            [
+                np.ones(len(batch), bool),
+                observations.signal[order],
+                alarm,
+                unscored > 0,
+                unscored == Unscored.OFF,
+            ]
         )
         self._by_stream[numbers, :5] += np.add.reduceat(flags, segments.first, dtype=np.int64)
         furthest = np.fmax.reduce(reach(points.values, points.lower, points.upper), axis=1)
-        return GroupedRows(batch, segments, stream, stamps, furthest, seen.escalated[order])
+        return GroupedRows(batch, segments, stream, stamps, furthest, observations.escalated[order])
 
     def _normal_ranges(self, stream: str) -> Mapping[str, Limits]:
         source = self._models.of(stream)
@@ -94,7 +102,7 @@ class ReplayReport:
         `Summary.labels` the known periods."""
         collected = Collected(
             statistics=self._models.statistics,
-            sensors=self._models.inputs.form == "rows",
+            sensors=self._models.inputs.of_sensors,
             streams=list(self._streams),
             counts=self._by_stream[: len(self._streams)],
             unscored=self._totals.reasons,

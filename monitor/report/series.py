@@ -14,7 +14,7 @@ from .stretches import described
 COUNT, TIME, ROW = range(3)
 """The columns of a stamp, which places an observation: its number in its stream, its time, its log row."""
 
-GAP = 20
+GAP_STEPS = 20
 """A pause of this many usual steps breaks the line."""
 
 
@@ -23,9 +23,9 @@ def reach(values: FloatArray, lower: FloatArray, upper: FloatArray) -> FloatArra
     with np.errstate(all="ignore"):
         above = 1 + (values - upper) / np.abs(upper)
         if np.isnan(lower).all():
-            return np.minimum(above, formatting.LARGEST)
+            return np.minimum(above, formatting.MAX_MAGNITUDE)
         below = np.where((values > 0) & (lower > 0), lower / values, 1 + (lower - values) / np.abs(lower))
-    return np.minimum(np.fmax(above, below), formatting.LARGEST)
+    return np.minimum(np.fmax(above, below), formatting.MAX_MAGNITUDE)
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,7 +74,9 @@ def series(
     x = axis.x(points.stamps)
     steps = np.diff(x) / np.diff(points.stamps[:, COUNT])
     step = float(np.median(steps[steps > 0])) if (steps > 0).any() else 1000.0 if axis.kind == "time" else 1.0
-    pauses = (np.diff(x) > GAP * step * np.diff(points.stamps[:, COUNT])) & (regular and axis.kind == "time")
+    pauses = (np.diff(x) > GAP_STEPS * step * np.diff(points.stamps[:, COUNT])) & (
+        regular and axis.kind == "time"
+    )
     first, last, states = described(bands)
     return {
         "axis": axis.kind,

@@ -5,12 +5,11 @@ from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from ..core.batch import Form
 from .metrics.daemon import DaemonMetrics
 
 __all__ = ["ChartInfo", "DaemonHealth"]
 
-SILENT_AFTER: dict[Form, float] = {"rows": 15 * 60.0, "subgroups": 3 * 86400.0}
+SENSORS_SILENT_AFTER, SAMPLES_SILENT_AFTER = 15 * 60.0, 3 * 86400.0
 """By default. Sensors send all the time, while a life test takes days."""
 
 
@@ -20,7 +19,7 @@ class ChartInfo:
 
     name: str
     kind: str
-    form: Form
+    of_sensors: bool
     version: str
     """Changes whenever the chart's models do."""
     topic: str = ""
@@ -29,7 +28,9 @@ class ChartInfo:
     @property
     def silent_after(self) -> float:
         """Seconds without a message after which a stream counts as silent."""
-        return self.silent_after_setting or SILENT_AFTER[self.form]
+        return self.silent_after_setting or (
+            SENSORS_SILENT_AFTER if self.of_sensors else SAMPLES_SILENT_AFTER
+        )
 
 
 class Uncommitted(NamedTuple):

@@ -15,7 +15,7 @@ from ...core.batch import Batch, index_of, mode_label
 from ...core.names import Lookup, fold, tidy
 from ...core.text import quoted
 
-LONGEST, DEEPEST = 2000, 20
+MAX_CHARACTERS, MAX_NESTING = 2000, 20
 NO, UNKNOWN, YES = 0.0, 0.5, 1.0
 """With these, `and` is the least of its parts and `or` the greatest, also where a value is missing."""
 
@@ -86,8 +86,8 @@ Condition = Comparison | Junction
 @lru_cache(maxsize=256)
 def parse_condition(text: str) -> Condition:
     """Raises ValueError, with the place and the cause."""
-    if len(text) > LONGEST:
-        raise ValueError(f"has {len(text):,} characters, and may have {LONGEST:,}")
+    if len(text) > MAX_CHARACTERS:
+        raise ValueError(f"has {len(text):,} characters, and may have {MAX_CHARACTERS:,}")
     return _Parser(text).whole()
 
 
@@ -125,8 +125,8 @@ class _Parser:
     def _term(self, depth: int) -> Condition:
         if not self._take("("):
             return self._comparison()
-        if depth == DEEPEST:
-            raise ValueError(f"has brackets more than {DEEPEST} deep")
+        if depth == MAX_NESTING:
+            raise ValueError(f"has brackets more than {MAX_NESTING} deep")
         inner = self._junction("or", depth + 1)
         if not self._take(")"):
             raise self._expected("a closing bracket")

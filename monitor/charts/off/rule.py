@@ -15,8 +15,8 @@ from ...core.text import counted, listing, quoted
 from ..segments import Segments, State
 from .condition import UNKNOWN, YES, Condition, parse_condition
 
-LONGEST_DOUBT = 10
-"""Rows. A machine that was off is watched again once so many with readings have not said that it still is."""
+MAX_UNKNOWN_ROWS = 10
+"""A machine that was off is watched again after so many rows with readings but an unknown condition."""
 
 _UNITS = {
     "s sec secs second seconds": 1,
@@ -100,7 +100,7 @@ class OffRule:
         doubt = segments.count_since(doubtful, truth != UNKNOWN, state["off_doubt"])
         state["off_doubt"] = doubt[segments.last]
         was_off = np.where(told >= 0, truth[told] == YES, state["off"][segments.stream])
-        return np.asarray(was_off & (doubt <= LONGEST_DOUBT))
+        return np.asarray(was_off & (doubt <= MAX_UNKNOWN_ROWS))
 
     def in_training(self, data: Batch) -> tuple[BoolArray, str]:
         """The stopped rows of grouped training data, and a sentence on them. Raises `InputError`."""

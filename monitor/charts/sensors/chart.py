@@ -15,7 +15,7 @@ from ...core.progress import Progress
 from ..acceptance import MovingNormal
 from ..base import AcceptedNormal, Chart, Drift, Limits, Scores, State, Unscored
 from ..findings import Findings
-from ..protocols import Refittable, Restartable, Stackable, WatchesSensors
+from ..protocols import Refittable, Restartable, ScoresInStacks, WatchesSensors
 from ..restarts import score_stretches
 from ..segments import Segments
 from .budget import alarms_per_row, alpha_for
@@ -37,7 +37,7 @@ FORMAT = 1
 
 
 @dataclass(frozen=True, eq=False)
-class SensorChart(Chart[Options], Refittable, Stackable, Restartable, WatchesSensors, MovingNormal):
+class SensorChart(Chart[Options], Refittable, ScoresInStacks, Restartable, WatchesSensors, MovingNormal):
     """A subclass sets `kind`, `options_type` (a `CalibratedOptions`) and `detector_type`."""
 
     detector_type: ClassVar[type[Detector]]

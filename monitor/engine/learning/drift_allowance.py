@@ -15,12 +15,14 @@ from spcmon._arrays import FloatArray
 
 from ...core.batch import Batch
 
-RECENT = 1 / 6  # the share of the window that shows where the process is now
-STRETCH = 4  # a drift that began with those rows is four times as far out by the end of as many more
-# A drift of half a standard deviation per window moves those rows by 0.25, and their own noise adds to that.
-# A sensor that has moved further is taken for a fault.
-SLOW = 0.35
-LEAST_ROWS = 10
+RECENT_SHARE = 1 / 6
+"""The share of the window that shows where the process is now."""
+EXTRAPOLATION_FACTOR = 4
+"""A drift that began with the recent rows is four times as far out by the end of as many more."""
+MAX_SLOW_SHIFT_SD = 0.35
+"""A larger shift of the recent rows is taken for a fault. A drift of half a standard deviation per window
+shifts them by 0.25, and their noise adds to that."""
+MIN_RECENT_ROWS = 10
 
 
 def with_drift_allowance(window: Batch) -> Batch:
@@ -29,22 +31,24 @@ def with_drift_allowance(window: Batch) -> Batch:
     modes = np.zeros(len(window)) if window.mode is None else window.mode
     for mode in dict.fromkeys(modes.tolist()):
         rows = np.flatnonzero(modes == mode)
-        values[rows] += np.outer(np.linspace(-STRETCH, STRETCH, len(rows)), _slow_move(values[rows]))
+        values[rows] += np.outer(
+            np.linspace(-EXTRAPOLATION_FACTOR, EXTRAPOLATION_FACTOR, len(rows)), _slow_move(values[rows])
+        )
     return replace(window, values=values)
 
 
 def _slow_move(values: FloatArray) -> FloatArray:
     move = np.zeros(values.shape[1])
-    cut = len(values) - int(RECENT * len(values))
+    cut = len(values) - int(RECENT_SHARE * len(values))
     for sensor, readings in enumerate(values.T):
         earlier, recent = (part[~np.isnan(part)] for part in (readings[:cut], readings[cut:]))
         # A sensor that mostly repeats its reading is a switch or a set point, and must stay one.
-        if min(len(earlier), len(recent)) < LEAST_ROWS or np.mean(earlier[1:] == earlier[:-1]) > 0.5:
+        if min(len(earlier), len(recent)) < MIN_RECENT_ROWS or np.mean(earlier[1:] == earlier[:-1]) > 0.5:
             continue
         low, high = np.quantile(earlier, [0.01, 0.99], method="nearest")
         if low < high:
             earlier, recent = np.clip(earlier, low, high), np.clip(recent, low, high)
             move[sensor] = recent.mean() - earlier.mean()
-            if abs(move[sensor]) > SLOW * earlier.std():
+            if abs(move[sensor]) > MAX_SLOW_SHIFT_SD * earlier.std():
                 return np.zeros_like(move)
     return move

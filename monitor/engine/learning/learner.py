@@ -18,7 +18,8 @@ from .origin import Origin
 from .training_window import CHUNK, TrainingWindow
 
 NEVER = 2**62
-MANY_ALARMS = 0.05  # a larger share of rows in alarm suggests a drift that the chart is not keeping up with
+LAGGING_ALARM_SHARE = 0.05
+"""A larger share of rows in alarm suggests a drift that the chart is not keeping up with."""
 
 
 class LearnerCounters(msgspec.Struct):
@@ -104,16 +105,18 @@ class Learner:
         counters, every = self.counters, self.source.options.refit_every
         if not (counters.learning or every):
             return
-        self.window.add(self._own_columns(rows), withheld)
+        self.window.add(self._columns_to_learn(rows), withheld)
         # A learning period waits while the machine is off.
         counters.until_fit -= int((~withheld).sum()) if counters.learning else len(rows)
         counters.alarmed += int(alarm.sum())
         counters.fresh += int((~withheld).sum())
         if counters.until_fit or counters.learning or every is None:
             return
-        lagging = alarm[-1] or counters.alarmed > every * max(MANY_ALARMS, 10 * self.source.options.alpha)
-        counters.allow_drift, counters.alarmed = bool(lagging and rows.columns), 0
-        # A refit needs something new to learn, and one on fewer rows than Phase I had would be a step down.
+        lagging = alarm[-1] or counters.alarmed > every * max(
+            LAGGING_ALARM_SHARE, 10 * self.source.options.alpha
+        )
+        counters.allow_drift, counters.alarmed = bool(lagging and self.source.inputs.of_sensors), 0
+        # A refit needs something new to learn, and one on fewer rows than Phase I had would be less precise.
         available = self.window.added + len(self._training_rows() or ())
         if not counters.fresh or available < min(self.window.size, _period(self.source)):
             counters.until_fit = every
@@ -127,20 +130,15 @@ class Learner:
             rows, _ = gather(rows, [[]], [self.source.subgroup_size])
         return rows
 
-    def _own_columns(self, rows: Batch) -> Batch:
-        if not rows.columns:
-            return rows
-        if model := self._phase_one:
-            return rows.select(model.inputs.columns)
-        if not self.source.inputs.discover:
-            return rows.select(self.source.inputs.columns)
-        return _sensors_sent(rows)
+    def _columns_to_learn(self, rows: Batch) -> Batch:
+        inputs = (self._phase_one or self.source).inputs
+        return _sensors_sent(rows) if inputs.discover else inputs.conform(rows)
 
     def job(self) -> FitJob:
         """The fit that is due."""
         rows = self.window.rows(self._training_rows())
         if rows is not None:
-            rows = self._own_columns(rows)
+            rows = self._columns_to_learn(rows)
         return FitJob(
             self.source.kind, self.source.options, rows, self.source.layout, self.counters.allow_drift
         )

@@ -13,7 +13,7 @@ from .arrays import StateArrays
 from .streams import ModelGroup, Stream, by_group
 
 MOST_STREAMS = 8
-"""A model with more streams than this is worth a call of its own."""
+"""A model with more streams than this is scored faster by itself than in a stack."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -27,15 +27,17 @@ class History:
             }
         )
 
-    def record(self, slots: IntArray, segments: Segments, seen: Observations) -> None:
+    def record(self, slots: IntArray, segments: Segments, observations: Observations) -> None:
         if not self._length:
             return
         rows = np.flatnonzero(segments.counts[segments.stream] - segments.depth <= self._length)
         owner = slots[segments.stream[rows]]
         place = (self.arrays["count"][owner] + segments.depth[rows]) % self._length
-        self.arrays["time"][owner, place] = seen.batch.when[rows]
-        self.arrays["alarm"][owner, place] = seen.alarm[rows]
-        curves = np.stack([seen.values[rows], seen.lower[rows], seen.upper[rows]], axis=1)
+        self.arrays["time"][owner, place] = observations.batch.when[rows]
+        self.arrays["alarm"][owner, place] = observations.alarm[rows]
+        curves = np.stack(
+            [observations.values[rows], observations.lower[rows], observations.upper[rows]], axis=1
+        )
         self.arrays["curves"][owner, place] = np.clip(curves, -_LARGEST, _LARGEST)
         self.arrays["count"][slots] += segments.counts
 

@@ -25,8 +25,8 @@ def follow_off(known: KnownStreams, streams: Sequence[Stream], batch: Batch) -> 
         slots = slots_of(streams[place] for place in places)
         rows = np.isin(batch.stream, places) if len(by_source) > 1 else slice(None)
         part, state = batch.take(rows).by_stream()[0], {name: status[name][slots] for name in OFF_STATE}
-        own = rule.follow(part, Segments(part.stream), state)
-        flags.off[rows], flags.stopped[rows], flags.restarts[rows] = own.off, own.stopped, own.restarts
+        found = rule.follow(part, Segments(part.stream), state)
+        flags.off[rows], flags.stopped[rows], flags.restarts[rows] = found.off, found.stopped, found.restarts
         for name, array in state.items():
             status[name][slots] = array
     slots = slots_of(streams[place] for place in always_on)

@@ -12,7 +12,7 @@ from spcmon._arrays import IntArray
 
 from ...charts.base import AcceptedNormal, Chart, State
 from ...charts.model import Model
-from ...charts.protocols import Stackable
+from ...charts.protocols import ScoresInStacks
 from ..events import Contributor, Event
 from ..fault_spells import SpellTracker
 from ..gather import Units
@@ -37,11 +37,11 @@ class ModelGroup:
         self.initial = {name: np.asarray(value) for name, value in model.chart.initial_state().items()}
         self.states = StateArrays(self.initial)
         """Shared by the groups whose charts have the same shape."""
-        if isinstance(model.chart, Stackable) and (shape := model.chart.shape) is not None:
+        if isinstance(model.chart, ScoresInStacks) and (shape := model.chart.shape) is not None:
             self.states = by_shape.setdefault(shape, self.states)
         self.members: dict[int, Stream] = {}
-        inputs = model.chart.inputs
-        self.columns, self.of_sensors = inputs.columns, inputs.of_sensors
+        self.inputs = model.chart.inputs
+        self.columns = self.inputs.columns
         self.places = [statistics.index(name) for name in model.chart.limits]
         """Where each of the chart's statistics stands among the engine's."""
         self.basis = hashlib.sha256(json.dumps([model.kind, self.columns]).encode()).hexdigest()[:12]
@@ -66,7 +66,7 @@ class Stream:
     escalated: tuple[tuple[Event, float], ...] = ()
     """Its latest escalations, each with when it was scored. They are not checkpointed."""
     accepted: tuple[AcceptedNormal, ...] = ()
-    """With any, it has a model and so a group of its own."""
+    """With any, it has a model, and so a group, that no other stream shares."""
     alarm_rows: TrainingWindow | None = None
     """While it is in alarm, its latest `ALARM_ROWS` since the last page."""
 

@@ -54,7 +54,7 @@ def snapshot_of(chart: str, models: Models, known: KnownStreams) -> Snapshot:
     return Snapshot(
         chart=chart,
         kind=models.kind,
-        form=models.inputs.form,
+        of_sensors=models.inputs.of_sensors,
         statistics=known.statistics,
         streams=list(known.by_name),
         contributors={place: s.contributors for place, s in enumerate(streams) if s.contributors},
@@ -102,7 +102,8 @@ def _escalations(stream: Stream, status: StreamStatus, place: int) -> tuple[Esca
         return (Escalation(total, *times, sensors),)
     numbered = enumerate(stream.escalated, total - len(stream.escalated) + 1)
     return tuple(
-        Escalation(number, event.time, seen, event.contributors) for number, (event, seen) in numbered
+        Escalation(number, event.time, scored_at, event.contributors)
+        for number, (event, scored_at) in numbered
     )
 
 

@@ -38,7 +38,7 @@ class LoadedChart:
         return ChartInfo(
             chart.name,
             self.models.kind,
-            self.models.inputs.form,
+            self.models.inputs.of_sensors,
             self.version,
             chart.topic,
             chart.silent_after_seconds,
@@ -68,8 +68,10 @@ def _reading(chart: ChartSettings, models: Models) -> ChartReading:
     layout = layout.joining() if layout and given else layout
     alignments = {replace(log.alignment, **given) for log in trained}
     if layout and not layout.whole_rows:
-        if models.inputs.form != "rows":
-            raise InputError("single tags, interval, hold and lateness are for sensors, not for lifetimes")
+        if not models.inputs.of_sensors:
+            raise InputError(
+                "single tags, interval, hold and lateness are for sensors, not for lifetimes or counts"
+            )
         if len(alignments) > 1:
             raise InputError("its models were aligned in different ways. Give interval, hold and lateness")
     good = chart.good_quality or (layout.good if layout else None) or trained[0].options.good_quality

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 import spcmon as api
 from spcmon import Batch, Engine, InputError, Labels, Period, read_labels
-from spcmon.monitor.replay.label_counts import LabelCounts
+from spcmon.monitor.replay.labels.counts import LabelCounts
 from tests.monitor.engine.harness import pieces
 from tests.monitor.engine.toy import rows, toy
 from tests.monitor.replay.plant import START, readings, write_log

@@ -91,8 +91,8 @@ def test_the_summary_does_not_depend_on_where_the_file_is_cut(model, tmp_path, m
 
 
 def test_the_first_and_the_longest_alarms_are_kept(model, tmp_path, monkeypatch):
-    monkeypatch.setattr(alarms, "FIRST", 2)
-    monkeypatch.setattr(alarms, "LONGEST", 1)
+    monkeypatch.setattr(alarms, "FIRST_ALARMS_KEPT", 2)
+    monkeypatch.setattr(alarms, "LONGEST_ALARMS_KEPT", 1)
     values = readings(200)
     for start, length in ((10, 3), (30, 3), (50, 4), (70, 9), (90, 5)):
         values[start : start + length, 0] += 12

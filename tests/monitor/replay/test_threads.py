@@ -29,7 +29,7 @@ def test_all_is_written_in_order_and_little_waits(copy):
 
     def items():
         for item in range(500):
-            assert item - len(written) <= 2 * threads.AHEAD + 1
+            assert item - len(written) <= 2 * threads.BATCHES_AHEAD + 1
             yield item
 
     copy(items(), written.append)

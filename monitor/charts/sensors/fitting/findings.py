@@ -9,7 +9,7 @@ from spcmon.estimators.collinearity import collinear, duplicates
 
 from ....core.text import counted, listing
 from ....core.times import iso_time
-from ...findings import PROMISE, Findings, Table
+from ...findings import Findings, Table
 from ..options import CalibratedOptions
 from ..robust import RobustRules
 from .calibration import LEAST_LIMIT, Calibration
@@ -18,18 +18,18 @@ from .figures import autocorrelation_figure, distribution_figure, series_figure
 from .non_sensors import LABEL, TOTALISER
 from .training import Training
 
-FEWEST_BEYOND = 2
+MIN_ROWS_BEYOND_LIMIT = 2
 """Training rows that should be expected beyond a limit, for the data to say where it lies."""
-ODD_FOLD = 3.0
+ODD_FOLD_RATIO = 3.0
 """A fold whose typical statistic is so many times that of all rows is another regime."""
 MOST_NAMED = 20
 
-WATCHED = "Should one move, it is reported as a sensor fault"
-LEFT_OUT = {
+WATCHED_AS_FAULT = "Should one move, it is reported as a sensor fault"
+WHY_LEFT_OUT = {
     EMPTY: "they are empty in the training data",
     SPARSE: "they are missing from over half of the training rows",
-    CONSTANT: f"they are constant in the training data. {WATCHED}",
-    STEADY: f"they are nearly constant in the training data. {WATCHED}",
+    CONSTANT: f"they are constant in the training data. {WATCHED_AS_FAULT}",
+    STEADY: f"they are nearly constant in the training data. {WATCHED_AS_FAULT}",
     TOTALISER: "they are counting up like a totaliser or counter. Watch the rate instead",
     LABEL: "they are named and filled like a label. To train on the normal rows alone, give --labels",
 }
@@ -38,46 +38,51 @@ LEFT_OUT = {
 def describe(
     training: Training, found: Calibration, options: CalibratedOptions, robust: RobustRules | None
 ) -> Findings:
-    own, facts = found.detector.findings(), _facts(training, found, options)
+    of_detector, facts = found.detector.findings(), _facts(training, found, options)
     facts["wandering"] = _wandering(training, robust)
     notes = [
         f"Learnt {training.frame.sensors:,} sensors from "
         f"{len(training.rows):,} of {len(training.data):,} rows.",
-        *own.notes,
-        _promise(facts, options, robust),
+        *of_detector.notes,
         *_alarm_rule(options, robust),
     ]
+    alpha, promises = _alpha_text(facts, options), []
+    if robust and robust.wander:
+        notes.append(
+            "No false-signal rate can be promised, as the plant wandered during training, "
+            f"which has therefore not shown all that is normal. The limits are set at {alpha}."
+        )
+    else:
+        percent = float(f"{100 * facts['false_signal_rate']:.2g}")
+        promises.append(f"Overall false-signal rate: up to about {percent:g}% of in-control rows ({alpha}).")
     if options.calibration == "in-sample":
-        notes.append("Limits from in-sample calibration often give many more: see --calibration held-out.")
-    warnings = [*_column_warnings(training), *_row_warnings(training, found, options), *own.warnings]
+        notes.append(
+            "Limits from in-sample calibration often give many more false signals than alpha allows: "
+            "see --calibration held-out."
+        )
+    warnings = [*_column_warnings(training), *_row_warnings(training, found, options), *of_detector.warnings]
     if wandering := facts["wandering"]:
         warnings.append(
             f"{listing(wandering, MOST_NAMED)} wandered during training. Movement at that pace will show as "
             "drift, and raise no alarm"
         )
-    tables = [_threshold_table(found, options), _dependence_table(found), *own.tables]
+    tables = [_threshold_table(found, options), _dependence_table(found), *of_detector.tables]
     if training.glitches:
         header = ("row", "time", "stream", "sensor", "value", "robust sd")
         tables.append(
             Table("Glitch rows left out", header, [tuple(g.values()) for g in facts["left_out"]["rows"]])
         )
-    figures = [*own.figures, autocorrelation_figure(found.statistics)]
+    figures = [*of_detector.figures, autocorrelation_figure(found.statistics)]
     for name in facts["statistics_in_use"]:
         statistic = found.statistics[name]
         figures += [distribution_figure(name, statistic), series_figure(name, statistic, options.calibration)]
-    return Findings(notes, warnings, tables, figures, {**facts, **own.facts})
+    return Findings(notes, warnings, tables, figures, {**facts, **of_detector.facts}, promises=promises)
 
 
-def _promise(facts: dict[str, Any], options: CalibratedOptions, robust: RobustRules | None) -> str:
-    live, percent = len(facts["statistics_in_use"]), float(f"{100 * facts['false_signal_rate']:.2g}")
-    alpha = f"alpha {options.alpha:.3g} for {f'each of {live} statistics' if live != 1 else 'one statistic'}"
-    alpha += f", from the budget of {options.false_alarms}" * bool(options.false_alarms)
-    if robust and robust.wander:
-        return (
-            f"No false-signal rate can be promised, as the plant wandered during training, "
-            f"which has therefore not shown all that is normal. The limits are set at {alpha}."
-        )
-    return f"{PROMISE}: up to about {percent:g}% of in-control rows ({alpha})."
+def _alpha_text(facts: dict[str, Any], options: CalibratedOptions) -> str:
+    live = len(facts["statistics_in_use"])
+    text = f"alpha {options.alpha:.3g} for {f'each of {live} statistics' if live != 1 else 'one statistic'}"
+    return f"{text}, from the budget of {options.false_alarms}" if options.false_alarms else text
 
 
 def _alarm_rule(options: CalibratedOptions, robust: RobustRules | None) -> list[str]:
@@ -125,8 +130,8 @@ def _facts(training: Training, found: Calibration, options: CalibratedOptions) -
 
 
 def _column_warnings(training: Training) -> Iterator[str]:
-    for reason, why in LEFT_OUT.items():
-        if names := [name for name, own in training.columns.left_out.items() if own == reason]:
+    for reason, why in WHY_LEFT_OUT.items():
+        if names := [name for name, why in training.columns.left_out.items() if why == reason]:
             why = (
                 why if len(names) > 1 else why.replace("they are", "it is").replace("Should one", "Should it")
             )
@@ -157,11 +162,11 @@ def _row_warnings(training: Training, found: Calibration, options: CalibratedOpt
         )
     if (gaps := np.isnan(training.z[training.rows]).mean()) > 0:
         yield f"{100 * gaps:.2g}% of the training readings are missing; each row is judged by the rest"
-    if n * options.alpha < FEWEST_BEYOND:
+    if n * options.alpha < MIN_ROWS_BEYOND_LIMIT:
         yield (
             f"the training data is too short for alpha {options.alpha:g}: among {n:,} rows, "
             f"{n * options.alpha:.2g} are expected beyond a limit, so the limits are extrapolated. "
-            f"Train on {int(np.ceil(FEWEST_BEYOND / options.alpha)):,} rows or more, or raise --alpha"
+            f"Train on {int(np.ceil(MIN_ROWS_BEYOND_LIMIT / options.alpha)):,} rows or more, or raise --alpha"
         )
     if n <= sensors:
         yield (
@@ -179,7 +184,7 @@ def _odd_fold(training: Training, found: Calibration) -> Iterator[str]:
         for name, it in found.statistics.items()
         for fold, rows in enumerate(folds)
     )
-    if ratio > ODD_FOLD and len(folds[worst]) >= 10:
+    if ratio > ODD_FOLD_RATIO and len(folds[worst]) >= 10:
         places = training.rows[folds[worst]]
         first, last = training.data.row[
             places[training.data.stream[places] == training.data.stream[places[0]]]

@@ -25,6 +25,7 @@ def snapshot(streams, chart="reactor", statistics=("t2", "spe"), **changes):
     n, k = len(streams), len(statistics)
     counts = ("unscored_run", "late", "repeated", "alarms", "refits", "refit_failures")
     counts += ("escalations", "alarm_escalations", "acceptances")
+    numbers = ("last_alarm", "last_escalation", "last_alarm_seen", "last_escalation_seen", "drift")
     calm = Snapshot(
         chart=chart,
         kind="pca",
@@ -39,15 +40,16 @@ def snapshot(streams, chart="reactor", statistics=("t2", "spe"), **changes):
         alarm=np.zeros(n, bool),
         last_observation=np.full(n, 1e9),
         last_seen=np.full(n, NOW),
+        of_sensors=True,
         contributors={},
+        drifted={},
+        recent_escalations={},
         sensor_faults=[],
         learning=np.zeros(n, bool),
         drifting=np.zeros(n, bool),
         off=np.zeros(n, bool),
         learnt=np.ones(n),
-        **{
-            name: np.full(n, np.nan) for name in ("last_alarm", "last_escalation", "last_alarm_seen", "drift")
-        },
+        **{name: np.full(n, np.nan) for name in numbers},
         **{name: np.zeros(n, int) for name in counts},
     )
     arrays = {key: np.array(v) for key, v in changes.items() if isinstance(getattr(calm, key), np.ndarray)}
@@ -113,7 +115,7 @@ def eventful_registry(now=NOW):
     )
     health = DaemonHealth(clock=lambda: now, monotonic=lambda: 0.0)
     health.ready = health.broker_reachable = True
-    health.set_charts([ChartInfo("reactor", "pca", "rows", "abc123", "plant")])
+    health.set_charts([ChartInfo("reactor", "pca", True, "abc123", "plant")])
     health.lag = {("plant", 0): 17}
     health.uncommitted["plant", 0] = Uncommitted(7, -2.5)
     health.stuck_seconds = {"spcmon.events": 4.0}

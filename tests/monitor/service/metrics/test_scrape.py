@@ -102,8 +102,8 @@ def test_a_chart_without_messages_starts_at_zero_and_a_removed_engine_leaves_not
     registry, engine = registry_of(), Still(snapshot(["a"]))
     registry.health.set_charts(
         [
-            ChartInfo("reactor", "pca", "rows", "v1", "plant"),
-            ChartInfo("lives", "percentile", "subgroups", "v2"),
+            ChartInfo("reactor", "pca", True, "v1", "plant"),
+            ChartInfo("lives", "percentile", False, "v2"),
         ]
     )
     registry.add(engine)
@@ -163,7 +163,7 @@ def test_a_name_that_spells_like_another_gives_no_duplicate():
 
 def test_a_chart_has_one_label_in_its_own_series_and_in_its_streams():
     registry = registry_of(snapshot(["a"], chart="a\0"))
-    registry.health.set_charts([ChartInfo("a\0", "pca", "rows", "v1")])
+    registry.health.set_charts([ChartInfo("a\0", "pca", True, "v1")])
     found = Scrape(metrics.scrape(registry))
     found.lint()
     assert len({s.labels["chart"] for s in found.samples if "chart" in s.labels}) == 1

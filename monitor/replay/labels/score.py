@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from statistics import median
 from typing import Any
 
-from ..core.labels import Labels, Period
-from ..core.times import iso_time
+from ...core.labels import Labels, Period
+from ...core.times import iso_time
 
 __all__ = ["LabelScore", "PeriodScore"]
 

@@ -3,10 +3,10 @@
 import math
 from collections.abc import Iterator
 
-from ..charts.findings import Table
-from ..core.text import counted, rounded, shortened
-from ..core.times import duration_text, iso_time
-from .label_score import LabelScore, PeriodScore
+from ...charts.findings import Table
+from ...core.text import counted, rounded, shortened
+from ...core.times import duration_text, iso_time
+from .score import LabelScore, PeriodScore
 
 
 def sentences(score: LabelScore) -> Iterator[str]:

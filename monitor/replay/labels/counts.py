@@ -7,16 +7,16 @@ import numpy as np
 
 from spcmon._arrays import BoolArray
 
-from ..charts.base import Unscored
-from ..charts.segments import Segments
-from ..core.batch import Batch
-from ..core.errors import InputError
-from ..core.label_index import NO_TIMES, LabelIndex, Matches
-from ..core.labels import Labels
-from ..engine import Observations, Result
-from .label_score import LabelScore, PeriodScore
+from ...charts.base import Unscored
+from ...charts.segments import Segments
+from ...core.batch import Batch
+from ...core.errors import InputError
+from ...core.label_index import NO_TIMES, LabelIndex, Matches
+from ...core.labels import Labels
+from ...engine import Observations, Result
+from .score import LabelScore, PeriodScore
 
-PAUSE = 10
+PAUSE_STEPS = 10
 """A step between rows of over about so many usual ones is a pause, and counts as one usual step."""
 _BINS, _PER_DOUBLING, _SHORTEST = 256, 4, 2.0**-20
 
@@ -35,40 +35,42 @@ class LabelCounts:
         self._untimed = labels.by == "time" and bool(labels.periods)
 
     def add(self, result: Result) -> None:
-        if not len(seen := result.observations):
+        if not len(observations := result.observations):
             return
-        batch, page = seen.batch, _pages(result)
+        batch, page = observations.batch, _pages(result)
         self._untimed &= bool(np.isnan(batch.when).all())
         matches = list(self._index.matches(batch))
         for found in matches:
-            self._count_periods(found, seen, page)
-        judged = ~np.isin(seen.unscored, (Unscored.OFF, Unscored.LEARNING))
-        unscored = seen.unscored != Unscored.NO
+            self._count_periods(found, observations, page)
+        judged = ~np.isin(observations.unscored, (Unscored.OFF, Unscored.LEARNING))
+        unscored = observations.unscored != Unscored.NO
         judged[unscored] &= ~np.isnan(batch.values[unscored]).all(axis=1)
         normal, faulty = (rows & judged for rows in self._index.sort_rows(batch, matches))
         counted = {
             "normal": normal,
-            "normal_signals": normal & seen.signal,
-            "normal_in_alarm": normal & seen.alarm,
+            "normal_signals": normal & observations.signal,
+            "normal_in_alarm": normal & observations.alarm,
             "false_pages": normal & page,
             "faulty": faulty,
-            "faulty_in_alarm": faulty & seen.alarm,
+            "faulty_in_alarm": faulty & observations.alarm,
         }
         self._totals.update({name: int(rows.sum()) for name, rows in counted.items()})
         self._clock.add(batch, normal)
 
-    def _count_periods(self, found: Matches, seen: Observations, page: BoolArray) -> None:
+    def _count_periods(self, found: Matches, observations: Observations, page: BoolArray) -> None:
         counts, stamps = self._counts[found.periods], self._stamps[found.periods]
-        own = np.column_stack([seen.batch.row[found.rows], seen.batch.when[found.rows]])
+        row_stamps = np.column_stack(
+            [observations.batch.row[found.rows], observations.batch.when[found.rows]]
+        )
         pages = np.r_[np.flatnonzero(page[found.rows]), len(found.rows)]
         first_page = np.minimum(pages[np.searchsorted(pages, found.start)], found.stop)
         waiting = counts[:, 2] == 0
         paged = waiting & (first_page < found.stop)
-        stamps[counts[:, 0] == 0, 0] = own[found.start[counts[:, 0] == 0]]
-        stamps[:, 1], stamps[paged, 2] = own[found.stop - 1], own[first_page[paged]]
+        stamps[counts[:, 0] == 0, 0] = row_stamps[found.start[counts[:, 0] == 0]]
+        stamps[:, 1], stamps[paged, 2] = row_stamps[found.stop - 1], row_stamps[first_page[paged]]
         more = (
             found.stop - found.start,
-            found.total(seen.alarm),
+            found.total(observations.alarm),
             found.total(page),
             waiting * (first_page - found.start),
         )
@@ -139,7 +141,7 @@ class _NormalTime:
         if not self._steps.any():
             return math.nan
         usual = int(np.searchsorted(np.cumsum(self._steps), self._steps.sum() / 2))
-        pause = usual + round(_PER_DOUBLING * math.log2(PAUSE)) + 1
+        pause = usual + round(_PER_DOUBLING * math.log2(PAUSE_STEPS)) + 1
         return float(
             self._seconds[:pause].sum()
             + self._steps[pause:].sum() * self._seconds[usual] / self._steps[usual]

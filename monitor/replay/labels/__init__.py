@@ -1,0 +1,1 @@
+"""How a replay fared against known faults: the counts, the score made of them, and its wording."""
