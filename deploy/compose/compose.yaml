@@ -7,6 +7,7 @@ x-spcmon: &spcmon
     context: ../..
     dockerfile: deploy/Dockerfile
   read_only: true
+  tmpfs: ["/var/cache/spcmon:uid=10001,gid=10001,mode=0700"]
   cap_drop: [ALL]
   security_opt: ["no-new-privileges:true"]
 

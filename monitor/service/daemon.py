@@ -13,6 +13,7 @@ from kafka.errors import KafkaError
 
 from spcmon._version import __version__
 
+from ..charts.registry import compile_loops
 from ..core.errors import InputError
 from .checkpoint_size import CheckpointSize
 from .engine_registry import EngineRegistry
@@ -26,6 +27,7 @@ from .logs import configure_logs
 from .reading.schema_gate import SchemaGate
 from .scoring import RunningChart
 from .session import Session
+from .settings.file import load_settings
 from .settings.models import LoadedChart
 from .settings.reload import Reloader
 from .shutdown import Shutdown, Stopped
@@ -45,8 +47,10 @@ log = structlog.get_logger()
 
 def run(path: Path) -> None:
     """Run until SIGTERM or SIGINT. Raises `InputError` if the settings do not allow a start."""
+    configure_logs(load_settings(path).log)
+    # Compiling at the first message could outlast the group's patience. A reload may bring any kind of chart.
+    compile_loops(lambda notice: log.info("compiling", detail=notice))
     daemon = Daemon(Reloader(path))
-    configure_logs(daemon.settings.log)
     gc.freeze()  # modules and models stay, so the collector need not walk them again
     gc.set_threshold(GC_THRESHOLD)
     signal.signal(signal.SIGTERM, lambda *_: daemon.shutdown.request())

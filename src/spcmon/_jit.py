@@ -21,6 +21,7 @@ import sys
 import tempfile
 import threading
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from functools import cache, partial, wraps
 from pathlib import Path
 from typing import Annotated, Any, TypeVar, cast, get_args
@@ -43,7 +44,7 @@ Written = Annotated[Array, "written"]
 """An array that the function changes in place. It is never converted: a wrong one raises TypeError."""
 
 _OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-_lock = threading.RLock()
+_lock = threading.Lock()
 _loaders: list[Callable[[], Any]] = []
 _steps: dict[Callable[..., Any], Callable[[], None]] = {}
 """Each `inlined` function, and a call that makes it known to Numba, once."""
@@ -57,7 +58,7 @@ def compiled(function: Function) -> Function:
         for place, kind in enumerate(kinds)
         if get_args(kind) and "written" not in get_args(kind)
     ]
-    load = cache(partial(_load, function, kinds))
+    load = cache(partial(_load_aside, function, kinds))
     _loaders.append(load)
 
     @wraps(function)
@@ -105,6 +106,12 @@ class _Notice:
 
 
 _notice = _Notice()
+
+
+def _load_aside(function: Callable[..., Any], kinds: list[Any]) -> Any:
+    """`_load` in another thread. In the main one, Ctrl-C would be raised in a callback of LLVM, and lost."""
+    with ThreadPoolExecutor(1, "spcmon-compile") as thread:
+        return thread.submit(_load, function, kinds).result()
 
 
 def _load(function: Callable[..., Any], kinds: list[Any]) -> Any:

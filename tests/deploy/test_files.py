@@ -206,7 +206,8 @@ class TestKubernetes:
             "readOnlyRootFilesystem": True,
             "capabilities": {"drop": ["ALL"]},
         }
-        assert all(volume.keys() - {"name"} <= {"configMap", "secret"} for volume in pod["volumes"])
+        writable = [volume for volume in pod["volumes"] if volume.keys() - {"name", "configMap", "secret"}]
+        assert [(volume["name"], *volume.keys() - {"name"}) for volume in writable] == [("cache", "emptyDir")]
         assert not [key for key in pod if key.startswith("host")]
         assert container["image"].endswith(f":{__version__}")
 

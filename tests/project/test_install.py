@@ -92,7 +92,7 @@ def test_what_the_dockerfile_copies_builds_the_same_wheel_without_a_compiler(rep
     with zipfile.ZipFile(built) as archive:
         archive.extractall(tmp_path / "site")
     env = NO_COMPILER | {"PYTHONPATH": str(tmp_path / "site")}
-    tests = "charts/test_kernels.py", "ingest/messages/test_typed.py"
+    tests = "charts/test_loops.py", "ingest/messages/test_typed.py"
     run(sys.executable, "-m", "pytest", *(f"tests/monitor/{name}" for name in tests), cwd=ROOT, env=env)
 
 

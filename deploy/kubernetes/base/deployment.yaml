@@ -76,10 +76,14 @@ spec:
               drop: [ALL]
           # Whole volumes, never subPath, so that a changed ConfigMap arrives and is reloaded.
           volumeMounts:
+            - {name: cache, mountPath: /var/cache/spcmon}
             - {name: settings, mountPath: /etc/spcmon, readOnly: true}
             - {name: models, mountPath: /var/lib/spcmon/models, readOnly: true}
             - {name: secrets, mountPath: /run/secrets/spcmon, readOnly: true}
       volumes:
+        # The compiled loops, which the fit workers and a restarted container then need not compile again.
+        - name: cache
+          emptyDir: {sizeLimit: 100Mi}
         - name: settings
           configMap: {name: spcmon-settings}
         - name: models
