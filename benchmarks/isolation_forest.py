@@ -25,7 +25,7 @@ class Forest(Chart):
     own_limits: Limits
 
     # A replay neither fits nor stores its chart.
-    fit = to_dict = from_dict = None
+    fit = None
 
     @property
     def inputs(self):

@@ -3,12 +3,14 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Annotated
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from spcmon._arrays import FloatArray, IntArray
 from spcmon._jit import Floats2, Ints1, Written, compiled
+from spcmon._stored import Shape, Sizes, Stored
 
 from .covariance import moments, scales
 from .recursions import dot
@@ -21,7 +23,7 @@ NEGLIGIBLE = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
-class Pca:
+class Pca(Stored):
     """A fitted decomposition.
 
     T² is the sum of score² / eigenvalue over the leading components. SPE is the sum of score² over the
@@ -32,15 +34,21 @@ class Pca:
     [[0.0, 2.7]]
     """
 
-    mean: FloatArray
-    scale: FloatArray
-    eigenvalues: FloatArray
+    mean: Annotated[FloatArray, Shape("variables")]
+    scale: Annotated[FloatArray, Shape("variables", positive=True)]
+    eigenvalues: Annotated[FloatArray, Shape("variables")]
     """Of the correlation matrix, largest first."""
-    loadings: FloatArray
+    loadings: Annotated[FloatArray, Shape("variables", "variables")]
     """(d, d): a column for each eigenvalue."""
     components: int
     shrinkage: float = 0.0
     weighted: bool = False
+
+    def check(self, sizes: Sizes) -> None:
+        if not (0 < self.components <= len(self.mean) and 0 <= self.shrinkage <= 1):
+            raise ValueError("the number of components or the shrinkage is out of range")
+        if np.abs(self.loadings.T @ self.loadings - np.eye(len(self.mean))).max() > 1e-5:
+            raise ValueError("the loadings are not orthonormal")
 
     @cached_property
     def variances(self) -> FloatArray:

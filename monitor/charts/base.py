@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from typing_extensions import TypeVar
 
 from spcmon._arrays import BoolArray, FloatArray, IntArray
+from spcmon._stored import Stored
 
 from ..core.batch import Batch, Inputs
 from ..core.progress import Progress
@@ -134,9 +135,10 @@ class Scores:
     changes: Changes | None = field(default=None, kw_only=True)
 
 
-class Chart(ABC, Generic[Options]):
+class Chart(Stored, ABC, Generic[Options]):
     """A fitted model with its limits. It never changes: what does is in the state of each stream.
 
+    A subclass is a frozen dataclass, whose fields are what its model file stores: see `Stored`.
     What only some charts can do is in `protocols` and `acceptance`.
     """
 
@@ -183,12 +185,3 @@ class Chart(ABC, Generic[Options]):
         values are already gathered. Beyond rounding, no result may depend on where the batch was cut
         or on the other streams in it. No value, 1e308 included, may raise or leave NaN in a smoother.
         """
-
-    @abstractmethod
-    def to_dict(self) -> dict[str, Any]:
-        """Everything fitted, as plain JSON values without NaN or infinity."""
-
-    @classmethod
-    @abstractmethod
-    def from_dict(cls, stored: Mapping[str, Any], options: Options) -> Self:
-        """Undo `to_dict` exactly. Raises KeyError, TypeError or ValueError on a damaged record."""

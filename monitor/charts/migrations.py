@@ -89,34 +89,55 @@ def _model_from_1(model: Record) -> None:
 def _model_from_2(model: Record) -> None:
     """Format 3 names the fit, and stores the fields of each part as they are."""
     kind, options, chart, training = model["kind"], model["options"], model["chart"], model["training"]
-    defaults = _DEFAULTS_IN_FORMAT_2[kind]
+    if (defaults := _DEFAULTS_IN_FORMAT_2.get(kind)) is None:
+        raise ValueError(f"unknown kind of chart {kind!r}")
     changed = {name: value for name, value in options.items() if value not in (defaults.get(name), [])}
     training["fit_id"] = _origin_hash(kind, changed, training["digest"])
     options.pop("edition", None)
     if options.get("false_alarms"):
         options.pop("alpha", None)  # it had no effect beside a budget
     if kind == "percentile":
-        return
-    for sensor_chart in [mode["chart"] for mode in chart["modes"].values()] if "modes" in chart else [chart]:
-        _sensor_chart(sensor_chart, kind, options)
+        _percentile_chart(chart, options)
+    elif "modes" in chart:
+        modes = chart.pop("modes")
+        chart["rows"] = {label: mode["rows"] for label, mode in modes.items()}
+        chart["charts"] = {label: mode["chart"] for label, mode in modes.items()}
+        for of_mode in chart["charts"].values():
+            _sensor_chart(of_mode, kind, options)
+    else:
+        _sensor_chart(chart, kind, options)
+
+
+def _percentile_chart(chart: Record, options: Record) -> None:
+    from spcmon.estimators.lifetime import Distribution  # slow to import, and of no use to a sensor chart
+
+    chart["fitted"], chart["size"] = chart.pop("parameters"), chart.pop("subgroup_size")
+    chart.setdefault("lot_sd", 0.0)
+    chart.setdefault("listed", None)
+    fitted = Distribution.of(chart["family"], **chart["fitted"])
+    chart["table"]["target"] = float(fitted.log_quantile(options["percentile"]))
 
 
 def _sensor_chart(chart: Record, kind: str, options: Record) -> None:
-    frame = chart["frame"]
+    frame, faults = chart["frame"], chart["health"]
     sensors, width = frame["sensors"], len(frame["mean"])
     frame["lags"] = options.get("lags", 0)
-    if robust := chart.get("robust"):
-        robust["levels"] |= {
-            "covariates": list(range(sensors, width)),
-            "covariate_mean": frame["mean"][sensors:],
-        }
+    faults["fixed"] = {str(column): ends for column, *ends in faults["fixed"]}
+    chart["bounds"] = {name: {"lower": None, **limits} for name, limits in chart.pop("limits").items()}
+    chart["mode_column"] = options["mode_column"]
+    chart.setdefault("accepted", [])
+    if "alpha" in chart:
+        chart["options"] = {"alpha": chart.pop("alpha")}
+    if robust := chart.setdefault("robust", None):
+        robust["levels"]["covariates"] = list(range(sensors, width))
+        robust["levels"]["covariate_mean"] = frame["mean"][sensors:]
     if kind == "pca":
         _pca_detector(chart["detector"], sensors, width, options)
 
 
 def _pca_detector(detector: Record, sensors: int, width: int, options: Record) -> None:
     names = ("mean", "scale", "eigenvalues", "loadings", "components", "shrinkage")
-    detector["pca"] = {name: detector[name] for name in names} | {"weighted": options["weighted_spe"]}
+    detector["pca"] = {name: detector.pop(name) for name in names} | {"weighted": options["weighted_spe"]}
     detector["sensors"] = sensors
     if detector["levels"]:
         window = range(width * (options["lags"] + 1))

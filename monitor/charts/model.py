@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -13,6 +14,7 @@ import msgspec
 import numpy as np
 from pydantic import ValidationError
 
+from spcmon._stored import DamagedError, from_stored, to_stored
 from spcmon._version import __version__
 
 from ..core.batch import Batch, Inputs
@@ -99,7 +101,7 @@ class Model:
             "training": {"digest": self.digest, "observations": self.observations, "fit_id": self.fit_id},
             "layout": dict(self.layout),
             "warnings": self.warnings,
-            "chart": self.chart.to_dict(),
+            "chart": to_stored(self.chart, self.options),
         }
         if self.recent is not None:
             stored["recent"] = rows_to_dict(self.recent)
@@ -121,12 +123,11 @@ class Model:
                 f"which reads formats up to {MODEL_FORMAT}. Upgrade spcmon, or fit again"
             )
         try:
-            chart_type(stored["kind"])
             migrate_model(stored)
             options = fit_options(stored["kind"], stored["options"])
             model = cls(
                 kind=stored["kind"],
-                chart=_chart_class(stored["kind"], options).from_dict(stored["chart"], options),
+                chart=from_stored(_chart_class(stored["kind"], options), stored["chart"], options),
                 options=options,
                 digest=str(stored["training"]["digest"]),
                 observations=int(stored["training"]["observations"]),
@@ -136,6 +137,8 @@ class Model:
                 fit_id=str(stored["training"]["fit_id"]),
             )
             _check_limits(model.chart)
+        except DamagedError as error:
+            raise InputError(f"{source}: damaged model file: chart.{error}") from error
         except KeyError as error:
             raise InputError(f"{source}: damaged model file: {error} is missing") from error
         except (ArithmeticError, AttributeError, IndexError, TypeError, ValueError) as error:
@@ -254,12 +257,14 @@ def _parsed(text: bytes) -> Any:
     try:
         return msgspec.json.decode(text)
     except ValueError:
-        return json.loads(text, parse_constant=_refuse_constant)
+        return json.loads(text, parse_constant=_finite, parse_float=_finite)
 
 
 def _version_of(text: bytes) -> str:
     return hashlib.sha256(text).hexdigest()[:12]
 
 
-def _refuse_constant(name: str) -> float:
-    raise ValueError(f"{name} is no JSON number")
+def _finite(number: str) -> float:
+    if not math.isfinite(value := float(number)):
+        raise ValueError(f"{number} is no finite number")
+    return value

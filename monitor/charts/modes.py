@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from spcmon._arrays import BoolArray, FloatArray, IntArray
+from spcmon._stored import Sizes
 
 from ..core.batch import Batch, Inputs, index_of
 from ..core.errors import InputError
@@ -24,12 +25,6 @@ from .segments import Segments, State
 
 MAX_MODES = 50
 _NO_MODE = -1  # before a stream's first row
-
-
-@dataclass(frozen=True)
-class _Mode:
-    chart: Chart
-    rows: int
 
 
 class _Visits:
@@ -114,17 +109,33 @@ class _JoinedScores:
         return Changes(size, new, lambda rows: self._shares(functions, rows))
 
 
+@dataclass(frozen=True, eq=False)
 class ModalChart(Chart[SensorOptions], Refittable, Restartable):
     """Scores each row with the chart of its own mode. A row in any other mode is left unscored."""
 
     inner: ClassVar[type[Chart]]
 
-    def __init__(self, modes: Mapping[str, _Mode], options: SensorOptions) -> None:
-        self._modes = dict(sorted(modes.items()))
-        self._options = options
-        self._usual = max(self._modes.values(), key=lambda mode: mode.rows).chart
-        columns = [name for mode in self._modes.values() for name in mode.chart.inputs.columns]
-        self._columns = tuple(dict.fromkeys(columns))
+    options: SensorOptions
+    charts: Mapping[str, Chart]
+    """By mode, in the order of their labels."""
+    rows: Mapping[str, int]
+    """How many rows each chart was fitted to."""
+
+    @classmethod
+    def field_types(cls, options: SensorOptions) -> Mapping[str, Any]:
+        return {"charts": cls.inner}
+
+    def check(self, sizes: Sizes) -> None:
+        if not self.charts or self.charts.keys() != self.rows.keys():
+            raise ValueError("each mode must have a chart and a count of rows")
+
+    @cached_property
+    def _usual(self) -> Chart:
+        return self.charts[max(self.rows, key=self.rows.__getitem__)]
+
+    @cached_property
+    def _columns(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(name for chart in self.charts.values() for name in chart.inputs.columns))
 
     @classmethod
     def fit(cls, data: Batch, options: SensorOptions, progress: Progress) -> tuple[Self, Findings]:
@@ -137,7 +148,7 @@ class ModalChart(Chart[SensorOptions], Refittable, Restartable):
             )
         state = {"mode": np.full(len(data.keys), _NO_MODE), "age": np.zeros(len(data.keys), np.int64)}
         visits = _Visits(data, state, options.mode_settle)
-        modes, found = {}, {}
+        charts, counts, found = {}, {}, {}
         problems = []
         for label in sorted(labels):
             rows = visits.rows(label)
@@ -145,18 +156,19 @@ class ModalChart(Chart[SensorOptions], Refittable, Restartable):
                 if not len(rows):
                     raise InputError("it never lasted longer than --mode-settle")
                 chart, found[label] = cls.inner.fit(_apart(data, rows, visits.opens[rows]), options, progress)
-                modes[label] = _Mode(chart, len(rows))
+                charts[label], counts[label] = chart, len(rows)
             except InputError as error:
                 problems.append(f"mode {label!r} has no model, so its rows will be unscored: {error}")
-        if not modes:
+        if not charts:
             raise InputError(problems[0])
         if unlabelled:
             problems.append(f"{unlabelled:,} rows name no mode, and were left out")
-        return cls(modes, options), _together(modes, found, problems)
+        modal_chart = cls(options, charts, counts)
+        return modal_chart, _together(modal_chart, found, problems)
 
     @property
     def inputs(self) -> Inputs:
-        return Inputs.sensors(self._columns, mode=self._options.mode_column)
+        return Inputs.sensors(self._columns, mode=self.options.mode_column)
 
     @property
     def limits(self) -> Mapping[str, Limits]:
@@ -164,31 +176,31 @@ class ModalChart(Chart[SensorOptions], Refittable, Restartable):
 
     @property
     def parameters(self) -> Mapping[str, Any]:
-        modes = {label: dict(mode.chart.parameters) for label, mode in self._modes.items()}
+        modes = {label: dict(chart.parameters) for label, chart in self.charts.items()}
         return {**self._usual.parameters, "modes": modes}
 
     def initial_state(self) -> State:
         state: State = {"mode": np.array(_NO_MODE), "age": np.array(0)}
-        for label, mode in self._modes.items():
-            state |= {f"{label}/{name}": array for name, array in mode.chart.initial_state().items()}
+        for label, chart in self.charts.items():
+            state |= {f"{label}/{name}": array for name, array in chart.initial_state().items()}
         return state
 
     def score(self, batch: Batch, state: State) -> Scores:
         return self.score_with_restarts(batch, state, np.zeros(len(batch), bool))
 
     def score_with_restarts(self, batch: Batch, state: State, restarts: BoolArray) -> Scores:
-        visits = _Visits(batch, state, self._options.mode_settle)
+        visits = _Visits(batch, state, self.options.mode_settle)
         visits.fresh |= restarts
         values, lower, upper = np.full((3, len(batch), len(self.limits)), np.nan)
-        known = np.isin(visits.code, [_code(label) for label in self._modes])
+        known = np.isin(visits.code, [_code(label) for label in self.charts])
         unscored = np.where(known, Unscored.SETTLING, Unscored.UNKNOWN_MODE).astype(np.uint8)
         parts = []
-        for label, mode in self._modes.items():
+        for label, chart in self.charts.items():
             if len(rows := visits.rows(label)):
                 scores = self._score_mode(label, batch.take(rows), state, visits.fresh[rows])
                 values[rows], lower[rows], upper[rows] = scores.values, scores.lower, scores.upper
                 unscored[rows] = scores.unscored
-                columns = [self._columns.index(name) for name in mode.chart.inputs.columns]
+                columns = [self._columns.index(name) for name in chart.inputs.columns]
                 parts.append(_ModeScores(rows, columns, scores))
         joined = _JoinedScores(parts, len(batch), len(self._columns))
         return Scores(
@@ -204,7 +216,7 @@ class ModalChart(Chart[SensorOptions], Refittable, Restartable):
         )
 
     def _score_mode(self, label: str, rows: Batch, state: State, restarts: BoolArray) -> Scores:
-        chart, streams = self._modes[label].chart, np.unique(rows.stream)
+        chart, streams = self.charts[label], np.unique(rows.stream)
         mode_state = self._state_of(label, state, streams)
         scores = score_with_restarts(
             chart, rows.by_stream()[0].select(chart.inputs.columns), mode_state, restarts
@@ -218,49 +230,29 @@ class ModalChart(Chart[SensorOptions], Refittable, Restartable):
 
     @cached_property
     def _state_names(self) -> dict[str, list[str]]:
-        return {label: list(mode.chart.initial_state()) for label, mode in self._modes.items()}
-
-    @property
-    def charts(self) -> dict[str, Chart]:
-        """By mode."""
-        return {label: mode.chart for label, mode in self._modes.items()}
+        return {label: list(chart.initial_state()) for label, chart in self.charts.items()}
 
     def map(self, change: Callable[[str, Chart], Chart]) -> Self:
         """With each mode's chart replaced by `change(mode, chart)`."""
-        modes = {label: replace(mode, chart=change(label, mode.chart)) for label, mode in self._modes.items()}
-        return type(self)(modes, self._options)
+        return replace(self, charts={label: change(label, chart) for label, chart in self.charts.items()})
 
     def in_force(self, state: State) -> Iterator["InForce"]:
         for label, chart in self.charts.items():
             if len(streams := np.flatnonzero(state["mode"] == _code(label))):
                 yield InForce(chart, label, streams, self._state_of(label, state, streams))
 
-    def to_dict(self) -> dict[str, Any]:
-        modes = {label: {"rows": m.rows, "chart": m.chart.to_dict()} for label, m in self._modes.items()}
-        return {"modes": modes}
-
-    @classmethod
-    def from_dict(cls, stored: Mapping[str, Any], options: SensorOptions) -> Self:
-        modes = {
-            label: _Mode(cls.inner.from_dict(mode["chart"], options), int(mode["rows"]))
-            for label, mode in stored["modes"].items()
-        }
-        return cls(modes, options)
-
     def succeeding(self, previous: Self) -> Self:
         """Keep the old chart of a mode that the window saw too little of."""
-        fair_share = sum(mode.rows for mode in self._modes.values()) / len(previous._modes)
-        modes = dict(previous._modes)
-        for label, mode in self._modes.items():
-            if label in modes and mode.rows >= min(modes[label].rows, fair_share / 2):
-                modes[label] = replace(mode, chart=succeeding(mode.chart, modes[label].chart))
-        return type(self)(modes, self._options)
+        fair_share = sum(self.rows.values()) / len(previous.charts)
+        charts, rows = dict(previous.charts), dict(previous.rows)
+        for label, chart in self.charts.items():
+            if label in charts and self.rows[label] >= min(rows[label], fair_share / 2):
+                charts[label], rows[label] = succeeding(chart, charts[label]), self.rows[label]
+        return replace(self, charts=charts, rows=rows)
 
     def distance_from(self, baseline: Self) -> float:
-        shared = self._modes.keys() & baseline._modes.keys()
-        return max(
-            (distance_between(self._modes[m].chart, baseline._modes[m].chart) for m in shared), default=0.0
-        )
+        shared = self.charts.keys() & baseline.charts.keys()
+        return max((distance_between(self.charts[m], baseline.charts[m]) for m in shared), default=0.0)
 
 
 class InForce(NamedTuple):
@@ -319,12 +311,12 @@ def _apart(data: Batch, rows: IntArray, opens: BoolArray) -> Batch:
     return replace(part, mode=None).by_stream()[0]
 
 
-def _together(modes: Mapping[str, _Mode], found: Mapping[str, Findings], problems: list[str]) -> Findings:
-    statistics = list(next(iter(modes.values())).chart.limits)
+def _together(modal_chart: ModalChart, found: Mapping[str, Findings], problems: list[str]) -> Findings:
+    charts, rows, statistics = modal_chart.charts, modal_chart.rows, list(modal_chart.limits)
     overview = Table(
         "Modes",
         ("mode", "rows", *(f"{name} limit" for name in statistics)),
-        [(label, m.rows, *(limit.upper for limit in m.chart.limits.values())) for label, m in modes.items()],
+        [(label, rows[label], *(limit.upper for limit in charts[label].limits.values())) for label in charts],
         "The limits below are those of the commonest mode.",
     )
     each = found.items()
@@ -340,11 +332,11 @@ def _together(modes: Mapping[str, _Mode], found: Mapping[str, Findings], problem
         facts={
             "modes": {
                 label: {
-                    "rows": mode.rows,
-                    "limits": {name: asdict(limits) for name, limits in mode.chart.limits.items()},
+                    "rows": rows[label],
+                    "limits": {name: asdict(limits) for name, limits in chart.limits.items()},
                     **found[label].facts,
                 }
-                for label, mode in modes.items()
+                for label, chart in charts.items()
             }
         },
     )

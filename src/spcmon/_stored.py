@@ -111,15 +111,14 @@ class Integers(Shape):
 
 def to_stored(part: Stored, options: Any = None) -> dict[str, Any]:
     """A part as plain JSON values. `options` are those of its model."""
-    stored = {}
-    for name, field in _fields(type(part)).items():
-        value = getattr(part, name)
+    stored, declared = {}, _fields(type(part))
+    if "options" in declared and options is not None:
+        model_options, options = options, vars(part)["options"]
+        if changed := {name: value for name, value in options if value != getattr(model_options, name)}:
+            stored["options"] = _write(_Field(), changed, None)
+    for name, field in declared.items():
         if name != "options":
-            stored[name] = (
-                field.codec.write(value) if field.codec and value is not None else _write(value, options)
-            )
-        elif options is not None and (changed := {k: v for k, v in value if v != getattr(options, k)}):
-            stored[name] = changed
+            stored[name] = _write(field, getattr(part, name), options)
     return stored
 
 
@@ -131,8 +130,10 @@ def from_stored(kind: type[Part], stored: Any, options: Any = None, sizes: Sizes
     declared, types = _fields(kind), kind.field_types(options)
     values = {}
     if "options" in declared:
-        if "options" in stored:
-            options = options.model_copy(update=stored["options"])
+        if changed := stored.get("options"):
+            hints = {name: type(options).model_fields[name].annotation for name in changed}
+            update = {name: msgspec.convert(changed[name], hint) for name, hint in hints.items()}
+            options = options.model_copy(update=update)
         values["options"] = options
     for name, field in declared.items():
         if name != "options":
@@ -161,6 +162,8 @@ def _fields(part: Any) -> dict[str, _Field]:
 def _field(hint: Any) -> _Field:
     optional = get_origin(hint) in (Union, UnionType) and get_args(hint)[1:] == (type(None),)
     kind = get_args(hint)[0] if optional else hint
+    if kind in (FloatArray, IntArray):
+        raise TypeError("a stored array needs a `Shape`, as in `Annotated[FloatArray, Shape('sensors')]`")
     if get_origin(kind) is Mapping and _is_part(get_args(kind)[1]):
         return _Field(get_args(kind)[1], None, optional, by_name=True)
     codecs = [note for note in getattr(kind, "__metadata__", ()) if hasattr(note, "read")]
@@ -171,12 +174,14 @@ def _is_part(kind: Any) -> bool:
     return isinstance(kind, type) and issubclass(kind, Stored)
 
 
-def _write(value: Any, options: Any) -> Any:
+def _write(field: _Field, value: Any, options: Any) -> Any:
+    if field.codec and value is not None:
+        return field.codec.write(value)
+    if field.by_name:
+        return {name: to_stored(part, options) for name, part in value.items()}
     if isinstance(value, Stored):
         return to_stored(value, options)
-    if isinstance(value, Mapping):
-        return {str(key): _write(entry, options) for key, entry in value.items()}
-    return msgspec.to_builtins(value, enc_hook=lambda number: number.item())
+    return msgspec.to_builtins(value, str_keys=True, enc_hook=lambda number: number.tolist())
 
 
 def _read(field: _Field, kind: Any, record: Any, key: str, options: Any, sizes: Sizes) -> Any:

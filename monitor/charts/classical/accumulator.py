@@ -9,6 +9,7 @@ from typing import Any, Self
 import numpy as np
 
 from spcmon._arrays import FloatArray, IntArray
+from spcmon._stored import Positive
 from spcmon.estimators.recursions import vector_sums
 from spcmon.thresholds.radial import WIDEST, RadialChain
 from spcmon.thresholds.resampling import ROWS_AT_ONCE, block_length, mean_errors, resampled_streams
@@ -33,12 +34,12 @@ RAREST = 1e-4
 class Accumulator(Smoother):
     """Add the row to the sum, read the statistic off its length, and shorten it as `chain` says."""
 
-    sensors: float
-    dimensions: float
+    sensors: Positive
+    dimensions: Positive
     """Fewer than the sensors where some are collinear."""
-    longest_step: float
+    longest_step: Positive
     """A row counts in full in its own statistic, but joins the sum at this length at most."""
-    ceiling: float
+    ceiling: Positive
     """The longest sum that is carried on."""
 
     @property

@@ -14,17 +14,18 @@ Source: Shewhart (1931).
 
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, replace
-from typing import Any, ClassVar, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import Field
 
-from spcmon._arrays import FloatArray, IntArray, to_plain
+from spcmon._arrays import FloatArray, IntArray
+from spcmon._stored import Positive, Shape
 
 from ..base import Limits, State
 from ..findings import Findings, Table
 from ..segments import Segments
-from ..sensors import Detector, Measures, Rows, Sample, Smoothed, Smoother, read_array
+from ..sensors import Detector, Measures, Rows, Sample, Smoothed, Smoother
 from .chart import ClassicalChart
 from .options import ClassicalOptions
 
@@ -69,8 +70,8 @@ class IndividualsOptions(ClassicalOptions):
 class Deviations(Detector[IndividualsOptions]):
     """Each reading's distance from its sensor's centre, in the sigmas of that side."""
 
-    centre: FloatArray
-    sigma: FloatArray
+    centre: Annotated[FloatArray, Shape("sensors")]
+    sigma: Annotated[FloatArray, Shape(2, "sensors", positive=True)]
     """(2, sensors): below, and above."""
 
     @classmethod
@@ -92,15 +93,6 @@ class Deviations(Detector[IndividualsOptions]):
         centred /= np.where(centred < 0, *self.sigma)
         return Measures({"individuals": centred}, lambda _, at: at["individuals"] * np.abs(at["individuals"]))
 
-    def to_dict(self) -> dict[str, Any]:
-        return to_plain(self)
-
-    @classmethod
-    def from_dict(cls, stored: Mapping[str, Any], options: IndividualsOptions, sensors: int) -> Self:
-        return cls(
-            read_array(stored["centre"], sensors), read_array(stored["sigma"], 2, sensors, positive=True)
-        )
-
 
 def _tails(z: FloatArray) -> tuple[FloatArray, FloatArray]:
     """The median, and for each side the sigma of a normal tail as long. So a skewed or heavy-tailed sensor
@@ -121,9 +113,9 @@ def _tails(z: FloatArray) -> tuple[FloatArray, FloatArray]:
 class Furthest(Smoother):
     """The largest magnitude among the sensors' deviations, or among their EWMAs in their own sigmas."""
 
-    spread: FloatArray
+    spread: Annotated[FloatArray, Shape("sensors", positive=True)]
     """The sigma of each EWMA, in sigmas of a reading."""
-    cap: float
+    cap: Positive
     """A deviation counts in full on its own row, and is remembered up to this."""
 
     @classmethod

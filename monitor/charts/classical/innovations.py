@@ -3,11 +3,12 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import Any, Self
+from typing import Annotated, Self
 
 import numpy as np
 
 from spcmon._arrays import BoolArray, FloatArray, IntArray
+from spcmon._stored import Shape
 from spcmon.estimators.covariance import LEAST_SHRINKAGE, choose_shrinkage, inverse, moments, scales, shrink
 from spcmon.estimators.missing_values import LostVariance, fill_gaps_with_loss
 
@@ -18,11 +19,9 @@ from ..sensors import (
     Measures,
     Rows,
     Sample,
-    read_array,
-    read_covariance,
     trusted_magnitudes,
-    write_covariance,
 )
+from ..sensors.stored import Covariance
 from .options import SumOptions
 
 LEAST_LEARNT = 1e-3
@@ -35,12 +34,12 @@ class Innovations(Detector[SumOptions]):
 
     options: SumOptions
     detrending: Detrending | None
-    mean: FloatArray
+    mean: Annotated[FloatArray, Shape("window")]
     """Of a window: the row, then its lags."""
-    covariance: FloatArray
+    covariance: Annotated[FloatArray, Covariance("sensors")]
     """Of the residuals."""
     shrinkage: float
-    trusted: FloatArray
+    trusted: Annotated[FloatArray, Shape("window", positive=True)]
     """At each place of a window, the largest magnitude that is not taken as missing."""
 
     @classmethod
@@ -113,24 +112,3 @@ class Innovations(Detector[SumOptions]):
         new, lasting = sums[self.options.statistics[0]] @ self._signatures.transpose(0, 2, 1)
         along = np.where(np.abs(new) > np.abs(lasting), new, lasting)
         return np.where(missing[rows, : len(self.covariance)], 0.0, along * np.abs(along))
-
-    def to_dict(self) -> dict[str, Any]:
-        return {
-            "detrending": self.detrending and self.detrending.to_dict(),
-            "mean": self.mean.tolist(),
-            "covariance": write_covariance(self.covariance),
-            "shrinkage": self.shrinkage,
-            "trusted": self.trusted.tolist(),
-        }
-
-    @classmethod
-    def from_dict(cls, stored: Mapping[str, Any], options: SumOptions, sensors: int) -> Self:
-        width = (sensors + len(options.covariates)) * (options.lags + 1)
-        return cls(
-            options,
-            Detrending.from_dict(stored["detrending"], sensors, width) if width > sensors else None,
-            read_array(stored["mean"], width),
-            read_covariance(stored["covariance"], sensors),
-            float(stored["shrinkage"]),
-            read_array(stored["trusted"], width, positive=True),
-        )

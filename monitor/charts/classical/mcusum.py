@@ -21,6 +21,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from spcmon._arrays import FloatArray, IntArray
+from spcmon._stored import Positive
 from spcmon.thresholds.radial import RadialChain
 from spcmon.thresholds.resampling import mean_errors
 
@@ -60,7 +61,7 @@ class McusumOptions(SumOptions):
 class McusumSum(Accumulator):
     """A stream's level is its sum, and then the EWMA of its statistic."""
 
-    reference: float = REFERENCE
+    reference: Positive = REFERENCE
 
     @classmethod
     def fit(cls, values: FloatArray, stream: IntArray, options: Any) -> Self:

@@ -8,11 +8,12 @@ window ─ detrender ─ residuals ─┬─ PCA ──────────�
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Self
+from typing import Annotated, Any, Self
 
 import numpy as np
 
 from spcmon._arrays import FloatArray, IntArray
+from spcmon._stored import Shape, Sizes
 from spcmon.estimators import contributions
 from spcmon.estimators.covariance import LEAST_SCALE, choose_shrinkage
 from spcmon.estimators.pca import Pca, fit_pca, t2_and_spe
@@ -31,7 +32,6 @@ from ..sensors import (
     Sample,
     Segments,
     Smoother,
-    read_array,
     trusted_magnitudes,
 )
 from ..sensors.detector import blame_by_stream
@@ -51,7 +51,7 @@ class PcaDetector(Detector[PcaOptions]):
     detrending: Detrending | None
     pca: Pca
     levels: Levels | None
-    trusted: FloatArray
+    trusted: Annotated[FloatArray, Shape("window", positive=True)]
     """See `trusted_magnitudes`."""
     overfitted: bool
     """There were so few rows that the size of the training residuals says little about that of new ones."""
@@ -198,45 +198,8 @@ class PcaDetector(Detector[PcaOptions]):
     def findings(self) -> Findings:
         return describe(self.pca, self.options)
 
-    def to_dict(self) -> dict[str, Any]:
-        arrays = ("mean", "scale", "eigenvalues", "loadings")
-        return {
-            "components": self.pca.components,
-            "shrinkage": self.pca.shrinkage,
-            **{name: getattr(self.pca, name).tolist() for name in arrays},
-            "trusted": self.trusted.tolist(),
-            "overfitted": self.overfitted,
-            "detrending": self.detrending.to_dict() if self.detrending else None,
-            "levels": self.levels.to_dict() if self.levels else None,
-        }
-
-    @classmethod
-    def from_dict(cls, stored: Mapping[str, Any], options: PcaOptions, sensors: int) -> Self:
-        width = (sensors + len(options.covariates)) * (options.lags + 1)
-        detrending = (
-            None if options.detrend == "none" else Detrending.from_dict(stored["detrending"], sensors, width)
-        )
-        size = sensors if detrending else width
-        pca = Pca(
-            read_array(stored["mean"], size),
-            read_array(stored["scale"], size, positive=True),
-            read_array(stored["eigenvalues"], size),
-            read_array(stored["loadings"], size, size),
-            int(stored["components"]),
-            float(stored["shrinkage"]),
-            options.weighted_spe,
-        )
-        if not (0 < pca.components <= size and 0 < pca.shrinkage <= 1):
-            raise ValueError("the number of components or the shrinkage is out of range")
-        if not np.allclose(pca.loadings.T @ pca.loadings, np.eye(size), atol=1e-6):
-            raise ValueError("the loadings are not orthonormal")
-        levels = Levels.from_dict(stored["levels"], options, sensors) if options.per_sensor else None
-        return cls(
-            options,
-            sensors,
-            detrending,
-            pca,
-            levels,
-            read_array(stored["trusted"], width, positive=True),
-            bool(stored["overfitted"]),
-        )
+    def check(self, sizes: Sizes) -> None:
+        variables = sizes["sensors" if self.detrending else "window"]
+        wanted = sizes["sensors"], variables, self.options.detrend != "none", self.options.per_sensor
+        if (self.sensors, len(self.pca.mean), bool(self.detrending), bool(self.levels)) != wanted:
+            raise ValueError("the parts do not match the sensors and the options")

@@ -4,22 +4,24 @@ A model that predicts from the last rows follows a lasting step, and soon finds 
 cannot. It gives two errors for each sensor: from its own mean, and from what the other sensors imply.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Self
+from typing import Annotated, Self
 
 import numpy as np
 
 from spcmon._arrays import FloatArray, IntArray
+from spcmon._stored import Integers, Shape, Sizes, Stored
 from spcmon.estimators.contributions import conditional_errors
 from spcmon.estimators.covariance import choose_shrinkage, inverse, moments, scales, shrink
-from spcmon.estimators.detrenders import Detrender, detrender_from_dict
 from spcmon.estimators.detrenders.linear import LinearDetrender
+from spcmon.estimators.detrenders.registry import AnyDetrender
 from spcmon.estimators.missing_values import fill_gaps
 from spcmon.estimators.stacks import by_row, multiply
 
-from ..sensors import Sample, read_array, read_covariance, write_covariance
+from ..sensors import Sample
+from ..sensors.stored import Covariance
 from .gaps import Gaps
 from .options import PcaOptions
 from .regression import regress
@@ -30,13 +32,13 @@ LEAST_SHRINKAGE = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
-class Levels:
-    detrender: Detrender | None
+class Levels(Stored):
+    detrender: AnyDetrender | None
     """Of the sensors on the covariates and their lags alone."""
-    covariates: IntArray
+    covariates: Annotated[IntArray, Integers(None)]
     """Their places in a window."""
-    mean: FloatArray
-    covariance: FloatArray
+    mean: Annotated[FloatArray, Shape("sensors")]
+    covariance: Annotated[FloatArray, Covariance("sensors")]
     shrinkage: float
 
     @classmethod
@@ -74,23 +76,11 @@ class Levels:
         """Worked back, as each matrix that a model keeps counts in a large fleet."""
         return self.given_the_others * self.given_the_others.diagonal()
 
-    def to_dict(self) -> dict[str, Any]:
-        return {
-            "detrender": self.detrender.to_dict() if self.detrender else None,
-            "mean": self.mean.tolist(),
-            "covariance": write_covariance(self.covariance),
-            "shrinkage": self.shrinkage,
-        }
-
-    @classmethod
-    def from_dict(cls, stored: Mapping[str, Any], options: PcaOptions, sensors: int) -> Self:
-        return cls(
-            detrender_from_dict(stored["detrender"]) if options.covariates else None,
-            _covariate_places(sensors, options),
-            read_array(stored["mean"], sensors),
-            read_covariance(stored["covariance"], sensors),
-            float(stored["shrinkage"]),
-        )
+    def check(self, sizes: Sizes) -> None:
+        inputs, outputs = self.detrender.shape if self.detrender else (0, sizes["sensors"])
+        in_window = all(0 <= place < sizes["window"] for place in self.covariates.tolist())
+        if (inputs, outputs) != (len(self.covariates), sizes["sensors"]) or not in_window:
+            raise ValueError("the detrender does not match the sensors and covariates")
 
 
 def level_errors(

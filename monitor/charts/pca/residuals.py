@@ -1,13 +1,13 @@
 """From a row with its lags and covariates, its window, to the vector that the PCA watches."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
-from typing import Any, Self
+from typing import Annotated, Self
 
 import numpy as np
 
 from spcmon._arrays import FloatArray, IntArray
+from spcmon._stored import Shape, Sizes, Stored
 from spcmon.estimators.covariance import (
     choose_shrinkage,
     from_triangle,
@@ -17,10 +17,12 @@ from spcmon.estimators.covariance import (
     shrunk_power,
     triangle,
 )
-from spcmon.estimators.detrenders import Detrender, detrender_from_dict
+from spcmon.estimators.detrenders import Detrender
 from spcmon.estimators.detrenders.linear import LinearDetrender
+from spcmon.estimators.detrenders.registry import AnyDetrender
 
-from ..sensors import Sample, read_array, read_covariance
+from ..sensors import Sample
+from ..sensors.stored import Covariance
 from .regression import regress
 
 FOLD_SCALE = 0.25
@@ -30,16 +32,16 @@ _identity = lru_cache(maxsize=8)(np.eye)
 
 
 @dataclass(frozen=True, eq=False)
-class Detrending:
+class Detrending(Stored):
     """The sensors, less their prediction from the rest of the window."""
 
-    detrender: Detrender
-    mean: FloatArray
+    detrender: AnyDetrender
+    mean: Annotated[FloatArray, Shape("window")]
     """Of the whole window."""
-    inputs: FloatArray
+    inputs: Annotated[FloatArray, Covariance("predictors", packed=True)]
     """The `triangle` of the shrunk covariance of the detrender's inputs."""
     shrinkage: float
-    stand_in: FloatArray | None
+    stand_in: Annotated[FloatArray, Shape("window", "sensors")] | None
     """For a detrender that is not linear: the `linear_map` of a ridge regression, stretched so that its
     residuals vary as the detrender's do. Incomplete rows need one."""
 
@@ -72,29 +74,11 @@ class Detrending:
         precision = inverse(from_triangle(self.inputs))
         return triangle(precision + precision.T) / 2
 
-    def to_dict(self) -> dict[str, Any]:
-        return {
-            "detrender": self.detrender.to_dict(),
-            "mean": self.mean.tolist(),
-            "inputs": self.inputs.tolist(),
-            "shrinkage": self.shrinkage,
-            "stand_in": None if self.stand_in is None else self.stand_in.tolist(),
-        }
-
-    @classmethod
-    def from_dict(cls, stored: Mapping[str, Any], sensors: int, width: int) -> Self:
-        detrender = detrender_from_dict(stored["detrender"])
-        if detrender.shape != (width - sensors, sensors):
+    def check(self, sizes: Sizes) -> None:
+        if self.detrender.shape != (sizes["predictors"], sizes["sensors"]):
             raise ValueError("the detrender does not match the sensors, covariates and lags")
-        return cls(
-            detrender,
-            read_array(stored["mean"], width),
-            triangle(read_covariance(stored["inputs"], width - sensors)),
-            float(stored["shrinkage"]),
-            None
-            if isinstance(detrender, LinearDetrender)
-            else read_array(stored["stand_in"], width, sensors),
-        )
+        if self.stand_in is None and not isinstance(self.detrender, LinearDetrender):
+            raise ValueError("a detrender that is not linear needs a linear stand-in")
 
 
 def window_precision(

@@ -1,4 +1,4 @@
-"""The percentile chart: scoring, and its record in the model file.
+"""The percentile chart.
 
 Fit a family to Phase I, simulate subgroups from that fit, and estimate the percentile from each. The
 alpha/2 and 1 − alpha/2 quantiles of those estimates are the limits for the estimate from a new subgroup.
@@ -15,13 +15,12 @@ True
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from functools import cached_property
-from typing import Annotated, Any, ClassVar, Self
+from typing import Any, ClassVar, Self
 
-import msgspec
 import numpy as np
 
-from spcmon._arrays import BoolArray, FloatArray, to_plain
-from spcmon.estimators.lifetime import Censoring, Distribution, Lifetimes
+from spcmon._arrays import BoolArray, FloatArray
+from spcmon.estimators.lifetime import Lifetimes
 
 from ...core.batch import Batch, Inputs
 from ...core.progress import Progress
@@ -31,9 +30,8 @@ from ..protocols import Refittable
 from ..segments import Segments
 from . import limits as rules
 from .control_limits import ControlLimits
-from .options import MAX_SUBGROUP_SIZE, STATISTIC, PercentileOptions
+from .options import STATISTIC, PercentileOptions
 from .recovery import holds, no_evidence
-from .sizes import SizeTable
 from .subgroup_estimates import Estimates, estimate_subgroups
 
 
@@ -124,51 +122,3 @@ class PercentileChart(ControlLimits, Chart[PercentileOptions], Refittable):
     def distance_from(self, baseline: Self) -> float:
         low, middle, high = baseline.table[baseline.size].at([-1.0, 0.0, 1.0])
         return float(abs(self.table[baseline.size].at(0.0) - middle) / ((high - low) / 2))
-
-    def to_dict(self) -> dict[str, Any]:
-        return {
-            "family": self.family,
-            "parameters": dict(self.fitted),
-            "censoring": to_plain(self.censoring),
-            "subgroup_size": self.size,
-            "widening": self.widening,
-            "smoothed_limit": self.smoothed_limit,
-            "shewhart": self.shewhart and to_plain(self.shewhart),
-            "zero": self.zero,
-            "lot_sd": self.lot_sd,
-            "listed": self.listed,
-            "table": self.table.to_dict(),
-        }
-
-    @classmethod
-    def from_dict(cls, stored: Mapping[str, Any], options: PercentileOptions) -> Self:
-        fitted = {name: float(value) for name, value in stored["parameters"].items()}
-        target = float(Distribution.of(stored["family"], **fitted).log_quantile(options.percentile))
-        chart = cls(
-            options=options,
-            family=stored["family"],
-            fitted=fitted,
-            censoring=msgspec.convert(stored["censoring"], Censoring),
-            size=int(stored["subgroup_size"]),
-            table=SizeTable.from_dict(stored["table"], target),
-            widening=float(stored["widening"]),
-            smoothed_limit=_positive(stored, "smoothed_limit"),
-            shewhart=msgspec.convert(stored["shewhart"], rules.Shewhart | None),
-            zero=_positive(stored, "zero"),
-            lot_sd=msgspec.convert(stored.get("lot_sd", 0.0), Annotated[float, msgspec.Meta(ge=0, le=100)]),
-            listed=msgspec.convert(stored.get("listed"), Annotated[int, msgspec.Meta(ge=2)] | None),
-        )
-        if not (2 <= chart.size <= MAX_SUBGROUP_SIZE and 0 <= chart.widening < np.inf):
-            raise ValueError("the subgroup size or the widening is out of range")
-        if (options.smoothing < 1, options.limits == "shewhart") != (
-            bool(chart.smoothed_limit),
-            bool(chart.shewhart),
-        ):
-            raise ValueError("the limits are not of the kind that the options name")
-        return chart
-
-
-def _positive(stored: Mapping[str, Any], name: str) -> float | None:
-    if stored[name] is not None and not 0 < float(stored[name]) < np.inf:
-        raise ValueError(f"{name} must be positive")
-    return None if stored[name] is None else float(stored[name])

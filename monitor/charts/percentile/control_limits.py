@@ -3,10 +3,13 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Annotated
 
 import numpy as np
+from msgspec import Meta
 
 from spcmon._arrays import FloatArray
+from spcmon._stored import Positive, Sizes, Stored
 from spcmon.estimators.lifetime import Censoring, Distribution
 from spcmon.thresholds.run_length import Rule
 
@@ -17,27 +20,33 @@ from .statistic import Statistic
 
 
 @dataclass(frozen=True, eq=False)
-class ControlLimits:
+class ControlLimits(Stored):
     options: PercentileOptions
     family: str
     fitted: Mapping[str, float]
     """The family's parameters in Phase I."""
     censoring: Censoring
-    size: int
+    size: Annotated[int, Meta(ge=2, le=MAX_SUBGROUP_SIZE)]
     """The usual size of a subgroup."""
     table: SizeTable
-    widening: float = 0.0
+    widening: Annotated[float, Meta(ge=0)] = 0.0
     """What the guarantee adds to each limit, in standard deviations of the normal score or its EWMA."""
-    smoothed_limit: float | None = None
+    smoothed_limit: Positive | None = None
     """The limit on the EWMA of the normal scores, on either side."""
     shewhart: rules.Shewhart | None = None
-    zero: float | None = None
+    zero: Positive | None = None
     """What a lifetime of 0 stands for, if Phase I showed that small ones are rounded to it."""
-    lot_sd: float = 0.0
+    lot_sd: Annotated[float, Meta(ge=0, le=100)] = 0.0
     """Between the logs of the lots' levels. `fitted` then describes the typical lot."""
-    listed: int | None = None
+    listed: Annotated[int, Meta(ge=2)] | None = None
     """The single lifetimes that make a subgroup, where its removed units are not among them."""
     _limits_by_size: dict[int, FloatArray] = field(default_factory=dict, init=False, repr=False)
+
+    def check(self, sizes: Sizes) -> None:
+        Distribution.of(self.family, **self.fitted)  # refuses an unknown family, or parameters out of range
+        wanted = self.options.smoothing < 1, self.options.limits == "shewhart"
+        if (bool(self.smoothed_limit), bool(self.shewhart)) != wanted:
+            raise ValueError("the limits are not of the kind that the options name")
 
     @cached_property
     def statistic(self) -> Statistic:

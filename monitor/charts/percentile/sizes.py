@@ -3,13 +3,14 @@
 Monitoring therefore never simulates, whatever sizes a producer sends.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Annotated, Self
 
 import numpy as np
 
 from spcmon._arrays import FloatArray, IntArray
+from spcmon._stored import Integers, Shape, Sizes, Stored
 from spcmon.thresholds.simulated import SCORES, SamplingDistribution
 
 PAST_TIES = 1e-4
@@ -17,14 +18,13 @@ PAST_TIES = 1e-4
 
 
 @dataclass(frozen=True, eq=False)
-class SizeTable:
+class SizeTable(Stored):
     """Between the sizes, and on to the true percentile at an infinite one, quantiles are linear in 1/√n."""
 
-    sizes: IntArray
-    quantiles: FloatArray
-    """(sizes, scores)"""
-    blank: FloatArray
-    beyond: FloatArray
+    sizes: Annotated[IntArray, Integers("sizes", positive=True)]
+    quantiles: Annotated[FloatArray, Shape("sizes", len(SCORES))]
+    blank: Annotated[FloatArray, Shape("sizes")]
+    beyond: Annotated[FloatArray, Shape("sizes")]
     target: float
 
     @classmethod
@@ -55,23 +55,11 @@ class SizeTable:
         quantiles = self.target + self.quantiles[index]
         return SamplingDistribution(quantiles, float(self.blank[index]), float(self.beyond[index]))
 
-    def to_dict(self) -> dict[str, Any]:
-        return {name: getattr(self, name).tolist() for name in ("sizes", "quantiles", "blank", "beyond")}
-
-    @classmethod
-    def from_dict(cls, stored: Mapping[str, Sequence[Any]], target: float) -> Self:
-        sizes = np.array(stored["sizes"], dtype=np.int64)
-        quantiles, blank, beyond = (np.array(stored[k], np.float64) for k in ("quantiles", "blank", "beyond"))
-        if not (
-            quantiles.shape == (len(sizes), len(SCORES))
-            and sizes.shape == blank.shape == beyond.shape
-            and (np.diff(sizes, prepend=0) > 0).all()
-            and np.isfinite(quantiles).all()
-            and (np.diff(quantiles) >= 0).all()
-            and ((blank >= 0) & (beyond >= 0) & (blank + beyond < 1 + 1e-9)).all()
-        ):
+    def check(self, sizes: Sizes) -> None:
+        ordered = (np.diff(self.sizes) > 0).all() and (np.diff(self.quantiles) >= 0).all()
+        shares = (self.blank >= 0) & (self.beyond >= 0) & (self.blank + self.beyond < 1 + 1e-9)
+        if not (ordered and shares.all()):
             raise ValueError("the table of quantiles by subgroup size is not a set of distributions")
-        return cls(sizes, quantiles, blank, beyond, target)
 
 
 def _shortened(quantiles: FloatArray) -> FloatArray:

@@ -13,15 +13,12 @@ A new chart supplies a `Detector` (a model of normal rows, and its statistics) a
     fitting/findings            what a fit has to show
 """
 
-from spcmon._arrays import read_array
-
 from ..segments import Segments
 from .chart import SensorChart
 from .detector import Detector, Measures, Rows, Sample
 from .options import CalibratedOptions
 from .per_sensor import LargestMean, LargestVariance
 from .smoothers import Ewma, Smoothed, Smoother
-from .stored import read_covariance, write_covariance
 from .trusted_lags import trusted_magnitudes
 
 __all__ = [
@@ -37,8 +34,5 @@ __all__ = [
     "SensorChart",
     "Smoothed",
     "Smoother",
-    "read_array",
-    "read_covariance",
     "trusted_magnitudes",
-    "write_covariance",
 ]

@@ -3,12 +3,13 @@
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial, reduce
-from typing import Any, ClassVar, Self
+from typing import Annotated, Any, ClassVar, Self
 
 import msgspec
 import numpy as np
 
-from spcmon._arrays import BoolArray, FloatArray, IntArray, read_array
+from spcmon._arrays import BoolArray, FloatArray, IntArray
+from spcmon._stored import NOT_STORED, Shape, Sizes
 
 from ...core.batch import Batch, Inputs
 from ...core.progress import Progress
@@ -33,8 +34,6 @@ from .sensor_faults import FaultRules
 from .smoothers import Smoother
 from .stacking import by_model, rows_of
 
-FORMAT = 1
-
 
 @dataclass(frozen=True, eq=False)
 class SensorChart(Chart[Options], Refittable, ScoresInStacks, Restartable, WatchesSensors, MovingNormal):
@@ -52,13 +51,13 @@ class SensorChart(Chart[Options], Refittable, ScoresInStacks, Restartable, Watch
     detector: Detector
     smoothers: Mapping[str, Smoother]
     bounds: Mapping[str, Limits]
-    ranges: FloatArray
+    ranges: Annotated[FloatArray, Shape(3, "width")]
     """(3, columns that the detector sees): where nearly all training readings lay, and their median."""
     mode_column: str | None
     options: CalibratedOptions | None = None
     robust: RobustRules | None = None
     accepted: tuple[AcceptedNormal, ...] = ()
-    members: Sequence["SensorChart[Any]"] = ()
+    members: Annotated[Sequence["SensorChart[Any]"], NOT_STORED] = ()
     """In a stack, the chart of each stream. See `stacking`."""
 
     @classmethod
@@ -364,48 +363,21 @@ class SensorChart(Chart[Options], Refittable, ScoresInStacks, Restartable, Watch
         )
         return float(max(moves, default=0.0))
 
-    def to_dict(self) -> dict[str, Any]:
-        return {
-            "format": FORMAT,
-            "limits": {name: {"center": it.center, "upper": it.upper} for name, it in self.bounds.items()},
-            "frame": self.frame.to_dict(),
-            "ranges": self.ranges.tolist(),
-            "health": self.health.to_dict(),
-            "smoothers": {name: smoother.to_dict() for name, smoother in self.smoothers.items()},
-            "detector": self.detector.to_dict(),
-            **({"robust": self.robust.to_dict()} if self.robust else {}),
-            **({"accepted": msgspec.to_builtins(self.accepted)} if self.accepted else {}),
-            **({"alpha": self.options.alpha} if self.options and self.options.false_alarms else {}),
-        }
-
     @classmethod
-    def from_dict(cls, stored: Mapping[str, Any], options: Options) -> Self:
-        if stored["format"] != FORMAT:
-            raise ValueError(f"its chart has format {stored['format']!r}, and only {FORMAT} can be read")
-        if options.false_alarms:
-            options = options.model_copy(update={"alpha": float(stored["alpha"])})
-        frame = LaggedRows.from_dict(stored["frame"], options.history, len(options.unmonitored))
-        limits, smoothers = stored["limits"], cls.detector_type.smoothers(options)
-        chart = cls(
-            frame,
-            FaultRules.from_dict(stored["health"], len(frame.columns)),
-            cls.detector_type.from_dict(stored["detector"], options, frame.sensors),
-            {name: kind.from_dict(stored["smoothers"][name]) for name, kind in smoothers.items()},
-            {
-                s: Limits(None, float(limits[s]["center"]), float(limits[s]["upper"]))
-                for s in options.statistics
-            },
-            read_array(stored["ranges"], 3, frame.width),
-            options.mode_column,
-            options,
-            RobustRules.from_dict(stored["robust"], frame) if options.robust else None,
-            msgspec.convert(stored.get("accepted", ()), tuple[AcceptedNormal, ...]),
-        )
-        chart._try_out()
-        return chart
+    def field_types(cls, options: Options) -> Mapping[str, Any]:
+        return {"detector": cls.detector_type, "smoothers": cls.detector_type.smoothers(options)}
 
-    def _try_out(self) -> None:
+    def check(self, sizes: Sizes) -> None:
         """Measure one row, so that parts that do not fit together fail on loading and not in the daemon."""
+        assert self.options
+        wanted = (
+            self.options.statistics,
+            self.options.history,
+            len(self.options.unmonitored),
+            self.options.robust,
+        )
+        if (tuple(self.bounds), self.frame.lags, sizes["covariates"], bool(self.robust)) != wanted:
+            raise ValueError("its chart is not of the kind that its options name")
         row = Rows(np.zeros((1, self.frame.window_width)), Segments(np.zeros(1, np.int64)))
         with np.errstate(all="ignore"):
             values, _ = self._measure(

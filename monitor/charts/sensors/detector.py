@@ -8,6 +8,7 @@ from typing import Any, Generic, Self
 import numpy as np
 
 from spcmon._arrays import FloatArray, IntArray
+from spcmon._stored import Stored
 
 from ..base import State
 from ..findings import Findings
@@ -47,8 +48,8 @@ class Measures:
     """
 
 
-class Detector(ABC, Generic[Options]):
-    """A fitted model. It never changes."""
+class Detector(Stored, ABC, Generic[Options]):
+    """A fitted model: a frozen dataclass, whose fields are stored. `LaggedRows.check` names its sizes."""
 
     @classmethod
     @abstractmethod
@@ -61,14 +62,6 @@ class Detector(ABC, Generic[Options]):
     @abstractmethod
     def measure(self, rows: Rows, state: State) -> Measures:
         """Measure at least one row. `state` has one entry for each stream of `rows`: bring it up to date."""
-
-    @abstractmethod
-    def to_dict(self) -> dict[str, Any]: ...
-
-    @classmethod
-    @abstractmethod
-    def from_dict(cls, stored: Mapping[str, Any], options: Options, sensors: int) -> Self:
-        """Undo `to_dict` exactly, and check every shape."""
 
     @classmethod
     def measure_each(cls, detectors: Sequence[Self], rows: Rows) -> Measures:

@@ -1,14 +1,14 @@
 """From raw readings to what a detector sees: standardised rows, each with the rows before it."""
 
 import math
-from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Annotated
 
 import numpy as np
 
-from spcmon._arrays import BoolArray, FloatArray, IntArray, read_array
+from spcmon._arrays import BoolArray, FloatArray, IntArray
 from spcmon._jit import Floats2, Floats3, Ints1, Written, compiled, inlined
+from spcmon._stored import Shape, Sizes
 from spcmon.estimators.recursions import clipped
 
 from ..base import State
@@ -26,9 +26,9 @@ class LaggedRows(Stackable):
     columns: tuple[str, ...]
     """The sensors, then the unmonitored columns that the detector sees, then those that it does not."""
     sensors: int
-    mean: FloatArray
+    mean: Annotated[FloatArray, Shape("width")]
     """Of each column that the detector sees, as is `scale`."""
-    scale: FloatArray
+    scale: Annotated[FloatArray, Shape("width", positive=True)]
     lags: int
     longest_step: float | None
     """A longer time between two rows, in seconds, is a gap. None if training had no times."""
@@ -93,23 +93,17 @@ class LaggedRows(Stackable):
         state["recent"] = _newest(values, segments, recent)
         return window.reshape(len(values), -1)
 
-    def to_dict(self) -> dict[str, Any]:
-        return {
-            "columns": list(self.columns),
-            "sensors": self.sensors,
-            "mean": self.mean.tolist(),
-            "scale": self.scale.tolist(),
-            "longest_step": self.longest_step,
-        }
-
-    @classmethod
-    def from_dict(cls, stored: Mapping[str, Any], lags: int, unmonitored: int) -> Self:
-        columns, sensors, step = tuple(stored["columns"]), int(stored["sensors"]), stored["longest_step"]
-        width = sensors + unmonitored
-        if not all(isinstance(name, str) for name in columns) or not 0 < width <= len(set(columns)):
+    def check(self, sizes: Sizes) -> None:
+        """Name the sizes that the other parts of the chart must have."""
+        if not 0 < self.sensors <= self.width <= len(set(self.columns)):
             raise ValueError("the columns do not match the number of sensors")
-        mean, scale = read_array(stored["mean"], width), read_array(stored["scale"], width, positive=True)
-        return cls(columns, sensors, mean, scale, lags, None if step is None else float(step))
+        sizes.update(
+            columns=len(self.columns),
+            sensors=self.sensors,
+            covariates=self.width - self.sensors,
+            window=self.window_width,
+            predictors=self.window_width - self.sensors,
+        )
 
 
 @compiled

@@ -5,12 +5,13 @@ In a sum over many sensors, a fault in one drowns in the noise of the rest. In a
 
 import math
 from dataclasses import dataclass
-from typing import ClassVar, Self
+from typing import Annotated, ClassVar, Self
 
 import numpy as np
 
 from spcmon._arrays import FloatArray, IntArray
 from spcmon._jit import Floats1, Floats2, Ints1, Written, compiled, inlined
+from spcmon._stored import Positive, Shape
 from spcmon.estimators.covariance import LEAST_SCALE
 from spcmon.estimators.ewma import variance_freedom
 from spcmon.estimators.recursions import ewma_step, larger
@@ -36,8 +37,8 @@ class LargestAverage(Smoother):
     CENTRE: ClassVar[float]
     CAP: ClassVar[float]
 
-    usual: FloatArray
-    spread: FloatArray
+    usual: Annotated[FloatArray, Shape("averages", positive=True)]
+    spread: Annotated[FloatArray, Shape("averages", positive=True)]
 
     def start(self) -> FloatArray:
         return np.full(len(self.usual), self.CENTRE)
@@ -46,6 +47,8 @@ class LargestAverage(Smoother):
         return self.at(segments.models)
 
     def run(self, values: FloatArray, segments: Segments, level: FloatArray) -> Smoothed:
+        if values.shape[1] != self.usual.shape[-1]:  # the compiled loop does not check its bounds
+            raise ValueError("a smoother does not match the measures of its detector")
         level = np.array(level, np.float64, order="C")
         inverse_usual, inverse_spread = np.atleast_2d(1 / self.usual, 1 / self.spread)
         detail, statistic = np.empty(values.shape), np.empty(len(values))
@@ -110,9 +113,9 @@ def _largest_magnitude(values: FloatArray) -> float:
 class LargestVariance(LargestAverage):
     """The largest moving average of (rows, k) squared errors, each as a ratio to its usual size."""
 
-    spread: FloatArray
+    spread: Annotated[FloatArray, Shape("averages", positive=True)]
     """How many times further each ratio strays from 1 than that of independent normal errors would."""
-    rows: float
+    rows: Positive
     """How many the above were learnt from."""
 
     CENTRE = 1.0
@@ -143,9 +146,9 @@ class LargestVariance(LargestAverage):
 class LargestMean(LargestAverage):
     """The largest moving average of (rows, k) errors of about unit size, in its own standard deviations."""
 
-    usual: FloatArray
+    usual: Annotated[FloatArray, Shape("averages", positive=True)]
     """The standard deviation of each error."""
-    spread: FloatArray
+    spread: Annotated[FloatArray, Shape("averages", positive=True)]
     """That of its moving average, in units of `usual`."""
 
     CENTRE = 0.0

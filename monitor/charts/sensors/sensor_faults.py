@@ -4,13 +4,14 @@ import math
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import Annotated, Any, Self
+from typing import Annotated, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-from spcmon._arrays import BoolArray, FloatArray, IntArray, read_array
+from spcmon._arrays import BoolArray, FloatArray, IntArray
 from spcmon._jit import Bools2, Floats1, Floats2, Ints1, Ints2, Written, compiled, inlined
+from spcmon._stored import Shape, Sizes
 
 from ..base import State, SuspectRun
 from ..segments import Segments
@@ -39,8 +40,8 @@ class FaultRules(Stackable):
 
     per_model = ("dead_after", "frozen_after")
 
-    dead_after: FloatArray
-    frozen_after: FloatArray
+    dead_after: Annotated[FloatArray, Shape("columns", whole=True)]
+    frozen_after: Annotated[FloatArray, Shape("columns", whole=True)]
     fixed: Mapping[int, tuple[float, float]]
     """By column, the range of each that was constant or nearly so in training."""
 
@@ -131,21 +132,9 @@ class FaultRules(Stackable):
             "moved": (state["moved"] > 0) & fixed,
         }
 
-    def to_dict(self) -> dict[str, Any]:
-        return {
-            "dead_after": self.dead_after.astype(int).tolist(),
-            "frozen_after": self.frozen_after.astype(int).tolist(),
-            "fixed": [[column, *ends] for column, ends in self.fixed.items()],
-        }
-
-    @classmethod
-    def from_dict(cls, stored: Mapping[str, Any], columns: int) -> Self:
-        fixed = {int(column): (float(low), float(high)) for column, low, high in stored["fixed"]}
-        if not all(0 <= column < columns for column in fixed):
+    def check(self, sizes: Sizes) -> None:
+        if not all(0 <= column < sizes["columns"] for column in self.fixed):
             raise ValueError("a constant sensor is not among the columns")
-        return cls(
-            read_array(stored["dead_after"], columns), read_array(stored["frozen_after"], columns), fixed
-        )
 
 
 @compiled

@@ -1,13 +1,14 @@
 """A statistic's memory: exponentially weighted moving averages that a glitch cannot flood."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, fields
-from typing import Any, Self
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
-from spcmon._arrays import FloatArray, IntArray, read_array, to_plain
+from spcmon._arrays import FloatArray, IntArray
+from spcmon._stored import Positive
 
 from ..segments import Segments
 from .chunks import FIT_CELLS, chunk_rows, chunks, for_streams
@@ -28,9 +29,9 @@ class Smoothed:
 
 @dataclass(frozen=True, eq=False)
 class Smoother(Stackable, ABC):
-    """Turns a detector's measures into a statistic. Every field is a positive number, or an array of them."""
+    """Turns a detector's measures into a statistic."""
 
-    weight: float
+    weight: Positive
 
     @classmethod
     @abstractmethod
@@ -74,16 +75,6 @@ class Smoother(Stackable, ABC):
         """The `parametric` limit, where the statistic is no scaled chi-square."""
         return None
 
-    def to_dict(self) -> dict[str, Any]:
-        return to_plain(self)
-
-    @classmethod
-    def from_dict(cls, stored: Mapping[str, Any]) -> Self:
-        values: Any = [
-            read_array(stored[f.name], *np.shape(stored[f.name]), positive=True) for f in fields(cls)
-        ]
-        return cls(*(value if value.ndim else float(value) for value in values))
-
 
 @dataclass(frozen=True, eq=False)
 class Ewma(Smoother):
@@ -92,8 +83,8 @@ class Ewma(Smoother):
 
     per_model = ("centre", "cap")
 
-    centre: float
-    cap: float
+    centre: Positive
+    cap: Positive
     """In centres."""
 
     @classmethod

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from spcmon._stored import to_stored
 from spcmon.monitor.charts.base import Unscored
 from spcmon.monitor.charts.model import fit
 from spcmon.monitor.core.errors import InputError
@@ -70,9 +71,9 @@ def test_a_refit_keeps_the_chart_of_a_mode_that_it_did_not_see():
     model, _ = fit("pca", run_in(plant, cycle(1800)), {**OPTIONS, "refit_every": 200, "window": 600})
     engine = Engine("c", model)
     engine.process(run_in(plant, np.zeros(800)))  # pushes the training rows out of the window
-    before = engine.model_of("default").chart.to_dict()["modes"]
+    before = to_stored(engine.model_of("default").chart)["charts"]
     engine.process(run_in(plant, np.zeros(400)))
-    after = engine.model_of("default").chart.to_dict()["modes"]
+    after = to_stored(engine.model_of("default").chart)["charts"]
     assert [before[mode] == after[mode] for mode in "012"] == [False, True, True]
 
 

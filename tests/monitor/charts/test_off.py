@@ -8,6 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from spcmon._stored import to_stored
 from spcmon.monitor.charts.base import Unscored
 from spcmon.monitor.charts.model import fit, fit_options
 from spcmon.monitor.charts.off.condition import parse_condition
@@ -114,7 +115,7 @@ def test_a_stop_is_learnt_as_one_withheld_row_and_never_pages(kind):
     training = stopping(plant, 900, (300, 500))
     model, findings = fit(kind, training, {**OFF, "off_settle": 5})
     by_hand = plant.batch(np.r_[training.values[:300], np.full((1, 8), np.nan), training.values[505:]])
-    assert model.chart.to_dict() == fit(kind, by_hand)[0].chart.to_dict()
+    assert to_stored(model.chart) == to_stored(fit(kind, by_hand)[0].chart)
     assert "Left out 200 rows (22%) in which the machine was off, and 5 in" in findings.notes[-1]
 
     engine, log = Engine("c", model), stopping(plant, 200, (50, 150))

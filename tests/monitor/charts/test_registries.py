@@ -46,13 +46,6 @@ class Energy(Detector):
         z = np.nan_to_num(rows.z)
         return Measures(values={"energy": np.square(z).sum(axis=1)}, blame=lambda some, _: z[some] ** 3)
 
-    def to_dict(self):
-        return {}
-
-    @classmethod
-    def from_dict(cls, stored, options, sensors):
-        return cls()
-
 
 class EnergyChart(SensorChart):
     kind = "energy"

@@ -17,7 +17,7 @@ class Options(SensorOptions):
 class Toy(Chart):
     inputs = Inputs.sensors(("x",))
     limits = property(lambda self: {"x": Limits(-1.0, 0.0, 1.0)})
-    fit = to_dict = from_dict = None
+    fit = None
 
     def initial_state(self):
         return {}

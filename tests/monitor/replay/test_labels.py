@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 
 import spcmon as api
 from spcmon import Batch, Engine, InputError, Labels, Period, read_labels
+from spcmon._stored import to_stored
 from spcmon.monitor.replay.labels.counts import LabelCounts
 from tests.monitor.engine.harness import pieces
 from tests.monitor.engine.toy import rows, toy
@@ -97,7 +98,7 @@ def test_fit_learns_nothing_of_a_period_and_no_lag_across_it(kind):
     values[200:260] += 3
     model, findings = api.fit(kind, plant.batch(values), labels=Labels([Period(200, 259), Period(900, 999)]))
     by_hand = plant.batch(np.r_[values[:200], np.full((1, 8), np.nan), values[260:]])
-    assert model.chart.to_dict() == api.fit(kind, by_hand)[0].chart.to_dict()
+    assert to_stored(model.chart) == to_stored(api.fit(kind, by_hand)[0].chart)
     assert "Left out 60 rows (10%) in 1 labelled period." in findings.notes
     assert "1 of 2 labelled periods cover no row of the log" in findings.warnings[-1]
     with pytest.raises(InputError, match="the log has none"):

@@ -2,10 +2,11 @@
 
 from typing import Any
 
+import msgspec
 import numpy as np
 from scipy.special import chdtrc
 
-from spcmon._arrays import BoolArray, FloatArray, to_plain
+from spcmon._arrays import BoolArray, FloatArray
 from spcmon.estimators.lifetime.goodness import fit_test
 from spcmon.thresholds.run_length import Response, calibrated_rule, run_lengths
 
@@ -34,7 +35,7 @@ def facts_of(chart: ControlLimits, evidence: Evidence, signals: list[int]) -> di
             "max_time": plan.max_time,
             "random": plan.withdrawals is not None,
             "removals": list(plan.removals),
-            "inspections": plan.inspections and to_plain(plan.inspections),
+            "inspections": plan.inspections and msgspec.to_builtins(plan.inspections),
         },
         "phase_one": _phase_one(training, signals),
         "unlike_subgroups": _labels(training, training.screening.unlike),

@@ -1,14 +1,15 @@
 """Each sensor's level: its reading in standard deviations, less what the covariates explain of it."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Self
+from typing import Annotated, Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-from spcmon._arrays import BoolArray, FloatArray, IntArray, read_array
+from spcmon._arrays import BoolArray, FloatArray, IntArray
+from spcmon._stored import NOT_STORED, Integers, Shape, Sizes
 from spcmon.estimators.contributions import conditional_errors
 from spcmon.estimators.covariance import choose_shrinkage, inverse, moments, scales, shrink
 from spcmon.estimators.missing_values import fill_gaps
@@ -16,7 +17,7 @@ from spcmon.estimators.missing_values import fill_gaps
 from ...segments import Segments
 from ..lagged_rows import LaggedRows, standardised
 from ..stacking import Stackable, by_model
-from ..stored import read_covariance, write_covariance
+from ..stored import Covariance
 
 FURTHEST = 1e4
 """In standard deviations. Moving averages forget a level of this size within some hundred rows."""
@@ -31,19 +32,19 @@ FEWEST_VALUES = 10
 class SensorLevels(Stackable):
     per_model = ("mean", "scale")
 
-    columns: IntArray
+    columns: Annotated[IntArray, Integers("levels")]
     """The chart's columns that have a level: its sensors, then those that are idle most of the time."""
-    mean: FloatArray
-    scale: FloatArray
-    covariates: IntArray
-    covariate_mean: FloatArray
-    slopes: FloatArray
+    mean: Annotated[FloatArray, Shape("levels")]
+    scale: Annotated[FloatArray, Shape("levels", positive=True)]
+    covariates: Annotated[IntArray, Integers("covariates")]
+    covariate_mean: Annotated[FloatArray, Shape("covariates")]
+    slopes: Annotated[FloatArray, Shape("covariates", "levels")]
     """(covariates, levels), in the units of the readings."""
-    covariance: FloatArray
+    covariance: Annotated[FloatArray, Covariance("levels")]
     """Of the levels. The idle sensors count as independent."""
-    members: Sequence["SensorLevels"] = ()
+    members: Annotated[Sequence["SensorLevels"], NOT_STORED] = ()
     """In a stack, the levels of each model, which have the matrices."""
-    models: IntArray | None = None
+    models: Annotated[IntArray | None, NOT_STORED] = None
     """In a stack, the model of each row."""
 
     @classmethod
@@ -164,22 +165,7 @@ class SensorLevels(Stackable):
             return levels
         return self._by_model(lambda model, x, gaps: fill_gaps(x, gaps, model.precision), levels, missing)
 
-    def to_dict(self) -> dict[str, Any]:
-        arrays = {name: getattr(self, name).tolist() for name in ("columns", "mean", "scale", "slopes")}
-        return {**arrays, "covariance": write_covariance(self.covariance)}
-
-    @classmethod
-    def from_dict(cls, stored: Mapping[str, Any], frame: LaggedRows) -> Self:
-        columns, covariates = np.array(stored["columns"], np.int64), np.arange(frame.sensors, frame.width)
-        size = len(columns)
-        if size < frame.sensors or not np.isin(columns, range(len(frame.columns))).all():
+    def check(self, sizes: Sizes) -> None:
+        columns = [*self.columns.tolist(), *self.covariates.tolist()]
+        if len(self) < sizes["sensors"] or not 0 <= min(columns) <= max(columns) < sizes["columns"]:
             raise ValueError("the levels do not match the columns")
-        return cls(
-            columns,
-            read_array(stored["mean"], size),
-            read_array(stored["scale"], size, positive=True),
-            covariates,
-            frame.mean[covariates],
-            read_array(stored["slopes"], len(covariates), size),
-            read_covariance(stored["covariance"], size),
-        )

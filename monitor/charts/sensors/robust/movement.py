@@ -9,15 +9,15 @@ recent past. It counts at once if training never came near it, and otherwise whe
 """
 
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass, fields
-from typing import Annotated, Any, Self
+from dataclasses import dataclass
+from typing import Annotated, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-from spcmon._arrays import BoolArray, FloatArray, IntArray, read_array, to_plain
+from spcmon._arrays import BoolArray, FloatArray, IntArray
 from spcmon._jit import Bools1, Bools2, Floats2, Floats3, Ints1, Written, compiled
+from spcmon._stored import Shape
 from spcmon.estimators.recursions import clipped, ewma_step, larger, smaller
 
 from ...base import State
@@ -155,13 +155,13 @@ class MovementLimits(Stackable):
 
     per_model = ("change", "at_once", "level", "relation", "scatter")
 
-    change: FloatArray
-    at_once: FloatArray
+    change: Annotated[FloatArray, Shape("levels", positive=True)]
+    at_once: Annotated[FloatArray, Shape("levels", positive=True)]
     """A change beyond this need not last."""
-    level: FloatArray
+    level: Annotated[FloatArray, Shape("levels", positive=True)]
     """The fast average is seldom further out than this; so too for the next two."""
-    relation: FloatArray
-    scatter: FloatArray
+    relation: Annotated[FloatArray, Shape("levels", positive=True)]
+    scatter: Annotated[FloatArray, Shape("levels", positive=True)]
 
     @classmethod
     def fit(cls, seen: Movement, spread: FloatArray, resolution: FloatArray, levels: SensorLevels) -> Self:
@@ -229,13 +229,6 @@ class MovementLimits(Stackable):
         sudden = np.zeros(seen.fast.shape)
         sudden[rows] = np.where(found, np.copysign(ratio, change), 0.0)
         return sudden
-
-    def to_dict(self) -> dict[str, Any]:
-        return to_plain(self)
-
-    @classmethod
-    def from_dict(cls, stored: Mapping[str, Any], levels: int) -> Self:
-        return cls(*(read_array(stored[f.name], levels, positive=True, name=f.name) for f in fields(cls)))
 
 
 @dataclass(frozen=True, eq=False)

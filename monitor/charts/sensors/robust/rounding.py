@@ -4,15 +4,15 @@ This finds the steps in which readings come; `corrections` takes their errors ou
 training, or wider ones where the readings now arrive with fewer decimals.
 """
 
-from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Annotated, Any, Self
+from typing import Annotated, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-from spcmon._arrays import FloatArray, read_array, to_plain
+from spcmon._arrays import FloatArray
 from spcmon._jit import Floats2, Ints1, Written, compiled, inlined
+from spcmon._stored import Shape
 
 from ...base import State
 from ...segments import Segments
@@ -41,11 +41,11 @@ class Rounding(Stackable):
 
     per_model = ("step", "grid", "widest")
 
-    step: FloatArray
+    step: Annotated[FloatArray, Shape("sensors")]
     """Its resolution in training, where that is coarse enough to matter; else 0."""
-    grid: FloatArray
+    grid: Annotated[FloatArray, Shape("sensors")]
     """The finest power of ten to which it might be rounded later; 0 for none."""
-    widest: FloatArray
+    widest: Annotated[FloatArray, Shape("sensors")]
 
     @classmethod
     def fit(cls, steps: FloatArray, unexplained: FloatArray, frame: LaggedRows) -> Self:
@@ -72,13 +72,6 @@ class Rounding(Stackable):
             return np.broadcast_to(own.step, least.shape)
         wider = np.where(10 * own.grid <= own.widest, 10 * own.grid, own.grid)
         return np.where(least == 0, own.step, np.where(least == 1, own.grid, wider))
-
-    def to_dict(self) -> dict[str, Any]:
-        return to_plain(self)
-
-    @classmethod
-    def from_dict(cls, stored: Mapping[str, Any], sensors: int) -> Self:
-        return cls(*(read_array(stored[name], sensors, name=name) for name in ("step", "grid", "widest")))
 
 
 @compiled

@@ -1,18 +1,19 @@
 """The steps of this package, before and after a chart's own statistics."""
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Annotated, Self
 
 import numpy as np
+from msgspec import Meta
 
 from spcmon._arrays import BoolArray, FloatArray, IntArray
+from spcmon._stored import Stored
 from spcmon.estimators.contributions import as_shares
 
 from ...base import Changes, Drift, State
 from ...segments import Segments
 from ..chunks import chunk_rows, chunks
-from ..lagged_rows import LaggedRows
 from ..normals.corrections import Corrections
 from ..normals.levels import SensorLevels
 from ..normals.offsets import offsets_to_normal
@@ -50,12 +51,12 @@ class Tracked:
 
 
 @dataclass(frozen=True, eq=False)
-class RobustRules:
+class RobustRules(Stored):
     levels: SensorLevels
     limits: MovementLimits
     rounding: Rounding
     wander: Wander | None
-    margin: float
+    margin: Annotated[float, Meta(ge=1, le=10)]
     """The ratio of a statistic to its limit above which signals are evidence for an alarm."""
 
     @property
@@ -270,26 +271,4 @@ class RobustRules:
         pace, share = (np.r_[own, 0.0][before] for own in (old.pace * previous.levels.scale, old.share))
         return replace(
             self, wander=Wander(pace / self.levels.scale, share, old.stretch), margin=previous.margin
-        )
-
-    def to_dict(self) -> dict[str, Any]:
-        return {
-            "levels": self.levels.to_dict(),
-            "limits": self.limits.to_dict(),
-            "rounding": self.rounding.to_dict(),
-            "wander": self.wander and self.wander.to_dict(),
-            "margin": self.margin,
-        }
-
-    @classmethod
-    def from_dict(cls, stored: Mapping[str, Any], frame: LaggedRows) -> Self:
-        levels = SensorLevels.from_dict(stored["levels"], frame)
-        if not 1 <= (margin := float(stored["margin"])) <= 10:
-            raise ValueError("the margin for an alarm is out of range")
-        return cls(
-            levels,
-            MovementLimits.from_dict(stored["limits"], len(levels)),
-            Rounding.from_dict(stored["rounding"], frame.sensors),
-            Wander.from_dict(stored["wander"], len(levels)) if stored["wander"] else None,
-            margin,
         )

@@ -5,13 +5,13 @@ will go next, only how fast. Each wandering sensor then has a followed level, wh
 at that pace. It stays put while the sensor is far away, so a step is never followed.
 """
 
-from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, NamedTuple, Self
+from typing import Annotated, NamedTuple, Self
 
 import numpy as np
 
-from spcmon._arrays import BoolArray, FloatArray, IntArray, read_array, to_plain
+from spcmon._arrays import BoolArray, FloatArray, IntArray
+from spcmon._stored import Positive, Shape, Sizes
 
 from ....core import kernels
 from ...base import State
@@ -54,11 +54,11 @@ class Followed(NamedTuple):
 class Wander(Stackable):
     per_model = ("pace", "stretch")
 
-    pace: FloatArray
+    pace: Annotated[FloatArray, Shape("levels")]
     """Standard deviations a row; 0 for a sensor that is not followed."""
-    share: FloatArray
+    share: Annotated[FloatArray, Shape("levels")]
     """Of each level's variance, what lies between the stretches."""
-    stretch: float
+    stretch: Positive
     """In rows."""
 
     @classmethod
@@ -150,13 +150,9 @@ class Wander(Stackable):
         away[rows] = moved.stopped[moved.entry[rows]] & (rows_of(self.pace, models[rows]) > 0) & out
         return away if seen.missing is None else away & ~seen.missing
 
-    def to_dict(self) -> dict[str, Any]:
-        return to_plain(self)
-
-    @classmethod
-    def from_dict(cls, stored: Mapping[str, Any], levels: int) -> Self:
-        pace, share = (np.abs(read_array(stored[name], levels, name=name)) for name in ("pace", "share"))
-        return cls(pace, share, float(read_array(stored["stretch"], positive=True)))
+    def check(self, sizes: Sizes) -> None:
+        if (self.pace < 0).any() or (self.share < 0).any():
+            raise ValueError("a pace or a share is negative")
 
 
 def distance(drift: FloatArray, levels: SensorLevels) -> FloatArray:

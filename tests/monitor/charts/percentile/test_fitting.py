@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from spcmon._stored import to_stored
 from spcmon.monitor.charts.model import fit, fit_options
 from spcmon.monitor.core.batch import Batch
 from spcmon.monitor.core.errors import InputError
@@ -23,7 +24,7 @@ def warned(findings, text):
 def test_sound_data_gives_no_warning_and_the_same_chart_twice():
     (first, findings), (second, _) = (fitted(draw(), family="weibull", resamples=20_000) for _ in range(2))
     assert not findings.warnings
-    assert first.to_dict() == second.to_dict()
+    assert to_stored(first) == to_stored(second)
     assert len(findings.figures) == 4
     assert all(np.isfinite(series.y).all() for figure in findings.figures for series in figure.series)
 
@@ -72,7 +73,7 @@ def test_single_lifetimes_are_gathered_by_stream_and_none_is_lost():
 def test_withheld_subgroups_are_passed_over():
     values = draw()
     gapped = np.insert(values, [0, 7, 7], np.nan, axis=0)
-    assert fitted(gapped, family="weibull")[0].to_dict() == fitted(values, family="weibull")[0].to_dict()
+    assert to_stored(fitted(gapped, family="weibull")[0]) == to_stored(fitted(values, family="weibull")[0])
 
 
 def test_the_commonest_size_is_the_usual_one():

@@ -8,6 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from spcmon._stored import from_stored, to_stored
 from spcmon.estimators.lifetime import fit_lifetimes, newton
 from spcmon.estimators.lifetime.lots import Population
 from spcmon.monitor.charts.base import Unscored
@@ -142,10 +143,10 @@ def test_any_subgroup_has_a_finite_value_or_a_reason(kind, units):
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_a_stored_chart_scores_exactly_alike(kind):
-    stored = json.loads(json.dumps(chart(kind).to_dict(), allow_nan=False))
-    loaded = PercentileChart.from_dict(stored, chart(kind).options)
+    stored = json.loads(json.dumps(to_stored(chart(kind)), allow_nan=False))
+    loaded = from_stored(PercentileChart, stored, chart(kind).options)
     values = TRUTH.sample((50, 11), np.random.default_rng(3))
-    assert loaded.to_dict() == stored == chart(kind).to_dict()
+    assert to_stored(loaded) == stored == to_stored(chart(kind))
     assert loaded.limits == chart(kind).limits
     for name in ("values", "lower", "upper"):
         np.testing.assert_array_equal(*(getattr(scored(c, values), name) for c in (loaded, chart(kind))))
@@ -155,8 +156,8 @@ def test_a_stored_chart_scores_exactly_alike(kind):
     "damage",
     [
         lambda stored: stored.update(family="cauchy"),
-        lambda stored: stored["parameters"].update(shape=-1),
-        lambda stored: stored.update(subgroup_size=0),
+        lambda stored: stored["fitted"].update(shape=-1),
+        lambda stored: stored.update(size=0),
         lambda stored: stored.update(smoothed_limit=1),
         lambda stored: stored.update(zero=-1),
         lambda stored: stored.update(lot_sd=-1),
@@ -166,10 +167,10 @@ def test_a_stored_chart_scores_exactly_alike(kind):
     ],
 )
 def test_a_damaged_record_is_refused(damage):
-    stored = chart().to_dict()
+    stored = to_stored(chart())
     damage(stored)
     with pytest.raises(ValueError, match=r"\w+"):
-        PercentileChart.from_dict(stored, chart().options)
+        from_stored(PercentileChart, stored, chart().options)
 
 
 @pytest.mark.usefixtures("no_grid")
