@@ -3,7 +3,6 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
 DEV := '.[test,lint,docs]'
-KERNELS := $(wildcard monitor/core/kernels/*.[ch])
 # Runs a quiet command, and prints a dot every two seconds until it ends.
 with_dots = (while sleep 2; do printf .; done) & trap "kill $$!; echo" EXIT; trap "exit 130" HUP INT TERM; $(1)
 
@@ -22,7 +21,6 @@ lint: $(VENV)/.installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
-	$(CC) -fsyntax-only -fopenmp-simd -Wall -Wextra -Werror $(filter %.c,$(KERNELS))
 
 # Search needs the site to be served, as by `.venv/bin/mkdocs serve`.
 docs: $(VENV)/.installed-dev
@@ -32,19 +30,18 @@ install: $(VENV)/.installed
 
 clean:
 	rm -rf $(VENV) build .mypy_cache .ruff_cache .pytest_cache .hypothesis .import_linter_cache
-	rm -f monitor/core/kernels/*.so
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "spcmon needs Python 3.11 or later: try make PYTHON=python3.11")'
 	@echo "Making a Python environment in $(VENV)."
 	@$(PYTHON) -m venv $(VENV) || { rm -rf $(VENV); exit 1; }
 
-$(VENV)/.installed: pyproject.toml constraints.txt $(KERNELS) | $(BIN)/python
+$(VENV)/.installed: pyproject.toml constraints.txt | $(BIN)/python
 	@printf "Installing spcmon, NumPy, SciPy and its other libraries. The first time takes about a minute "
 	@$(call with_dots,$(INSTALL) .)
 	@touch $@
 
-$(VENV)/.installed-dev: pyproject.toml constraints.txt $(KERNELS) | $(BIN)/python
+$(VENV)/.installed-dev: pyproject.toml constraints.txt | $(BIN)/python
 	@printf "Installing spcmon with its development tools. The first time takes a few minutes "
 	@$(call with_dots,$(INSTALL) $(DEV))
 	@touch $@ $(VENV)/.installed

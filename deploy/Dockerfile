@@ -1,11 +1,10 @@
 # From the repository's root:  docker build -f deploy/Dockerfile -t spcmon:0.2.0 .
 FROM python:3.11.14-slim-bookworm AS build
 
-# This image has no C compiler, so pip fetches one from PyPI for the build.
 # Add extras with, for example, --build-arg PACKAGE='.[xgboost,msk,schemas]'.
 ARG PACKAGE=.
 WORKDIR /source
-COPY pyproject.toml constraints.txt hatch_build.py README.md ./
+COPY pyproject.toml constraints.txt README.md ./
 COPY estimators estimators
 COPY monitor monitor
 COPY thresholds thresholds

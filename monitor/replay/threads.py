@@ -1,4 +1,4 @@
-"""Reading and writing beside the engine, as polars, numpy and the kernels release the interpreter's lock.
+"""Reading and writing beside the engine, as polars, NumPy and Numba release the interpreter's lock.
 
 Each keeps few steps ahead or behind, so memory stays bounded. Their errors are raised in the caller.
 """

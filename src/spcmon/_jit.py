@@ -162,7 +162,8 @@ def _cache_folder(function: Callable[..., Any]) -> Path | None:
     from platformdirs import user_cache_dir
 
     machine = get_host_cpu_name(), get_host_cpu_features(), sys.version, numba.__version__
-    settings = Path(__file__).read_bytes(), numba.config.BOUNDSCHECK
+    # Numba keeps the entries of each install apart, so the function's path counts too.
+    settings = Path(__file__).read_bytes(), numba.config.BOUNDSCHECK, inspect.getfile(function)
     digest = hashlib.sha256(repr((machine, settings, list(_sources(function)))).encode()).hexdigest()
     root = os.environ.get("NUMBA_CACHE_DIR") or user_cache_dir("spcmon", appauthor=False)
     folder = Path(root, f"{function.__name__}-{digest[:16]}")

@@ -9,7 +9,6 @@ import zipfile
 
 import pytest
 
-from spcmon.monitor.core.kernels.build import library_name
 from tests.project.demo import running_demo
 from tests.project.source import FOLDERS
 from tests.support.needs import ROOT, program
@@ -18,13 +17,12 @@ pytestmark = [pytest.mark.xdist_group("install"), pytest.mark.timeout(600)]
 
 ENVIRONMENT = {
     name: value for name, value in os.environ.items() if name != "PYTHONPATH" and not name.startswith("GIT_")
-}
-NO_COMPILER = ENVIRONMENT | {"CC": "false"}
-LIBRARY = f"spcmon/monitor/core/kernels/{library_name()}"
+} | {"CC": "false", "CXX": "false"}
+"""With no compiler, so that neither spcmon nor a dependency can be built from C."""
 
 
-def run(*command, cwd, env=ENVIRONMENT):
-    done = subprocess.run(command, cwd=cwd, env=env, capture_output=True, text=True, check=False)
+def run(*command, cwd):
+    done = subprocess.run(command, cwd=cwd, env=ENVIRONMENT, capture_output=True, text=True, check=False)
     assert done.returncode == 0, done.stdout + done.stderr
     return done.stdout
 
@@ -37,23 +35,21 @@ def copy(names, origin, folder):
             shutil.copy(origin / name, folder)
 
 
-def build_wheel(source, folder, env=ENVIRONMENT):
-    run(sys.executable, "-m", "pip", "wheel", "--no-deps", source, cwd=folder, env=env)
+def build_wheel(source, folder):
+    run(sys.executable, "-m", "pip", "wheel", "--no-deps", source, cwd=folder)
     return next(folder.glob("*.whl"))
 
 
 def contents(wheel):
-    """But for the compiled library, which must be there."""
     with zipfile.ZipFile(wheel) as archive:
         names = [name for name in archive.namelist() if ".dist-info/" not in name]
-        names.remove(LIBRARY)
         return sorted((name, archive.read(name)) for name in names)
 
 
 @pytest.fixture(scope="module")
 def repository(tmp_path_factory):
     folder, git = tmp_path_factory.mktemp("repository"), program("git")
-    files = ["pyproject.toml", "constraints.txt", "hatch_build.py", "README.md", ".gitignore"]
+    files = ["pyproject.toml", "constraints.txt", "README.md", ".gitignore"]
     copy([*FOLDERS, "src", *files], ROOT, folder)
     run(git, "init", cwd=folder)
     run(git, "add", ".", cwd=folder)
@@ -74,7 +70,8 @@ def scripts(tmp_path_factory):
     return folder / "bin"
 
 
-def test_the_wheel_holds_what_git_does(repository, wheel):
+def test_the_wheel_is_pure_python_and_holds_what_git_does(repository, wheel):
+    assert wheel.name.endswith("-py3-none-any.whl")
     tracked = run("git", "ls-files", "src", *FOLDERS, cwd=repository).splitlines()
     assert contents(wheel) == sorted(
         ("spcmon/" + name.removeprefix("src/spcmon/"), (repository / name).read_bytes())
@@ -83,17 +80,11 @@ def test_the_wheel_holds_what_git_does(repository, wheel):
     )
 
 
-def test_what_the_dockerfile_copies_builds_the_same_wheel_without_a_compiler(repository, wheel, tmp_path):
+def test_what_the_dockerfile_copies_builds_the_same_wheel(repository, wheel, tmp_path):
     lines = re.findall(r"^COPY (?!--from)(.+)", (ROOT / "deploy/Dockerfile").read_text(), re.M)
     (source := tmp_path / "source").mkdir()
     copy([name for line in lines for name in line.split()[:-1]], repository, source)
-    built = build_wheel(source, tmp_path, NO_COMPILER)
-    assert contents(built) == contents(wheel)
-    with zipfile.ZipFile(built) as archive:
-        archive.extractall(tmp_path / "site")
-    env = NO_COMPILER | {"PYTHONPATH": str(tmp_path / "site")}
-    tests = "charts/test_loops.py", "ingest/messages/test_typed.py"
-    run(sys.executable, "-m", "pytest", *(f"tests/monitor/{name}" for name in tests), cwd=ROOT, env=env)
+    assert contents(build_wheel(source, tmp_path)) == contents(wheel)
 
 
 @pytest.mark.parametrize("way", ["wheel", "git URL", "editable"])
@@ -106,8 +97,8 @@ def test_the_demo_runs_once_installed(way, repository, wheel, scripts, tmp_path)
         for name in FOLDERS:  # a user's own files of these names must not get in the way
             (tmp_path / f"{name}.py").write_text("raise SystemExit('the wrong module')")
         run(scripts / "python", "-c", "from spcmon import fit", cwd=tmp_path)
-        # Nothing is left to compile after the install.
-        with running_demo([command], cwd=tmp_path, env=NO_COMPILER) as (lines, get):
+        env = ENVIRONMENT | {"NUMBA_CACHE_DIR": str(scripts.parent / "cache")}
+        with running_demo([command], cwd=tmp_path, env=env) as (lines, get):
             assert any("ALARM" in line for line in lines)
             assert b"<script" in get("/")[1]  # its templates were packaged too
     finally:

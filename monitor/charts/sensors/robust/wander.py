@@ -5,19 +5,23 @@ will go next, only how fast. Each wandering sensor then has a followed level, wh
 at that pace. It stays put while the sensor is far away, so a step is never followed.
 """
 
+import math
 from dataclasses import dataclass
 from typing import Annotated, NamedTuple, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from spcmon._arrays import BoolArray, FloatArray, IntArray
+from spcmon._jit import Bools1, Bools2, Floats1, Floats2, Floats3, Ints1, Written, compiled
 from spcmon._stored import Positive, Shape, Sizes
+from spcmon.estimators.missing_values import fill_row
+from spcmon.estimators.recursions import clipped, dot, smaller
 
-from ....core import kernels
 from ...base import State
 from ...segments import Segments
 from ..normals.levels import SensorLevels
-from ..stacking import Stackable, rows_of
+from ..stacking import Stackable, row_of, rows_of
 from .movement import ROOM, Movement, NormalRange, nearer
 
 STRETCHES = 8
@@ -114,26 +118,28 @@ class Wander(Stackable):
         owner = np.concatenate([np.arange(streams), segments.stream[moves]])
         table, stopped = (np.empty((len(owner), len(levels)), kind) for kind in (np.float64, np.float32))
         table[:streams], stopped[:streams] = own.followed(home, levels, state), state["stopped"]
-        entry, last, _ = kernels.call(
-            "follow",
-            counts=segments.counts,
-            moves=moves,
-            paused=paused,
-            fast=seen.fast,
-            slow=seen.slow,
-            missing=seen.missing,
-            pace=own.pace,
-            home=home,
-            longest_pause=LONGEST_PAUSE * own.stretch,
-            precision=levels.precisions(segments.models),
-            every=EVERY,
-            far_out=FAR,
-            far_from_others=FAR_FROM_OTHERS,
-            near_again=NEAR_AGAIN,
-            widening=WIDENING,
-            pause=state["pause"],
-            followed=table,
-            stopped=stopped,
+        # Matrices are large, so only those of the streams that move are stacked.
+        models = segments.row_models[moves] if levels.members else np.zeros(moves.sum(), np.int64)
+        models, precision_of_move = np.unique(models, return_inverse=True)
+        precisions = levels.precisions(models)
+        entry, last = np.empty(len(moves), np.int64), np.empty(streams, np.int64)
+        _follow(
+            segments.counts,
+            moves,
+            paused,
+            seen.fast,
+            seen.slow,
+            np.empty((0, 0), bool) if seen.missing is None else seen.missing,
+            np.atleast_2d(own.pace),
+            home,
+            np.atleast_2d(LONGEST_PAUSE * own.stretch),
+            np.reshape(precisions[0] if len(precisions) == 1 else precisions, (-1, len(levels), len(levels))),
+            precision_of_move,
+            state["pause"],
+            table,
+            stopped,
+            entry,
+            last,
         )
         state["followed"], state["stopped"] = levels.to_state(table[last]), stopped[last]
         state["followed_age"] = (state["followed_age"] + segments.counts) % EVERY
@@ -153,6 +159,68 @@ class Wander(Stackable):
     def check(self, sizes: Sizes) -> None:
         if (self.pace < 0).any() or (self.share < 0).any():
             raise ValueError("a pace or a share is negative")
+
+
+@compiled
+def _follow(
+    counts: Ints1,
+    moves: Bools1,
+    paused: Floats1,
+    fast: Floats2,
+    slow: Floats2,
+    missing: Bools2,
+    paces: Floats2,
+    homes: Floats2,
+    longest_pauses: Floats2,
+    precisions: Floats3,
+    precision_of_move: Ints1,
+    pause: Written[Floats1],
+    followed: Written[Floats2],
+    stopped: Written[Annotated[NDArray[np.float32], np.float32, 2]],
+    entry: Written[Ints1],
+    last_entry: Written[Ints1],
+) -> None:
+    """`followed` and `stopped` come with an entry for each stream, and gain one at each row that `moves`.
+
+    For a far sensor, `stopped` is the share of the far distances at which it is followed again; else 0.
+    `missing` has no rows if no level is missing.
+    """
+    streams, levels, move, stop = len(counts), fast.shape[1], 0, 0
+    step, beyond, share = np.empty(levels), np.empty(levels), np.empty(levels)
+    far = np.empty(levels, np.bool_)
+    for stream in range(streams):
+        start, stop = stop, stop + counts[stream]
+        pace, home, now = row_of(paces, stream), row_of(homes, stream), stream
+        for row in range(start, stop):
+            entry[row] = now
+            pause[stream] += paused[row]
+            if not moves[row]:
+                continue
+            owed = smaller(pause[stream], row_of(longest_pauses, stream)[0])
+            for j in range(levels):
+                reach, gap = pace[j] * (EVERY + owed), slow[row, j] - followed[now, j]
+                step[j] = clipped(gap, -reach, reach)
+                share[j] = stopped[now, j] if stopped[now, j] > 0 else 1.0
+                far[j] = (
+                    abs(gap - step[j]) > FAR * share[j] or abs(fast[row, j] - followed[now, j]) > FAR + reach
+                )
+                # A far sensor is left out of the relations, or it would stop all that are related to it.
+                beyond[j] = 0.0 if far[j] else gap - step[j]
+
+            precision, new = precisions[precision_of_move[move]], streams + move
+            if len(missing):
+                fill_row(beyond, missing[row], precision)
+            for j in range(levels):
+                relation = dot(precision[j], beyond) / math.sqrt(precision[j, j])
+                far[j] |= abs(relation) > FAR_FROM_OTHERS * share[j]
+                coming_home = abs(slow[row, j] - home[j]) < 1 and step[j] * (followed[now, j] - home[j]) < 0
+                stays = (far[j] and not coming_home) or (len(missing) > 0 and missing[row, j])
+                followed[new, j] = followed[now, j] + (0.0 if stays else step[j])
+                widened = smaller(stopped[now, j] + WIDENING * pace[j] * (EVERY + owed) / FAR, 1.0)
+                stopped[new, j] = (widened if stopped[now, j] > 0 else NEAR_AGAIN) if far[j] else 0.0
+            pause[stream] = owed if paused[row] > 0 else math.floor(owed / 2)
+            now, move = new, move + 1
+        last_entry[stream] = now
 
 
 def distance(drift: FloatArray, levels: SensorLevels) -> FloatArray:
