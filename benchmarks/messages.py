@@ -8,7 +8,7 @@ import timeit
 import numpy as np
 
 from spcmon.monitor.core.batch import Inputs
-from spcmon.monitor.ingest.messages import Decoder
+from spcmon.monitor.ingest.messages import MessageReader, Messages
 
 NAMES = tuple(f"sensor_{i:02}" for i in range(52))
 SENSORS = Inputs.sensors(NAMES)
@@ -57,8 +57,8 @@ def parse_only(values):
 
 
 def contenders(inputs, values):
-    decoder, keys = Decoder(inputs), [b"line-%d" % (i % 1000) for i in range(POLL)]
-    return lambda: decoder.decode(values, keys, rows=np.arange(POLL)), lambda: parse_only(values)
+    reader, keys = MessageReader(inputs), [b"line-%d" % (i % 1000) for i in range(POLL)]
+    return lambda: reader.read(Messages(values, keys, range(POLL))), lambda: parse_only(values)
 
 
 def main():

@@ -87,7 +87,7 @@ def profile(bench, py_spy):
 def quix_run(bench, python, count):
     """The peer gets the chart's matrices, and its T² is checked against the engine's."""
     from spcmon.monitor.engine import Engine
-    from spcmon.monitor.ingest.messages import Decoder
+    from spcmon.monitor.ingest.messages import Decoder, Messages
 
     chart = bench.load.model.chart
     detector, smoothers = chart.detector, [chart.smoothers[name] for name in ("t2", "spe")]
@@ -110,7 +110,7 @@ def quix_run(bench, python, count):
     command = [python, "-W", "ignore", script, bench.broker.address, bench.topic, bench.folder, str(count)]
     found = json.loads(subprocess.run(command, check=True, stdout=subprocess.PIPE).stdout)
     values = [json.dumps(message).encode() for message in found["messages"]]
-    batch = Decoder(chart.inputs).decode(values, [None] * len(values), rows=range(len(values))).batch
+    batch = Decoder(chart.inputs).decode(Messages(values, [None] * len(values), range(len(values)))).batch
     ours = Engine("plant", bench.load.model).process(batch).observations.values[-1, 0]
     assert abs(found["t2"] / ours - 1) < 0.02, f"the peer scores another model: {found['t2']} for {ours}"
     return found["count"], found["wall"], found["cpu"]

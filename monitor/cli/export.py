@@ -10,7 +10,7 @@ from ..core.batch import DEFAULT_STREAM
 from ..core.errors import InputError
 from ..core.files import check_outputs
 from ..engine import Engine, learnt_model
-from ..ingest.align.checkpoint import is_own
+from ..ingest.align.checkpoint import is_open_rows
 from ..service.settings.file import ChartSettings, KafkaSettings, LimitSettings, load_settings
 from ..service.settings.models import load_chart
 from . import terminal
@@ -36,7 +36,7 @@ def command(
         raise InputError(f"{config}: no chart is named {chart!r}; there are {', '.join(charts)}")
     parts = _checkpoint(settings.kafka, chart, charts[chart].topic, stream)
     model = None
-    if not all(map(is_own, parts)):  # else its first row is still open
+    if not all(map(is_open_rows, parts)):  # else its first row is still open
         model = learnt_model(parts) or _with_accepted_normals(charts[chart], settings.limits, stream, parts)
     if model is None:
         raise InputError(

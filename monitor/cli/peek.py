@@ -72,8 +72,10 @@ def command(
     name, config = (source.place.topic, source.place.config) if source else (str(log), config)
     for entry in (source.place.charts or []) if source else []:
         if entry.name == chart:
-            own = entry.model_dump(include={key for key in _CHART_KEYS if getattr(reading, key) is None})
-            reading = reading.model_copy(update=own)
+            configured = entry.model_dump(
+                include={key for key in _CHART_KEYS if getattr(reading, key) is None}
+            )
+            reading = reading.model_copy(update=configured)
     with tempfile.TemporaryDirectory(prefix="spcmon-") as folder, terminal.progress_bar() as progress:
         path = log if log and str(log) != "-" and not log.is_fifo() else Path(folder, "messages")
         if path != log:

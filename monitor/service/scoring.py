@@ -1,7 +1,7 @@
 """One chart at work: records in; events, rejections and counts out."""
 
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from concurrent.futures import Executor
 from typing import Any
 
@@ -11,13 +11,9 @@ from numpy.typing import NDArray
 
 from spcmon._arrays import IntArray
 
-from ..core.batch import index_of
 from ..engine import Engine, Outcome, Result
-from ..ingest.align import Aligner, Loss
-from ..ingest.messages import Decoder, Reason
-from ..ingest.messages.layouts.opening import Messages
-from ..ingest.messages.layouts.tags import TagReader
-from ..ingest.messages.layouts.whole_rows import RowReader
+from ..ingest.messages import MessageReader, Reason
+from ..ingest.messages.reader import MessageRows, Sources
 from ..ingest.messages.schemas import Schemas
 from .engine_registry import EngineRegistry
 from .kafka.consumer import Record
@@ -65,15 +61,17 @@ class RunningChart:
 
     def _adopt(self, loaded: LoadedChart) -> None:
         self.loaded = loaded
-        inputs, layout, limits = self.engine.inputs, loaded.reading.layout, loaded.limits
-        decoder = Decoder(inputs, loaded.settings.fields, limits, good=loaded.reading.good)
-        self._reader: RowReader | TagReader
-        if layout is None or layout.whole_rows:
-            self._reader = RowReader(decoder, layout, limits)
-            return
-        aligner = Aligner(inputs, loaded.reading.alignment, limits.max_sensors, self._state.open_rows.streams)
-        self._reader = TagReader(
-            decoder, layout, limits, aligner, missing=loaded.models.missing, admit=self._admit
+        self._reader = MessageReader(
+            self.engine.inputs,
+            loaded.reading.layout,
+            fields=loaded.settings.fields,
+            limits=loaded.limits,
+            good=loaded.reading.good,
+            schemas=self._schemas,
+            alignment=loaded.reading.alignment,
+            missing=loaded.models.missing,
+            admit=self._admit,
+            open_rows=self._state.open_rows,
         )
         self._watch = ReadingsWatch(self.name, self._registry.health)
 
@@ -104,69 +102,51 @@ class RunningChart:
             resumed = self.engine.resume()
         if resumed:
             self._report(resumed, outbox)
-        mine = {source.partition: got for source, got in polled.items() if source.topic == self.topic}
-        if mine:
-            records = [record for got in mine.values() for record in got]
-            partitions = np.repeat(list(mine), [len(got) for got in mine.values()])
+        by_partition = {
+            source.partition: part for source, part in polled.items() if source.topic == self.topic
+        }
+        if by_partition:
+            records = [record for part in by_partition.values() for record in part]
+            partitions = np.repeat(list(by_partition), [len(part) for part in by_partition.values()])
             self._reject(self._process(records, partitions, outbox), records, partitions, outbox)
 
     def _process(
         self, records: list[Record], partitions: IntArray, outbox: Outbox
     ) -> list[tuple[int, Reason, str]]:
-        """Returns the refusals, the decoder's and the engine's, each with its record's index."""
-        messages, undecodable = messages_of(records, self._schemas, self.loaded.limits.max_message_bytes)
-        if isinstance(self._reader, TagReader):
-            refused, as_rows = self._process_tags(self._reader, messages, partitions, outbox)
-        else:
-            refused, as_rows = self._process_rows(self._reader, messages, partitions, outbox)
-        by_place = {refusal[0]: refusal for refusal in (*refused, *undecodable)}
-        self._metrics.count(self.name, Outcome.GATHERED, len(records) - len(by_place.keys() | as_rows))
+        """Returns the refusals, the reader's and the engine's, each with its record's index."""
+        read = self._reader.read(messages_of(records))
+        try:
+            refused = self._score_rows(read, outbox)
+        finally:  # the next checkpoint needs the partition of every stream that the engine has
+            self._arrived(read.sources, partitions)
+        by_place = {refusal[0]: refusal for refusal in (*read.rejected, *refused)}
+        self._watch.add(self._reader.take_counts())
+        # A message of single tags counts as gathered, besides each row that it closes.
+        self._metrics.count(self.name, Outcome.GATHERED, len(records) - len(by_place.keys() | read.whole))
         return sorted(by_place.values())
 
-    def _process_rows(
-        self, reader: RowReader, messages: Messages, partitions: IntArray, outbox: Outbox
-    ) -> tuple[list[tuple[int, Reason, str]], Iterable[int]]:
-        """Returns the refusals, and the places of the messages that were counted by their rows."""
-        decoded = reader.read(messages)
-        refused, done = list(decoded.rejected), 0
-        if decoded.bad_readings:
-            self._metrics.readings_lost.labels(self.name, Loss.BAD_QUALITY.value).inc(decoded.bad_readings)
-        for batch in filter(len, decoded.batches):
-            places = decoded.accepted[done : (done := done + len(batch))]
-            with self._registry.lock:
-                try:
-                    result = self.engine.process(batch)
-                finally:
-                    self._arrived(batch.keys, batch.stream, partitions[places])
-            self._report(result, outbox)
-            for outcome, why in REFUSED.items():
-                refused += [(place, *why) for place in places[result.outcomes == outcome].tolist()]
-        return refused, decoded.accepted.tolist()
-
-    def _process_tags(
-        self, reader: TagReader, messages: Messages, partitions: IntArray, outbox: Outbox
-    ) -> tuple[list[tuple[int, Reason, str]], Iterable[int]]:
-        """Likewise. A message of single tags counts as gathered, besides each row that it closes."""
-        read = reader.read(messages)
-        names, places = zip(*read.sources, strict=True) if read.sources else ((), ())
-        keys, stream = index_of(names)
-        with self._registry.lock:
-            self._arrived(keys, stream, partitions[list(places)])
-        self._state.open_rows.touch([*keys, *read.dead])
-        for batch in reader.aligner.feed(read.readings):
+    def _score_rows(self, read: MessageRows, outbox: Outbox) -> list[tuple[int, Reason, str]]:
+        """Returns the messages whose rows the engine refused."""
+        refused, first_row = [], 0
+        for batch in read.batches:
             with self._registry.lock:
                 result = self.engine.process(batch)
             self._report(result, outbox)
-            for outcome, (reason, _) in REFUSED.items():  # as after a reload that took a stream's model
-                if count := int(np.count_nonzero(result.outcomes == outcome)):
-                    self._metrics.reject(self.name, reason, count)
-        self._watch.add(reader.aligner.take_counts(), reader.unused)
-        return read.rejected, read.ordinary
+            for outcome, (reason, detail) in REFUSED.items():
+                rows = first_row + np.flatnonzero(result.outcomes == outcome)
+                if not self._reader.aligns:
+                    refused += [(place, reason, detail) for place in read.sources.places[rows].tolist()]
+                elif len(rows):  # as after a reload that took a stream's model
+                    self._metrics.reject(self.name, reason, len(rows))
+            first_row += len(batch)
+        return refused
 
-    def _arrived(self, keys: Sequence[str], stream: IntArray, partitions: IntArray) -> None:
-        if scattered := self.streams.arrived(keys, stream, partitions):
+    def _arrived(self, sources: Sources, partitions: IntArray) -> None:
+        with self._registry.lock:
+            scattered = self.streams.arrived(sources.keys, sources.stream, partitions[sources.places])
+        if scattered:
             self._metrics.scattered.labels(self.name).inc(scattered)
-            if isinstance(self._reader, TagReader):
+            if self._reader.aligns:
                 self._registry.health.set_problem(f"partitions {self.name}", SCATTERED.format(self.topic))
 
     def _report(self, result: Result, outbox: Outbox) -> None:
@@ -191,10 +171,10 @@ class RunningChart:
         counts: Counter[Reason] = Counter()
         for place, reason, detail in refused:
             record = records[place]
-            why = Rejection(self.name, reason.value, detail, self.topic, int(partitions[place]))
-            outbox.reject(record, why, self.loaded.limits.max_rejected_bytes)
+            rejection = Rejection(self.name, reason.value, detail, self.topic, int(partitions[place]))
+            outbox.reject(record, rejection, self.loaded.limits.max_rejected_bytes)
             if not counts[reason]:
-                log.warning("message rejected", **why._asdict(), offset=record.offset)
+                log.warning("message rejected", **rejection._asdict(), offset=record.offset)
             counts[reason] += 1
         for reason, count in counts.items():
             self._metrics.reject(self.name, reason, count)

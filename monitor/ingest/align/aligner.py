@@ -21,10 +21,10 @@ from .readings import (
 )
 from .state import FORMAT, Jump, OpenRow, StreamRows
 
-MOST_OPEN_ROWS = 4096
+MAX_OPEN_ROWS = 4096
 """Of one stream. Past this the oldest is closed early, as where a clock stands still."""
-MOST_COMMANDS = 100
-"""That wait behind one row."""
+MAX_WAITING_COMMANDS = 100
+"""Commands that may wait for one row to close. With so many, the stream's rows are closed early."""
 
 
 class Aligner:
@@ -42,33 +42,31 @@ class Aligner:
         alignment: Alignment,
         max_tags: int = 20_000,
         streams: dict[str, StreamRows] | None = None,
+        counts: ReadingCounts | None = None,
     ) -> None:
         self.streams = {} if streams is None else streams
-        self.counts = ReadingCounts()
+        self.counts = counts or ReadingCounts()
         self._alignment, self._lateness = alignment, alignment.lateness or 0.0
         self._wanted, self._max_tags = frozenset([*inputs.columns, MODE]), max_tags
         self._grid = Grid(alignment, inputs.columns, discover=inputs.discover, mode=bool(inputs.mode))
-        # Nothing more can come for a row that has every tag, unless it is a mean or may be overtaken.
+        # A row that has every tag is closed at once, unless more readings may come for it: of new tags, for
+        # its means, or late. The size is then 0.
         waits = inputs.discover or alignment.interval or alignment.lateness
-        self._complete = 0 if waits else len(inputs.columns) + bool(inputs.mode)
+        self._full_row_size = 0 if waits else len(inputs.columns) + bool(inputs.mode)
 
     def stream(self, name: str) -> StreamRows:
         return self.streams.get(name) or self.streams.setdefault(name, StreamRows(FORMAT))
 
-    def take_counts(self) -> ReadingCounts:
-        """Those since the last call."""
-        counts, self.counts = self.counts, ReadingCounts()
-        return counts
-
     def feed(self, readings: Iterable[Reading]) -> Iterator[Batch]:
         """Take readings as they arrived, and give the rows that they close. Read it to the end."""
-        streams, grid, holds, all_but_one = self.streams, self._grid, self._alignment.hold, self._complete - 1
+        streams, grid, holds = self.streams, self._grid, self._alignment.hold
+        all_but_one = self._full_row_size - 1
         row, stream, last_name, last_time = None, StreamRows(FORMAT), "", -inf
         for reading in readings:
             name, tag, time, value, _ = reading
-            same = time == last_time and name == last_name and tag in stream.tags
-            if same and row and tag not in row.cells and len(row.cells) != all_but_one:
-                row.cells[tag] = value  # the commonest case, in short
+            same_row = time == last_time and name == last_name and tag in stream.tags
+            if same_row and row and tag not in row.cells and len(row.cells) != all_but_one:
+                row.cells[tag] = value  # the commonest case: another tag of the row before
                 if holds:
                     row.last[tag] = time, value
                 continue
@@ -91,7 +89,7 @@ class Aligner:
         row, row_time, name, time, first = OpenRow(0), -inf, "", -inf, False
         for reading in readings:
             if first and reading[2] == time and reading[0] == name and reading[1] not in row.cells:
-                row.cells[reading[1]] = reading[3]  # the commonest case, in short
+                row.cells[reading[1]] = reading[3]  # the commonest case: another tag of the row before
                 continue
             if reading[1] == ROW_MODE:
                 row.cells[ROW_MODE], row.last[MODE] = reading[3], (time, reading[3])
@@ -121,7 +119,7 @@ class Aligner:
         """Give the rows that are still open, as a log has ended."""
         for name, stream in self.streams.items():
             while (jump := stream.ahead) and not jump.staying:
-                self._move(stream, jump)
+                self._follow_jump(stream, jump)
             self._drop_ahead(stream)
             self._close_before(name, stream, inf)
             yield from self._grid.take(everything=False)
@@ -140,7 +138,7 @@ class Aligner:
         elif tag == DEATH:
             for other, stream in self.streams.items():
                 if stream.tags and (other == name or other.startswith(f"{name}/")):
-                    self._die(other, stream, (time, value), origin)
+                    self._take_death(other, stream, (time, value), origin)
         elif tag in self._wanted or value == value:  # only a number shows that a new tag is a sensor
             stream = self.stream(name)
             if tag not in self._wanted and len(stream.tags - self._wanted) >= self._max_tags:
@@ -149,7 +147,7 @@ class Aligner:
             stream.tags.add(tag)
             self._take(stream, reading)
 
-    def _die(self, name: str, stream: StreamRows, times: tuple[float, float], origin: int) -> None:
+    def _take_death(self, name: str, stream: StreamRows, times: tuple[float, float], origin: int) -> None:
         """A source writes its death message when it connects, so the time in it may be long past."""
         self._settle_ahead(stream)
         until = stream.latest + (self._alignment.hold or 0)
@@ -159,9 +157,9 @@ class Aligner:
         self._grid.put(stream, self._alignment.row_time(time), reading, self.counts)
 
     def _settle_ahead(self, stream: StreamRows) -> None:
-        """Something must follow the readings that wait. Believe them, if there is cause to."""
+        """Accept a likely jump ahead now, so that a command or a death comes after its readings."""
         if (jump := stream.ahead) and not jump.staying and jumps.is_likely(jump, stream, self._alignment):
-            self._move(stream, jump)
+            self._follow_jump(stream, jump)
 
     def _command(self, name: str, command: Batch) -> None:
         stream = self.streams.get(name)
@@ -172,7 +170,7 @@ class Aligner:
             return
         waiting = stream.rows[max(stream.rows)][-1].commands
         waiting.append(pack_batch(command))
-        if len(waiting) >= MOST_COMMANDS:
+        if len(waiting) >= MAX_WAITING_COMMANDS:
             self._close_before(name, stream, inf)
 
     def _take(self, stream: StreamRows, reading: Reading) -> OpenRow | None:
@@ -181,7 +179,7 @@ class Aligner:
         alignment = self._alignment
         if time > stream.latest:
             if stream.latest > -inf:
-                if time - stream.latest > jumps.far(stream, alignment):
+                if time - stream.latest > jumps.max_distance(stream, alignment):
                     self._wait_ahead(stream, reading)
                     return None
                 if not alignment.interval:
@@ -189,7 +187,7 @@ class Aligner:
             self._advance(name, stream, time, origin)
         row_time = alignment.row_time(time)
         if row_time < stream.open_from:
-            self._late(stream, reading)
+            self._take_late(stream, reading)
             return None
         if tag == ALIVE:
             return None
@@ -198,9 +196,9 @@ class Aligner:
         if stream.behind and jumps.is_refuted(stream.behind, tag):
             stream.behind = None
         row = self._grid.put(stream, row_time, reading, self.counts)
-        if len(row.cells) == self._complete > 0 and row is stream.rows[row_time][0]:
+        if len(row.cells) == self._full_row_size > 0 and row is stream.rows[row_time][0]:
             self._grid.close(name, stream, row_time)
-        elif len(stream.rows) > MOST_OPEN_ROWS or len(stream.rows[row_time]) > MOST_OPEN_ROWS:
+        elif len(stream.rows) > MAX_OPEN_ROWS or len(stream.rows[row_time]) > MAX_OPEN_ROWS:
             oldest = min(stream.rows)
             self._grid.close(name, stream, oldest)
             stream.open_from = min(stream.rows)
@@ -223,30 +221,30 @@ class Aligner:
             while row_time in stream.rows:
                 self._grid.close(name, stream, row_time)
 
-    def _late(self, stream: StreamRows, reading: Reading) -> None:
-        """It is in no row. But it may be the last change of its tag for a long time, so it is held."""
+    def _take_late(self, stream: StreamRows, reading: Reading) -> None:
+        """A late reading goes into no row. It is still held, as its tag may not change again for long."""
         _, tag, time, value, _ = reading
         if tag == ALIVE:
             return
         self.counts.lose(Loss.LATE, reading)
         if self._alignment.hold and time > stream.held.get(tag, (-inf,))[0]:
             stream.held[tag] = time, value
-        if stream.latest - time <= jumps.far(stream, self._alignment):
+        if stream.latest - time <= jumps.max_distance(stream, self._alignment):
             self.counts.longest_delay = max(self.counts.longest_delay, stream.latest - time)
             return
         jump = stream.behind = stream.behind or Jump()
         jumps.add(jump, reading, self._alignment)
         if jumps.is_believed(jump, stream, self._alignment):
-            self._move(stream, jump)
+            self._follow_jump(stream, jump)
 
     def _wait_ahead(self, stream: StreamRows, reading: Reading) -> None:
-        bound = reading[2] + jumps.far(stream, self._alignment)
+        bound = reading[2] + jumps.max_distance(stream, self._alignment)
         if stream.ahead and stream.ahead.readings[0][2] > bound:  # it is far behind those that wait
             self._drop_ahead(stream)
         jump = stream.ahead = stream.ahead or Jump()
         jumps.add(jump, reading, self._alignment)
         if jumps.is_believed(jump, stream, self._alignment):
-            self._move(stream, jump)
+            self._follow_jump(stream, jump)
 
     def _drop_ahead(self, stream: StreamRows) -> None:
         for reading in stream.ahead.readings if stream.ahead else ():
@@ -254,7 +252,7 @@ class Aligner:
                 self.counts.lose(Loss.WILD_TIME, reading)
         stream.ahead = None
 
-    def _move(self, stream: StreamRows, jump: Jump) -> None:
+    def _follow_jump(self, stream: StreamRows, jump: Jump) -> None:
         """Go on from the time of the readings that waited, and take them anew."""
         name, _, time, _, origin = jump.readings[0]
         if jump is stream.behind:

@@ -17,7 +17,7 @@ class _RowsFormat(msgspec.Struct):
     format: int
 
 
-def is_own(part: str) -> bool:
+def is_open_rows(part: str) -> bool:
     return part.partition("#")[0] == PART
 
 
@@ -33,13 +33,13 @@ class AlignerStore:
         self._changed: dict[str, None] = {}
         self._stored: dict[str, int] = {}
         """How many parts each stream has in store."""
-        self._seen: dict[str, float] = {}
+        self._last_active: dict[str, float] = {}
 
     def touch(self, streams: Iterable[str]) -> None:
         now = time.time()
         for name in streams:
             if name in self.streams:
-                self._changed[name], self._seen[name] = None, now
+                self._changed[name], self._last_active[name] = None, now
 
     def checkpoint(self, only: Callable[[str], bool] | None = None) -> list[tuple[str, str, bytes | None]]:
         changes: list[tuple[str, str, bytes | None]] = []
@@ -58,29 +58,29 @@ class AlignerStore:
 
     def restore(self, stream: str, parts: Mapping[str, bytes]) -> None:
         """Raises `InputError` if the parts cannot be read."""
-        own = [parts[part] for part in takewhile(parts.__contains__, map(_part, count()))]
-        if not own:
+        pieces = [parts[part] for part in takewhile(parts.__contains__, map(_part, count()))]
+        if not pieces:
             return
-        data = b"".join(own)
+        data = b"".join(pieces)
         try:
             if (version := msgspec.msgpack.decode(data, type=_RowsFormat).format) != FORMAT:
                 raise ValueError(f"it has format {version}, and this spcmon reads format {FORMAT}")
             self.streams[stream] = msgspec.msgpack.decode(data, type=StreamRows)
         except (ValueError, msgspec.MsgspecError) as error:
             raise InputError(f"the open rows of stream {stream!r} cannot be read: {error}") from error
-        self._stored[stream], self._seen[stream] = len(own), time.time()
+        self._stored[stream], self._last_active[stream] = len(pieces), time.time()
 
     def drop(self, streams: Iterable[str]) -> None:
         """Forget streams, and leave their stored parts alone."""
         for name in streams:
-            for known in (self.streams, self._changed, self._stored, self._seen):
+            for known in (self.streams, self._changed, self._stored, self._last_active):
                 known.pop(name, None)
 
     def expire(self, idle_seconds: float) -> list[str]:
         """Forget the streams that have been idle so long, and delete their parts at the next checkpoint."""
         since = time.time() - idle_seconds
-        idle = [name for name, seen in self._seen.items() if seen <= since]
+        idle = [name for name, active in self._last_active.items() if active <= since]
         for name in idle:
-            del self.streams[name], self._seen[name]
+            del self.streams[name], self._last_active[name]
             self._changed[name] = None
         return idle

@@ -12,7 +12,7 @@ from ...core.packing import unpack_batch
 from .readings import DEATH, MODE, ROW_MODE, Alignment, Reading, ReadingCounts
 from .state import Cell, OpenRow, StreamRows
 
-MOST_HELD_ROWS = 3600
+MAX_HELD_ROWS = 3600
 """Rows of nothing but held values that one step forward in time may give."""
 BATCH_CELLS = 250_000
 
@@ -77,7 +77,7 @@ class Grid:
         if not (self._hold and self._interval) or stream.given_until == -inf:
             return
         first, stop = round(stream.given_until / self._interval) + 1, round(until / self._interval)
-        for step in range(first, min(stop, first + MOST_HELD_ROWS)):
+        for step in range(first, min(stop, first + MAX_HELD_ROWS)):
             cells = self._standing(stream, step * self._interval)
             if not cells.keys() - {MODE}:
                 break
@@ -128,13 +128,13 @@ class Grid:
 
 def _mean(row: OpenRow, tag: str, value: Cell) -> Cell:
     """Bad readings do not count. Of several modes, the last stands."""
-    before = row.cells[tag]
+    earlier = row.cells[tag]
     if value != value or value == "":
-        return before
-    if isinstance(value, str) or isinstance(before, str) or before != before:
+        return earlier
+    if isinstance(value, str) or isinstance(earlier, str) or earlier != earlier:
         return value
     count = row.counts[tag] = row.counts.get(tag, 1) + 1
-    return before + (value / count - before / count)
+    return earlier + (value / count - earlier / count)
 
 
 def _first_without(rows: list[OpenRow], tag: str) -> int:

@@ -11,24 +11,25 @@ from math import inf
 from .readings import ALIVE, Alignment, Reading
 from .state import Jump, StreamRows
 
-FAR_STEPS = 5
+MAX_DISTANCE_STEPS = 5
 """A reading is far off if it is more than the lateness and so many steps from the stream's time."""
-FIRST_STEP = 86400.0
+MAX_FIRST_STEP_SECONDS = 86400.0
 """How far the second time of a stream may be from its first, while nothing tells the step."""
-MOST_WAITING = 20_000
+MAX_WAITING_READINGS = 20_000
 
 # The rows that the readings must span: where the move is likely, and where it is not.
-STEPS_AHEAD = 2, 10
-STEPS_BEHIND = 30, 300  # more, since a producer that sends some rows again is no clock put back
+ROWS_TO_JUMP_AHEAD = 2, 10
+ROWS_TO_JUMP_BACK = 30, 300  # more, so that rows sent again are not taken for a clock put back
 
 
-def far(stream: StreamRows, alignment: Alignment) -> float:
+def max_distance(stream: StreamRows, alignment: Alignment) -> float:
+    """The seconds from the stream's time beyond which a reading is part of a jump."""
     step = alignment.interval or stream.pace
-    return (alignment.lateness or 0) + (FAR_STEPS * step if step else FIRST_STEP)
+    return (alignment.lateness or 0) + (MAX_DISTANCE_STEPS * step if step else MAX_FIRST_STEP_SECONDS)
 
 
 def note_step(stream: StreamRows, step: float) -> None:
-    """The pace follows slowly, so that one odd step does not change what is far."""
+    """Move the pace toward a step, by a factor of 0.9 to 2, so that one odd step changes it little."""
     stream.pace = min(max(step, 0.9 * stream.pace), 2 * stream.pace) if stream.pace else step
 
 
@@ -40,7 +41,7 @@ def add(jump: Jump, reading: Reading, alignment: Alignment) -> None:
 
 
 def is_likely(jump: Jump, stream: StreamRows, alignment: Alignment) -> bool:
-    """It is of most of the tags, or no further ahead than a source that sends only changes may be silent."""
+    """Whether the jump has most of the stream's tags, or is ahead by no more than the hold."""
     distance = jump.readings[0][2] - stream.latest
     return 2 * len(jump.tags) > len(stream.tags) or 0 < distance <= (alignment.hold or 0)
 
@@ -49,11 +50,11 @@ def is_believed(jump: Jump, stream: StreamRows, alignment: Alignment) -> bool:
     if jump.staying and len(jump.tags) <= len(jump.staying):
         return False
     forward = jump.readings[0][2] > stream.latest or stream.given_until == -inf
-    needed = (STEPS_AHEAD if forward else STEPS_BEHIND)[not is_likely(jump, stream, alignment)]
-    return len(jump.steps) >= needed or len(jump.readings) >= MOST_WAITING
+    needed = (ROWS_TO_JUMP_AHEAD if forward else ROWS_TO_JUMP_BACK)[not is_likely(jump, stream, alignment)]
+    return len(jump.steps) >= needed or len(jump.readings) >= MAX_WAITING_READINGS
 
 
 def is_refuted(jump: Jump, tag: str) -> bool:
-    """Tell it of a reading that has kept to the stream's time."""
+    """Note a tag that kept to the stream's time. True once as many tags have stayed as have jumped."""
     jump.staying.add(tag)
     return len(jump.staying) >= len(jump.tags)

@@ -8,7 +8,7 @@ from typing import Any
 Reading = tuple[str, str, float, Any, int]
 """Stream, tag, event time, value, and the line or offset that it came from. A bad reading's value is NaN."""
 
-# In place of a tag. No sensor's name has a NUL, so these sort before all of them.
+# In place of a tag. Each starts with a NUL, which no sensor's name has.
 MODE = "\0mode"
 """The value is the operating mode's label, or "" for a bad one."""
 ROW_MODE = "\0row mode"
@@ -21,6 +21,13 @@ COMMAND = "\0command"
 """The value is a batch of one command, which follows the rows that are open."""
 WHOLE_ROWS = "\0rows"
 """The value is a batch of rows that need no aligning."""
+
+MAX_UNUSED_TAGS = 20
+
+
+def is_sensor(tag: str) -> bool:
+    """False for the markers above, and for an empty name."""
+    return tag > "\1"
 
 
 @dataclass(frozen=True)
@@ -58,6 +65,10 @@ class ReadingCounts:
     readings: int = 0
     unused: int = 0
     """Those of tags that the chart does not read."""
+    unused_tags: dict[str, None] = field(default_factory=dict)
+    """The names of the first `MAX_UNUSED_TAGS` such tags."""
+    ignored_tags: set[str] = field(default_factory=set)
+    """The folded names of the tags that were left out on request."""
     lost: Counter[Loss] = field(default_factory=Counter)
     first_lost: dict[Loss, Reading] = field(default_factory=dict)
     repeated: int = 0
@@ -68,6 +79,6 @@ class ReadingCounts:
     set_back: int = 0
     """How often a stream went on from an earlier time."""
 
-    def lose(self, reason: Loss, reading: Reading, count: int = 1) -> None:
-        self.lost[reason] += count
+    def lose(self, reason: Loss, reading: Reading) -> None:
+        self.lost[reason] += 1
         self.first_lost.setdefault(reason, reading)

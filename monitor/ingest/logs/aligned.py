@@ -37,12 +37,11 @@ def numbered(
         cells, missing = cells + absent.size, missing + int(absent.sum())
         yield batch
     if missing > cells / 2:
-        remedies = [
-            *["--interval SECONDS averages each sensor's readings over steps of that length"]
-            * (not alignment.interval),
-            *["--hold SECONDS lets a value stand, for tags that are sent only on change"]
-            * (not alignment.hold),
-        ]
+        remedies = []
+        if not alignment.interval:
+            remedies.append("--interval SECONDS averages each sensor's readings over steps of that length")
+        if not alignment.hold:
+            remedies.append("--hold SECONDS lets a value stand, for tags that are sent only on change")
         report.warn(
             f"{source}: the tags seldom share a time, so {missing / cells:.0%} of the cells are missing. "
             + (". ".join(remedies) or "A longer --interval or --hold would fill them")

@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from ...core import names
 from ...core.batch import DEFAULT_STREAM
 from ...core.errors import InputError
@@ -10,9 +12,11 @@ from ...core.names import Lookup, fold, word
 from ..files.encoding import Text
 from ..files.json_lines import Document, RecordTable, names_in
 from ..files.table import SAMPLE_ROWS
+from ..messages.cells import epoch_seconds
 from ..messages.layouts import Layout, parse_layout
 from ..messages.layouts.paths import alternatives, escaped
 from ..messages.layouts.recognition import fits, nested_sensors, recognise
+from ..messages.reasons import Refusal
 from ..request import ReadRequest
 from ..tables.file import TableFile
 from ..tables.times.find_time import NO_TIME
@@ -24,7 +28,7 @@ from .tag_file import TagFile
 def open_json_lines(
     text: Text, documents: list[Document], request: ReadRequest
 ) -> MessageFile | TagFile | TableFile:
-    """Flat objects are messages too, unless they are a table that only a log could be."""
+    """Flat records are messages too, unless they hold something that only a table can."""
     request = request.among(lambda: names_in(documents))
     lines = MessageLines(text, documents, request)
     layout = find_layout(lines, request)
@@ -44,7 +48,7 @@ def open_json_lines(
     flat = _table(lines, request)
     if request.aligning and request.inputs.form == "rows" and not flat.is_long:
         return TagFile(lines, _as_asked(parse_layout("rows"), request), request)
-    return MessageFile(lines, request, flat) if _decoder_agrees(flat, documents) else flat
+    return flat if _needs_table(flat) else MessageFile(lines, request, flat)
 
 
 def find_layout(lines: MessageLines, request: ReadRequest) -> Layout | None:
@@ -133,20 +137,26 @@ def _has_message_form(documents: Sequence[Document], request: ReadRequest) -> bo
     return "value" in words and words.isdisjoint(grouping | flags) and not request.options.time_zone
 
 
-def _decoder_agrees(flat: TableFile, documents: Sequence[Document]) -> bool:
-    """Whether the daemon would find the same times and values in most of the first lines."""
+def _needs_table(flat: TableFile) -> bool:
+    """Whether flat records use a feature of tables that messages lack."""
     plan, request = flat.plan, flat.request
     if request.inputs.form != "rows" or flat.is_long or flat.newest_first or flat.numbers.decimal == "comma":
-        return False
-    if any(quality.sensor is None for quality in plan.qualities):
-        return False
-    if plan.timestamps is None:
         return True
-    if (
-        not plan.timestamps.is_one_cell
-        or plan.timestamps.spelling == "serial"
-        or (plan.timestamps.naive and request.options.time_zone)
-    ):
+    if any(quality.sensor is None for quality in plan.qualities):  # one quality for the whole row
+        return True
+    timestamps, sample = plan.timestamps, plan.columns.sample
+    if timestamps is None:
         return False
-    text = plan.timestamps.text(plan.columns.sample).drop_nulls()
-    return plan.timestamps.spelling == "epoch" or 2 * text.str.contains(r"^\d{4}-\d\d-\d\d").sum() > len(text)
+    if not timestamps.is_one_cell or (timestamps.naive and request.options.time_zone):
+        return True
+    cells = timestamps.text(sample)
+    equal = np.abs(timestamps.read(sample)[0] - list(map(_message_time, cells))) < 1e-3
+    return bool(2 * equal.sum() <= cells.count())
+
+
+def _message_time(cell: str | None) -> float:
+    """The time that a message with this cell has. NaN if it has none, or is refused."""
+    try:
+        return epoch_seconds(cell)
+    except Refusal:
+        return np.nan

@@ -1,4 +1,4 @@
-"""JSON Lines of messages, read by the daemon's own decoder so that both give the same."""
+"""JSON Lines of messages that hold whole rows, read as the daemon reads them."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -11,12 +11,12 @@ from ...core.batch import Batch, Inputs
 from ...core.errors import InputError, explain_invalid
 from ...core.names import Lookup, word
 from ...core.text import counted, listing, quoted
+from ..align import Loss
 from ..files.json_lines import Document, line_blocks, names_in
-from ..messages import Decoder, Fields, MessageLimits
-from ..messages.decoder import Rejection
+from ..messages import Fields, MessageReader
 from ..messages.field_map import OTHER_TIMES
 from ..messages.layouts import PRESETS, Layout
-from ..messages.layouts.whole_rows import RowReader
+from ..messages.reasons import Rejection
 from ..quality import OPC_DA, quality_codes
 from ..read_report import Cursor, ReadReport, Trouble
 from ..request import LogLayout, ReadRequest
@@ -117,8 +117,7 @@ class MessageFile:
 
     def batches(self, report: ReadReport, cursor: Cursor) -> Iterator[Batch]:
         inputs, renamed = self._inputs()
-        good = self._found_good or self._good or (self._layout.good if self._layout else None)
-        reader = RowReader(Decoder(inputs, self._fields, good=good), self._layout, MessageLimits())
+        reader = MessageReader(inputs, self._layout, fields=self._fields, good=self._found_good or self._good)
         self._sensors = {}
         report.names |= names_in(self._lines.documents)
         for numbers, lines, blank in line_blocks(self._lines.text):
@@ -128,10 +127,10 @@ class MessageFile:
             part, rows = cursor.advance(len(lines))
             if not len(rows):
                 continue
-            decoded = reader.read(self._lines.messages(lines[part], rows.tolist()))
-            note_rejected(decoded.rejected, numbers[part], self.source.name, report)
-            report.bad_quality(decoded.bad_readings)
-            yield from (self._finished(batch, renamed, report) for batch in decoded.batches if len(batch))
+            read = reader.read(self._lines.messages(lines[part], rows.tolist()))
+            note_rejected(read.rejected, numbers[part], self.source.name, report)
+            report.bad_quality(reader.take_counts().lost[Loss.BAD_QUALITY])
+            yield from (self._finished(batch, renamed, report) for batch in read.batches)
         lacking = [name for name in self.request.inputs.columns if name not in self._sensors]
         if lacking and report.selected and not self._flat:
             report.warn(lacks(self.source.name, lacking, self.request, (), refuse=False))
@@ -151,8 +150,8 @@ class MessageFile:
             report.count_missing(batch.columns, missing)
             self._sensors |= {
                 name: None
-                for name, dead in zip(batch.columns, np.atleast_1d(missing.all(axis=0)), strict=True)
-                if not dead
+                for name, empty in zip(batch.columns, np.atleast_1d(missing.all(axis=0)), strict=True)
+                if not empty
             }
         return batch
 

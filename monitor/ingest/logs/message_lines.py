@@ -13,9 +13,9 @@ from ...core.times import LATEST
 from ..files.encoding import Text
 from ..files.json_lines import Document, document, line_blocks
 from ..files.table import SAMPLE_ROWS
-from ..messages import MessageLimits
+from ..messages import MessageLimits, Messages
 from ..messages.layouts import parse_layout
-from ..messages.layouts.opening import Messages, Opener
+from ..messages.layouts.opening import Opener
 from ..messages.layouts.paths import Envelope
 from ..messages.reasons import Refusal
 from ..request import ReadRequest
@@ -33,8 +33,8 @@ class MessageLines:
         )
         self.known = Lookup(list({name: None for message in self.documents for name in labels(message)}))
         remembered = request.layout.options.stream_column
-        own = () if self.is_dump else ("stream", "key")
-        self.stream_field = self.field(request.options.stream_column, remembered, *own)
+        usual_names = () if self.is_dump else ("stream", "key")
+        self.stream_field = self.field(request.options.stream_column, remembered, *usual_names)
 
     def field(self, *candidates: str | None) -> str | None:
         """The first that the messages have, and that is no sensor."""
@@ -87,6 +87,6 @@ def envelopes(messages: Messages) -> list[Envelope]:
 
 
 def labels(message: Document) -> dict[str, Any]:
-    """A message's own fields, and Telegraf's."""
+    """A message's top-level fields, and Telegraf's."""
     inner = [part for name in ("fields", "tags") if isinstance(part := message.get(name), dict)]
     return {name: cell for part in (*inner, message) for name, cell in part.items()}

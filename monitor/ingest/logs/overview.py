@@ -9,13 +9,13 @@ import numpy as np
 from spcmon._arrays import FloatArray
 
 from ...core.batch import DEFAULT_STREAM, Inputs
-from ..align import Aligner, Alignment, Reading
+from ..align import Alignment, Reading
+from ..align.readings import is_sensor
 from ..files.encoding import Text
 from ..files.json_lines import first_documents, line_blocks
 from ..files.source import LogSource
-from ..messages import Decoder, MessageLimits
+from ..messages import MessageReader
 from ..messages.layouts import Layout
-from ..messages.layouts.tags import TagReader
 from ..options import ReadOptions
 from ..request import LogLayout, ReadRequest
 from .dumped_record import DumpedRecord
@@ -23,14 +23,14 @@ from .json_logs import find_layout
 from .log import Log
 from .message_lines import MessageLines
 
-MOST_READINGS = 500_000
+MAX_READINGS = 500_000
 ROUND_SECONDS = np.array(
     [
         *(digit * 10.0**power for power in range(-3, 1) for digit in (1, 2, 5)),
         *(10, 15, 20, 30, 60, 120, 300, 600, 900, 1200, 1800, 3600, 7200, 14_400, 28_800, 43_200, 86_400),
     ]
 )
-WILD_STEPS = 1000
+MAX_PAUSE_STEPS = 1000
 """A pause or a delay of more steps than this is a shutdown or a wrong clock, and sets nothing."""
 
 
@@ -66,21 +66,15 @@ def tag_overview(path: str, options: ReadOptions) -> TagOverview | None:
     layout = find_layout(lines, request)
     if layout is None or layout.whole_rows:
         return None
-    reader = TagReader(
-        Decoder(request.chosen_inputs),
-        layout,
-        MessageLimits(),
-        Aligner(inputs, Alignment()),
-        ignore=options.ignore,
-    )
+    reader = MessageReader(request.chosen_inputs, layout, ignore=options.ignore)
     readings: list[Reading] = []
     partitions: dict[str, set[int | None]] = defaultdict(set)
     for numbers, block, _ in line_blocks(text):
-        read = reader.read(lines.messages(block, numbers))
-        readings += [reading for reading in read.readings if reading[1] > "\1"]
+        read = reader.readings(lines.messages(block, numbers))
+        readings += [reading for reading in read.readings if is_sensor(reading[1])]
         for stream, place in read.sources:
             partitions[stream].add(DumpedRecord.of(block[place])[0].partition if lines.is_dump else None)
-        if len(readings) > MOST_READINGS:
+        if len(readings) > MAX_READINGS:
             break
     scattered = [stream for stream, found in partitions.items() if len(found - {None}) > 1]
     return TagOverview(layout, _facts(readings), list(partitions), scattered, suggest_alignment(readings))
@@ -94,7 +88,7 @@ def table_alignment(log: Log) -> Alignment:
             readings.append(
                 (batch.keys[batch.stream[row]], batch.columns[column], float(batch.time[row]), 0.0, 0)
             )
-        if len(readings) > MOST_READINGS:
+        if len(readings) > MAX_READINGS:
             break
     return suggest_alignment(readings)
 
@@ -128,13 +122,15 @@ def suggest_alignment(readings: Sequence[Reading]) -> Alignment:
     pauses = [np.diff(times) for times in series.values() if len(times) > 2]
     if not pauses:
         return Alignment()
-    step = _nearest(float(np.median([_scan_period(pause) for pause in pauses])))
-    exact = _filled(series, Alignment()) >= 0.9
+    step = _round_seconds(float(np.median([_scan_period(pause) for pause in pauses])))
+    exact = _filled_share(series, Alignment()) >= 0.9
     hold = None
-    if not exact and _filled(series, Alignment(step)) < 0.98:
-        hold = _above(2 * max(pause[pause < WILD_STEPS * step].max(initial=step) for pause in pauses))
-    delay = max((delay for delay in _delays(readings, WILD_STEPS * step)), default=0.0)
-    return Alignment(None if exact else step, hold, _above(1.5 * delay) if delay else None)
+    if not exact and _filled_share(series, Alignment(step)) < 0.98:
+        hold = _round_up_seconds(
+            2 * max(pause[pause < MAX_PAUSE_STEPS * step].max(initial=step) for pause in pauses)
+        )
+    delay = max(_delays(readings, MAX_PAUSE_STEPS * step), default=0.0)
+    return Alignment(None if exact else step, hold, _round_up_seconds(1.5 * delay) if delay else None)
 
 
 def _scan_period(pauses: FloatArray) -> float:
@@ -144,33 +140,33 @@ def _scan_period(pauses: FloatArray) -> float:
     return usual if regular else float(np.quantile(pauses, 0.1))
 
 
-def _filled(series: dict[tuple[str, str], FloatArray], alignment: Alignment) -> float:
-    """The share of the cells that would have a reading of their own."""
+def _filled_share(series: dict[tuple[str, str], FloatArray], alignment: Alignment) -> float:
+    """The share of the cells that would have a reading without any hold."""
     rows: dict[str, set[float]] = defaultdict(set)
     cells = 0
     for (stream, _), times in series.items():
-        own = set(map(alignment.row_time, times.tolist()))
-        rows[stream] |= own
-        cells += len(own)
+        row_times = set(map(alignment.row_time, times.tolist()))
+        rows[stream] |= row_times
+        cells += len(row_times)
     return cells / sum(len(rows[stream]) for stream, _ in series)
 
 
-def _delays(readings: Iterable[Reading], most: float) -> Iterable[float]:
+def _delays(readings: Iterable[Reading], max_delay: float) -> Iterable[float]:
     latest: dict[str, float] = {}
     for stream, _, time, _, _ in readings:
         delay = latest.get(stream, time) - time
-        if 0 < delay < most:
+        if 0 < delay < max_delay:
             yield delay
         else:
             latest[stream] = time
 
 
-def _nearest(seconds: float) -> float:
+def _round_seconds(seconds: float) -> float:
     """A round number, if one is within a sixth."""
     nearest = float(ROUND_SECONDS[np.abs(np.log(ROUND_SECONDS / seconds)).argmin()])
     return nearest if abs(nearest / seconds - 1) < 1 / 6 else max(0.001, float(f"{seconds:.2g}"))
 
 
-def _above(seconds: float) -> float:
+def _round_up_seconds(seconds: float) -> float:
     larger = ROUND_SECONDS[seconds <= ROUND_SECONDS]
     return float(larger[0] if len(larger) else np.ceil(seconds / 86_400) * 86_400)

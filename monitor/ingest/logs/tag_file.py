@@ -6,11 +6,11 @@ import numpy as np
 
 from ...core.batch import Batch
 from ...core.text import counted, listing
-from ..align import Aligner
+from ..align.checkpoint import AlignerStore
+from ..align.readings import ReadingCounts
 from ..files.json_lines import line_blocks, names_in
-from ..messages import Decoder, MessageLimits
+from ..messages import MessageReader
 from ..messages.layouts import Layout
-from ..messages.layouts.tags import TagReader
 from ..read_report import Cursor, ReadReport
 from ..request import LogLayout, ReadRequest
 from ..tables.non_data_lines import BLANK
@@ -43,45 +43,42 @@ class TagFile:
 def tag_batches(files: Sequence[TagFile], report: ReadReport, cursor: Cursor) -> Iterator[Batch]:
     """The files follow each other as parts of one topic."""
     request, source = files[0].request, listing((file.source.name for file in files), 3)
-    aligner = Aligner(request.chosen_inputs, request.alignment, MessageLimits().max_sensors)
-    unused: dict[str, None] = {}
+    counts = ReadingCounts()
     sensors: dict[str, None] = {}
-    for batch in numbered(
-        _aligned(files, aligner, unused, report), request.alignment, source, report, cursor
-    ):
+    for batch in numbered(_aligned(files, counts, report), request.alignment, source, report, cursor):
         sensors |= dict.fromkeys(
             batch.columns[i] for i in np.flatnonzero(~np.isnan(batch.values).all(axis=0))
         )
         yield batch
-    report.readings += aligner.counts.readings
-    tell(aligner.counts, report)
+    report.readings += counts.readings
+    tell(counts, report)
+    report.names |= counts.ignored_tags
+    unused = list(counts.unused_tags)
     lacking = [name for name in request.chosen_inputs.columns if name not in sensors]
-    if lacking and aligner.counts.readings and report.complete and not request.options.rows:
-        report.warn(lacks(source, lacking, request, list(unused), refuse=not sensors and bool(unused)))
-    note = f"{counted(aligner.counts.readings, 'reading')} of {counted(len(sensors), 'sensor')}: "
+    if lacking and counts.readings and report.complete and not request.options.rows:
+        report.warn(lacks(source, lacking, request, unused, refuse=not sensors and bool(unused)))
+    note = f"{counted(counts.readings, 'reading')} of {counted(len(sensors), 'sensor')}: "
     note += f"{listing(sensors, 5)}. {describe_alignment(request.alignment)}"
     report.notes.append(note + (f" Tags not used: {listing(unused, 5)}." if unused else ""))
 
 
-def _aligned(
-    files: Sequence[TagFile], aligner: Aligner, unused: dict[str, None], report: ReadReport
-) -> Iterator[Batch]:
+def _aligned(files: Sequence[TagFile], counts: ReadingCounts, report: ReadReport) -> Iterator[Batch]:
+    open_rows = AlignerStore({})
     for file in files:
-        request, limits = file.request, MessageLimits()
-        report.names |= names_in(file.lines.documents)
-        reader = TagReader(
-            Decoder(request.chosen_inputs),
+        request = file.request
+        reader = MessageReader(
+            request.chosen_inputs,
             file.message_layout,
-            limits,
-            aligner,
+            alignment=request.alignment,
             ignore=[*request.options.ignore, *request.layout.options.ignore, file.lines.stream_field or ""],
             missing=missing_numbers(request.options.missing).values(),
+            open_rows=open_rows,
+            counts=counts,
         )
+        report.names |= names_in(file.lines.documents)
         for numbers, lines, blank in line_blocks(file.lines.text):
             report.skipped[BLANK] += blank
             read = reader.read(file.lines.messages(lines, numbers))
             note_rejected(read.rejected, numbers, file.source.name, report)
-            unused |= reader.unused
-            report.names |= reader.ignored
-            yield from aligner.feed(read.readings)
-    yield from aligner.finish()
+            yield from read.batches
+    yield from reader.finish()

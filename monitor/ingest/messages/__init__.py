@@ -1,11 +1,14 @@
-"""Kafka messages into batches, and back.
+"""Messages into batches, and back. `MessageReader` is the way in.
 
-`general` states what a message means. `typed` reads the shapes that keep coming many times faster, and
-leaves all else to `general`. `decoder` joins the two.
+`schemas` turns Avro and Protobuf into JSON, and `layouts` takes a gateway's messages apart. `general` states
+what an ordinary message means, `typed` reads the shapes that recur many times faster, and `decoder` joins
+the two.
 """
 
 from .decoder import Decoded, Decoder
 from .encoder import ACCEPT, RELEARN, UNDO_ACCEPT, encode
+from .incoming import Messages
+from .reader import MessageReader
 from .reasons import Reason
 from .settings import Fields, MessageLimits
 
@@ -17,6 +20,8 @@ __all__ = [
     "Decoder",
     "Fields",
     "MessageLimits",
+    "MessageReader",
+    "Messages",
     "Reason",
     "encode",
 ]

@@ -109,15 +109,16 @@ def merge(blocks: list[Batch], inputs: Inputs, max_sensors: int) -> list[Batch]:
 
 
 def _cuts(blocks: list[Batch], source: IntArray, width: int) -> Iterator[int]:
+    """The rows at which a new batch must start, so that none has more than `width` sensors."""
     names: set[str] = set()
-    seen: set[int] = set()
+    counted_blocks: set[int] = set()
     for position, i in enumerate(source.tolist()):
-        if i not in seen:
-            seen.add(i)
+        if i not in counted_blocks:
+            counted_blocks.add(i)
             names.update(blocks[i].columns)
             if len(names) > width and position:
                 yield position
-                names, seen = set(blocks[i].columns), {i}
+                names, counted_blocks = set(blocks[i].columns), {i}
 
 
 def _joined(blocks: list[Batch], inputs: Inputs) -> Batch:

@@ -6,22 +6,22 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from spcmon._arrays import IntArray
 
-from ...core.batch import DEFAULT_STREAM, Batch, Inputs
+from ...core.batch import Batch, Inputs
 from . import general
 from .blocks import blocks_of, merge
 from .field_map import Document, FieldMap, Locator, at
+from .incoming import Messages, size_refusal
 from .message_type import compile_type
-from .reasons import Reason, Refusal
+from .reasons import Reason, Refusal, Rejection
 from .settings import Fields, MessageLimits
 from .typed import Shape
 
-Rejection = tuple[int, Reason, str]
-
 MAX_SHAPES = 8
+HITS_DECAY = 0.9
+"""At each call, so that the shapes are ranked by their recent use."""
 # Compiling a shape costs as much as reading some hundreds of messages, so it is rationed.
 MESSAGES_PER_COMPILE = 2000
 
@@ -34,9 +34,9 @@ class Decoded:
     """The accepted messages, in order. There is one batch, which may be empty, unless sensors are being
     discovered and the messages name more than `max_sensors` between them."""
     accepted: IntArray
-    """The index of the message behind each row of the batches."""
+    """The place of the message behind each row of the batches."""
     rejected: list[Rejection]
-    """(index, reason, detail), in order. The detail is a short sentence that is safe to log."""
+    """In order."""
     bad_readings: int = 0
     """Those that were taken as missing for their quality."""
 
@@ -67,23 +67,14 @@ class Decoder:
         self._shapes: dict[Hashable, Shape] = {}
         self._compiles = float(MAX_SHAPES)
 
-    def decode(
-        self,
-        values: Sequence[bytes | None],
-        keys: Sequence[bytes | None],
-        *,
-        rows: ArrayLike,
-        received: ArrayLike | None = None,
-        default_stream: str = DEFAULT_STREAM,
-    ) -> Decoded:
-        """Never raises, whatever the bytes. `rows` and `received` give `Batch.row` and `Batch.received`
-        for each message. A message without a key belongs to `default_stream`."""
-        names, streams, bad_keys = self._streams(keys, default_stream)
-        places, rejected = self._screen(values, keys, bad_keys)
-        blocks, bad_readings = self._read(values, places, rejected)
+    def decode(self, messages: Messages) -> Decoded:
+        """Never raises, whatever the bytes."""
+        names, streams, bad_keys = self._streams(messages.keys, messages.default_stream)
+        places, rejected = self._screen(messages, bad_keys)
+        blocks, bad_readings = self._read(messages.values, places, rejected)
         merged = merge(blocks, self.inputs, self._limits.max_sensors)
-        offsets = np.asarray(rows, np.int64)
-        stamps = None if received is None else np.asarray(received, np.float64)
+        offsets = np.asarray(messages.rows, np.int64)
+        stamps = None if messages.received is None else np.asarray(messages.received, np.float64)
         batches = [
             replace(
                 part,
@@ -100,13 +91,13 @@ class Decoder:
         self, keys: Sequence[bytes | None], default: str
     ) -> tuple[list[str], IntArray, dict[bytes | None, str]]:
         """The streams' names, each message's index among them, and what is wrong with each bad key."""
-        most = self._limits.max_key_bytes
+        max_bytes = self._limits.max_key_bytes
         names: dict[str, int] = {}
         index: dict[bytes | None, int] = dict.fromkeys(keys, 0)
         bad: dict[bytes | None, str] = {}
         for key in index:
-            if key and len(key) > most:
-                bad[key] = f"the key's {len(key):,} bytes are more than max_key_bytes, {most:,}"
+            if key and len(key) > max_bytes:
+                bad[key] = f"the key's {len(key):,} bytes are more than max_key_bytes, {max_bytes:,}"
                 continue
             try:
                 index[key] = names.setdefault(key.decode() if key else default, len(names))
@@ -115,20 +106,17 @@ class Decoder:
         return list(names), np.fromiter(map(index.__getitem__, keys), np.int64, len(keys)), bad
 
     def _screen(
-        self, values: Sequence[bytes | None], keys: Sequence[bytes | None], bad_keys: dict[bytes | None, str]
+        self, messages: Messages, bad_keys: dict[bytes | None, str]
     ) -> tuple[list[int], list[Rejection]]:
         """The places of the messages that are worth parsing, and the refusals of the rest."""
-        most = self._limits.max_message_bytes
+        keys, max_bytes = messages.keys, self._limits.max_message_bytes
         places: list[int] = []
         rejected: list[Rejection] = []
-        for place, value in enumerate(values):
+        for place, value in enumerate(messages.values):
             if bad_keys and keys[place] in bad_keys:
                 rejected.append((place, Reason.BAD_KEY, bad_keys[keys[place]]))
-            elif value is None:
-                rejected.append((place, Reason.TOMBSTONE, "the message has no value"))
-            elif len(value) > most:
-                detail = f"its {len(value):,} bytes are more than max_message_bytes, {most:,}"
-                rejected.append((place, Reason.TOO_LARGE, detail))
+            elif value is None or len(value) > max_bytes:
+                rejected.append(size_refusal(value, max_bytes).of(place))
             else:
                 places.append(place)
         return places, rejected
@@ -141,29 +129,31 @@ class Decoder:
         Returns the blocks, and how many readings were of bad quality.
         """
         self._compiles = min(MAX_SHAPES, self._compiles + len(places) / MESSAGES_PER_COMPILE)
-        blocks: list[Batch] = []
+        blocks: list[Batch | None] = []
         for known in sorted(self._shapes.values(), key=lambda shape: -shape.hits):
-            known.hits *= 0.9
+            known.hits *= HITS_DECAY
             if places:
-                found, places = known.read(values, places)
-                blocks += found
-        singly = {}
+                rows, places = known.read(values, places)
+                blocks.append(rows)
+        one_by_one = {}
         places.reverse()
         while places:
             place = places.pop()
             try:
                 document = general.parse(values[place], self._limits.max_depth)
                 field_map = self._locator.locate(document)
-                singly[place] = message = general.interpret(document, field_map, self._locator, self._limits)
+                one_by_one[place] = message = general.interpret(
+                    document, field_map, self._locator, self._limits
+                )
             except Refusal as refusal:
                 rejected.append(refusal.of(place))
                 continue
             if not (message.relearn or message.accept) and (shape := self._learn(document, field_map)):
-                found, places = shape.read(values, places[::-1])
-                blocks += found
+                rows, places = shape.read(values, places[::-1])
+                blocks.append(rows)
                 places.reverse()
-        bad_readings = sum(message.bad_readings for message in singly.values())
-        return [*filter(None, blocks), *blocks_of(singly, self.inputs)], bad_readings
+        bad_readings = sum(message.bad_readings for message in one_by_one.values())
+        return [*filter(None, blocks), *blocks_of(one_by_one, self.inputs)], bad_readings
 
     def _learn(self, document: Document, field_map: FieldMap) -> Shape | None:
         if self._compiles < 1:

@@ -67,8 +67,8 @@ class Locator:
         objects: dict[str, FieldPath] = {
             name: (spelt,) for name, spelt in top.items() if isinstance(document[spelt], dict)
         }
-        own = objects.get(fold(self.fields.values)) if self.inputs.form == "rows" else None
-        body = own or objects.get(TELEGRAF_FIELDS, ())
+        values_field = objects.get(fold(self.fields.values)) if self.inputs.form == "rows" else None
+        body = values_field or objects.get(TELEGRAF_FIELDS, ())
         inner = [path for path in dict.fromkeys([body, objects.get(TELEGRAF_TAGS, ())]) if path]
         places = {(): top, **{path: _spellings(at(document, path)) for path in inner}}
         roles = {}

@@ -24,10 +24,14 @@ class Reason(StrEnum):
     TOO_MANY_STREAMS = "too_many_streams"
 
 
+Rejection = tuple[int, Reason, str]
+"""A refused message's place, the reason, and a short sentence that is safe to log."""
+
+
 class Refusal(Exception):
     """Raised with a `Reason` and a short sentence for the producer's owner. No public call raises it."""
 
-    def of(self, place: int) -> tuple[int, Reason, str]:
+    def of(self, place: int) -> Rejection:
         reason, detail = self.args
         return place, reason, detail
 

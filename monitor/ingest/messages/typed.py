@@ -37,29 +37,25 @@ class Shape:
         self._extract = _row_packer(message_type) if self._rows else _subgroup_reader(message_type)
         self._nan_is_null = not any("null" in name for name in message_type.names)
 
-    def read(self, values: Sequence[Any], places: list[int]) -> tuple[list[Batch], list[int]]:
-        """The blocks of those among `places` that fit, and the places of the rest, in order."""
-        made, rest = self._parsed(values, places)
-        if made is None:
-            return [], rest
-        self.hits += len(made)
-        doubtful = np.asarray(np.isinf(made.values).any(axis=1) | np.isnan(made.values).all(axis=1))
+    def read(self, values: Sequence[Any], places: list[int]) -> tuple[Batch | None, list[int]]:
+        """The block of the messages at `places` that fit, and the places of the rest, in order."""
+        rows, rest = self._parse(values, places)
+        if rows is None:
+            return None, rest
+        self.hits += len(rows)
+        # `general` refuses an infinite value, and may take a row without numbers for something else.
+        doubtful = np.asarray(np.isinf(rows.values).any(axis=1) | np.isnan(rows.values).all(axis=1))
         if doubtful.any():
-            return [made.take(~doubtful)], sorted(rest + made.row[doubtful].tolist())
-        return [made], rest
+            return rows.take(~doubtful), sorted(rest + rows.row[doubtful].tolist())
+        return rows, rest
 
-    def _check_quality(self, name: str, cell: object) -> None:
-        if spoils(name, cell, self._good):
-            raise Refusal
-
-    def _parsed(self, values: Sequence[Any], places: list[int]) -> tuple[Batch | None, list[int]]:
-        """Likewise, of those that the type's own parser takes."""
-        decode, extract = self._type.decode, self._extract
+    def _parse(self, values: Sequence[Any], places: list[int]) -> tuple[Batch | None, list[int]]:
+        """This loop runs once for each message of the daemon, so it looks nothing up that it can keep."""
+        decode, extract, qualities = self._type.decode, self._extract, self._type.qualities
         time_of, mode_of = self._type.roles.get("time"), self._type.roles.get("mode")
-        qualities = self._type.qualities
-        seconds_of, name_of = _remembering(epoch_seconds), _remembering(operating_mode)
+        seconds_of, name_of = _cached(epoch_seconds), _cached(operating_mode)
         found, times, modes, payloads, rest = [], [], [], [], []
-        bare_nan = False  # a sensor that is out stays out, so expect of each message what the last had
+        bare_nan = False  # a failed sensor stays failed, so a NaN in one message is expected in the next
         for place in places:
             try:
                 if bare_nan:
@@ -72,8 +68,9 @@ class Shape:
                             raise
                         message, bare_nan = self._with_bare_nan(values[place])
                 time = seconds_of(time_of(message)) if time_of else nan
-                for name, field in qualities:
-                    self._check_quality(name, field(message))
+                for name, quality_of in qualities:
+                    if spoils(name, quality_of(message), self._good):
+                        raise Refusal
                 payload = extract(message)
                 if mode_of:
                     modes.append(name_of(mode_of(message)))
@@ -105,8 +102,8 @@ class Shape:
         return block(places, times, values, mode=modes, censored=censored, subgroup=names, single=single)
 
 
-def _remembering(meaning: Callable[[Scalar], T]) -> Callable[[Scalar], T]:
-    """Streams often share their times and modes. Cells go by type too, as True == 1.0."""
+def _cached(meaning: Callable[[Scalar], T]) -> Callable[[Scalar], T]:
+    """Streams often share their times and modes. The cache tells types apart, as True == 1.0."""
     return lru_cache(None, typed=True)(meaning)
 
 
@@ -119,13 +116,11 @@ def _row_packer(message_type: MessageType) -> Callable[[Any], bytes]:
         cells = astuple(body(message) if body else message)[:width]
         try:
             return pack(*cells)
-        except struct.error:
-            if type(cells[0]) is str:
-                try:
-                    return pack(*map(float, cells))
-                except (TypeError, ValueError):
-                    pass
-            return pack(*[cell if type(cell) is float else reading(cell) for cell in cells])
+        except struct.error:  # a null or a text
+            try:
+                return np.fromiter(cells, np.float64, width).tobytes()
+            except ValueError:  # a text that is no number
+                return pack(*[cell if type(cell) is float else reading(cell) for cell in cells])
 
     return extract
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Mapping
 
 from ...engine import Engine
-from ...ingest.align.checkpoint import AlignerStore, is_own
+from ...ingest.align.checkpoint import AlignerStore, is_open_rows
 
 
 class ChartState:
@@ -25,7 +25,7 @@ class ChartState:
     def restore(self, stream: str, parts: Mapping[str, bytes]) -> None:
         self.open_rows.restore(stream, parts)
         try:
-            if scored := {part: data for part, data in parts.items() if not is_own(part)}:
+            if scored := {part: data for part, data in parts.items() if not is_open_rows(part)}:
                 self._engine.restore(stream, scored)
         except ValueError:
             self.open_rows.drop([stream])

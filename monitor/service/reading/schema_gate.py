@@ -13,7 +13,7 @@ from ...ingest.messages.schemas.client import SchemaId
 from ..health import DaemonHealth
 from ..kafka.consumer import Record
 from ..shutdown import in_background
-from .messages import lacking_schemas
+from .messages import messages_of
 
 FIRST_RETRY, LAST_RETRY = 0.25, 8.0
 
@@ -42,7 +42,7 @@ class SchemaGate:
         self._collect()
         admitted = {}
         for partition, records in polled.items():
-            if lacking := list(lacking_schemas(records, self._schemas)):
+            if lacking := list(self._schemas.lacking(messages_of(records))):
                 self._wanted.setdefault(partition.topic, {}).update((schema, None) for _, schema in lacking)
                 rewind(partition, records[lacking[0][0]].offset)
                 records = records[: lacking[0][0]]

@@ -1,12 +1,10 @@
 """Telling the operator what became of a chart's single readings."""
 
-from collections.abc import Collection
-
 import structlog
 
 from ...core.text import listing
 from ...ingest.align import Loss
-from ...ingest.align.readings import ReadingCounts
+from ...ingest.align.readings import MAX_UNUSED_TAGS, ReadingCounts
 from ..health import DaemonHealth
 
 UNUSED_BEFORE_PROBLEM = 1000
@@ -25,10 +23,10 @@ class ReadingsWatch:
     def __init__(self, chart: str, health: DaemonHealth) -> None:
         self._chart, self._health = chart, health
         self._used = self._unused = 0
+        self._unused_tags: dict[str, None] = {}
 
-    def add(self, counts: ReadingCounts, unused_tags: Collection[str]) -> None:
+    def add(self, counts: ReadingCounts) -> None:
         chart, metrics = self._chart, self._health.metrics
-        metrics.readings.labels(chart).inc(counts.readings - counts.unused)
         for reason, count in counts.lost.items():
             metrics.readings_lost.labels(chart, reason.value).inc(count)
             if reason in REMEDIES:
@@ -37,9 +35,18 @@ class ReadingsWatch:
                 log.warning("readings left out", chart=chart, count=count, **facts)
         if counts.set_back:
             log.warning("a stream's clock was put back", chart=chart)
-        self._used, self._unused = self._used + counts.readings - counts.unused, self._unused + counts.unused
-        problem = None
+        if counts.readings:
+            metrics.readings.labels(chart).inc(counts.readings - counts.unused)
+            self._check_use(counts)
+
+    def _check_use(self, counts: ReadingCounts) -> None:
+        """A chart that reads none of its topic's tags is blind, which is a problem of the daemon's health."""
+        self._used += counts.readings - counts.unused
+        self._unused += counts.unused
+        if len(self._unused_tags) < MAX_UNUSED_TAGS:
+            self._unused_tags |= counts.unused_tags
+        chart, tags, problem = self._chart, list(self._unused_tags), None
         if not self._used and self._unused >= UNUSED_BEFORE_PROBLEM:
-            problem = f"Chart {chart} reads none of its topic's tags, which are {listing(unused_tags, 5)}."
-            log.warning("no tag is one of the chart's sensors", chart=chart, tags=list(unused_tags)[:5])
+            problem = f"Chart {chart} reads none of its topic's tags, which are {listing(tags, 5)}."
+            log.warning("no tag is one of the chart's sensors", chart=chart, tags=tags[:5])
         self._health.set_problem(f"tags {chart}", problem)

@@ -23,10 +23,10 @@ from ..kafka.clients import TIMEOUT_MS, connected, explain
 from ..kafka.consumer import Record, RecordConsumer
 from ..kafka.producer import CONNECT_MS
 from ..settings.kafka import KafkaSettings
-from .messages import lacking_schemas, messages_of
+from .messages import messages_of
 
 STALL_SECONDS = 30
-MOST_BYTES = 64 * 2**20
+MAX_MESSAGE_BYTES = 64 * 2**20
 
 
 @dataclass(frozen=True)
@@ -115,9 +115,11 @@ def _line(partition: Any, record: Record, schemas: Schemas | None) -> bytes:
     """Avro and Protobuf become JSON, so that the log can be read without a registry."""
     key, value = record.key, record.value
     if schemas:
-        schemas.fetch(schema for _, schema in lacking_schemas([record], schemas))
-        messages, refused = messages_of([record], schemas, MOST_BYTES)
-        key, value = (key, value) if refused else (messages.keys[0], messages.values[0])
+        messages = messages_of([record])
+        schemas.fetch(schema for _, schema in schemas.lacking(messages))
+        messages = schemas.in_json(messages, MAX_MESSAGE_BYTES)
+        if not messages.unreadable:
+            key, value = messages.keys[0], messages.values[0]
     if value is not None and (key or b"").startswith(b"spBv1.0/") and not value.lstrip().startswith(b"{"):
         with suppress(Refusal):
             value = msgspec.json.encode(payload_of(value))

@@ -18,6 +18,7 @@ from kafka import errors
 from kafka.net.sasl.oauth import AbstractTokenProvider
 
 from ...core.errors import InputError
+from ...core.http import NoRedirects
 
 TIMEOUT_SECONDS = 5.0
 RETRY_SECONDS = 2.0  # every connection of every client asks, so a failure is remembered this long
@@ -100,13 +101,6 @@ class _Grant(msgspec.Struct):
     expires_in: float = 120.0
 
 
-class _NoRedirect(urllib.request.HTTPRedirectHandler):
-    """A redirect would take the secret along."""
-
-    def redirect_request(self, *_: object) -> None:
-        return None
-
-
 class EndpointTokens(TokenProvider):
     """OAuth's grant of client credentials (RFC 6749, section 4.4)."""
 
@@ -127,7 +121,7 @@ class EndpointTokens(TokenProvider):
         request = urllib.request.Request(client.url, urlencode(form).encode(), headers)
         proxies = urllib.request.ProxyHandler(None if client.url.startswith("https") else {})
         opener = urllib.request.build_opener(
-            proxies, _NoRedirect, urllib.request.HTTPSHandler(context=self._tls())
+            proxies, NoRedirects, urllib.request.HTTPSHandler(context=self._tls())
         )
         try:
             with opener.open(request, timeout=TIMEOUT_SECONDS) as response:

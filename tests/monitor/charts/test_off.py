@@ -17,7 +17,7 @@ from spcmon.monitor.charts.segments import Segments
 from spcmon.monitor.core.batch import Batch
 from spcmon.monitor.core.errors import InputError
 from spcmon.monitor.engine import Engine, SelfStart
-from spcmon.monitor.ingest.messages import Decoder
+from spcmon.monitor.ingest.messages import Decoder, Messages
 from spcmon.monitor.service.settings.file import load_settings
 from spcmon.monitor.service.settings.models import load_chart
 from tests.monitor.engine.harness import pieces
@@ -233,7 +233,7 @@ def test_messages_under_chart_fit_give_what_a_wide_and_a_long_log_do(tmp_path):
     rows = [(START + 60 * i, dict(zip(NAMES, row, strict=True))) for i, row in enumerate(values.tolist())]
     messages = [json.dumps({"time": time, "values": row}).encode() for time, row in rows]
     events = engine.process(
-        Decoder(engine.inputs).decode(messages, [None] * 400, rows=range(400)).batch
+        Decoder(engine.inputs).decode(Messages(messages, [None] * 400, range(400))).batch
     ).events
     assert (events[-1].type, events[-1].row) == ("cleared", 330)
 

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 import spcmon
 from spcmon.monitor.core.names import fold, tidy
 from spcmon.monitor.core.times import iso_time
-from spcmon.monitor.ingest.messages import Decoder
+from spcmon.monitor.ingest.messages import Decoder, Messages
 
 RNG = np.random.default_rng(5)
 TRAINING = RNG.normal(size=(200, 2))
@@ -59,7 +59,7 @@ def test_a_csv_and_messages_give_the_same_events(path, name, spelling):
 
     inputs = model.chart.inputs
     from_log = events_of(model, spcmon.open_log(path, inputs).read())
-    decoded = Decoder(inputs).decode(messages, [None] * len(rows), rows=range(len(rows)))
+    decoded = Decoder(inputs).decode(Messages(messages, [None] * len(rows), range(len(rows))))
 
     assert events_of(model, decoded.batch) == from_log
     assert json.loads(from_log[0])["contributors"][0]["sensor"] == tidy(name)

@@ -60,7 +60,7 @@ class Layout:
         return parse_layout(spelt({**_keys(self.spec), **given}))
 
     def joining(self) -> "Layout":
-        """For rows that are to be aligned, each sensor is a reading."""
+        """This layout, but taking whole rows apart into single readings so that they can be aligned."""
         return self.changed(**PRESETS["rows"].keys | {"quality": self.quality}) if self.whole_rows else self
 
 

@@ -1,7 +1,6 @@
 """What both readers of a layout do first: parse a message, and find its entries, stream and time."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
 from functools import lru_cache, partial
 from math import nan
 from typing import Any
@@ -10,31 +9,17 @@ import msgspec
 
 from ....core.batch import DEFAULT_STREAM
 from ....core.names import fold
-from .. import MessageLimits, Reason
 from ..cells import epoch_seconds
 from ..general import ACCEPT_COMMANDS, parse
-from ..reasons import Refusal, excerpt
+from ..incoming import Messages, size_refusal
+from ..reasons import Reason, Refusal, excerpt
+from ..settings import MessageLimits
 from .layout import Layout
 from .paths import Envelope, NamePattern, alternatives, as_name, getter
 
 _decode = msgspec.json.Decoder().decode
 _COMMANDS = ("relearn", *ACCEPT_COMMANDS)
 _NO_PARTS = None, None, None
-
-
-@dataclass(frozen=True, eq=False)
-class Messages:
-    """Kafka records, or lines of a file. Each sequence has an entry for every message."""
-
-    values: Sequence[bytes | None]
-    keys: Sequence[bytes | None]
-    rows: Sequence[int]
-    """Offsets or line numbers."""
-    received: Sequence[float] | None = None
-    """The records' timestamps, in epoch seconds."""
-    header: Callable[[int, str], bytes | None] | None = None
-    """From a message's place and a header's name to its value."""
-    default_stream: str = DEFAULT_STREAM
 
 
 class Opener:
@@ -50,24 +35,21 @@ class Opener:
 
     def open(self, messages: Messages, place: int) -> Envelope:
         """Raises `Refusal`, as all the methods do."""
-        value, key, most = messages.values[place], messages.keys[place], self._limits.max_message_bytes
+        value, key = messages.values[place], messages.keys[place]
         if key and len(key) > 4 * self._limits.max_key_bytes + 1024:  # room for a schema around it
             raise Refusal(Reason.BAD_KEY, f"the key's {len(key):,} bytes are more than max_key_bytes")
         text = self._key(key) if key else None
-        if value is None:
-            raise Refusal(Reason.TOMBSTONE, "the message has no value")
-        if len(value) > most:
-            raise Refusal(
-                Reason.TOO_LARGE, f"its {len(value):,} bytes are more than max_message_bytes, {most:,}"
-            )
+        if value is None or len(value) > self._limits.max_message_bytes:
+            raise size_refusal(value, self._limits.max_message_bytes)
         try:
             document = _decode(value)
         except (ValueError, RecursionError):
-            document = self._unusual(value)
+            document = self._parse_other(value)
         header = partial(messages.header, place) if self._wants_headers and messages.header else None
         return Envelope(document, text, header)
 
-    def _unusual(self, value: bytes) -> Any:
+    def _parse_other(self, value: bytes) -> Any:
+        """What msgspec refused: Sparkplug's Protobuf, a bare NaN, or damage."""
         if self._layout.preset == "sparkplug" and not value.lstrip().startswith((b"{", b"\xef\xbb\xbf")):
             from .sparkplug import payload_of
 
@@ -117,9 +99,11 @@ class Opener:
             return []
 
     def check_stream(self, name: str) -> None:
-        most = self._limits.max_key_bytes
-        if len(name.encode(errors="replace")) > most or not _is_utf8(name):
-            raise Refusal(Reason.BAD_KEY, f"the stream's name is not UTF-8 of up to max_key_bytes, {most:,}")
+        max_bytes = self._limits.max_key_bytes
+        if len(name.encode(errors="replace")) > max_bytes or not _is_utf8(name):
+            raise Refusal(
+                Reason.BAD_KEY, f"the stream's name is not UTF-8 of up to max_key_bytes, {max_bytes:,}"
+            )
 
     def time(self, entry: Any, message: Envelope, default: float) -> float:
         """Sources give a bad reading the time 0, or the year 1601. The next path is then tried."""

@@ -22,7 +22,7 @@ def recognise(sample: Sample, sensors: Collection[str] = ()) -> Layout | None:
     """None for ordinary messages, and for any that are not understood. `sensors` are those wanted."""
     data = [message for message in sample if not is_ordinary(message.document)]
     wanted = Lookup(list(sensors))
-    flat = _most(data, lambda m: isinstance(m.document, dict) and _has_number(m.document, wanted))
+    flat = _majority(data, lambda m: isinstance(m.document, dict) and _has_number(m.document, wanted))
     if 2 * len(data) > len(sample) and not flat:
         votes = Counter(_preset_of(message) for message in data)
         name = next((name for name, count in votes.most_common() if name and 2 * count >= len(data)), None)
@@ -30,7 +30,7 @@ def recognise(sample: Sample, sensors: Collection[str] = ()) -> Layout | None:
             return None
         if name == "litmus" and _one_machine(data):
             name = "litmus,stream=$key"
-        if layout := _with_tags(parse_layout(name), data, wanted) if name else _own(data, wanted):
+        if layout := _with_tags(parse_layout(name), data, wanted) if name else _custom_layout(data, wanted):
             return layout
     if name := _partial_rows(sample):
         return parse_layout(name)
@@ -41,13 +41,13 @@ def fits(layout: Layout, sample: Sample) -> bool:
     """Whether most of the messages have what a layout's paths lead to."""
     if "{tag}" in (layout.pattern or "") and layout.split == "$key":
         pattern = NamePattern(layout.pattern or "")
-        return _most(sample, lambda message: pattern.parts(message.key or "")[1])
+        return _majority(sample, lambda message: pattern.parts(message.key or "")[1])
     if (
         layout.preset
         and layout.preset not in ("telegraf", "rows")
         and layout.list == parse_layout(layout.preset).list
     ):
-        return _most(sample, lambda message: _preset_of(message) == layout.preset)
+        return _majority(sample, lambda message: _preset_of(message) == layout.preset)
     named = getter(layout.fields or layout.tag or ".")
     entries = [(entry, message) for message in sample for entry in _entries(layout, message)[:1]]
     return 2 * sum(named(entry, message) is not None for entry, message in entries) > len(sample)
@@ -64,7 +64,7 @@ def _one_machine(sample: Sample) -> bool:
     return len({device for device, _ in pairs}) > 1 and len({tag for _, tag in pairs}) == len(pairs)
 
 
-def _most(sample: Sequence[Any], test: Callable[[Any], object]) -> bool:
+def _majority(sample: Sequence[Any], test: Callable[[Any], object]) -> bool:
     return 2 * sum(bool(test(item)) for item in sample) > len(sample)
 
 
@@ -103,7 +103,7 @@ def _with_tags(layout: Layout, sample: Sample, wanted: Lookup) -> Layout:
     return layout.changed(**keys)
 
 
-def _own(sample: Sample, wanted: Lookup) -> Layout | None:
+def _custom_layout(sample: Sample, wanted: Lookup) -> Layout | None:
     """Objects with a tag and a value, alone or in a list."""
     documents = [message.document for message in sample if isinstance(message.document, dict)]
     lists = Counter(name for d in documents for name, cell in d.items() if isinstance(cell, list) and cell)
@@ -111,7 +111,7 @@ def _own(sample: Sample, wanted: Lookup) -> Layout | None:
         layout = parse_layout(f"list={path}")
         keys = _roles([entry for message in sample for entry in _entries(layout, message)], wanted)
         if keys and path != ".":
-            outer = _called(documents, names.TIME)
+            outer = _field_named(documents, names.TIME)
             keys["time"] = "|".join(filter(None, [keys.get("time"), outer and f"$.{outer}"]))
         if keys:
             given = {**({} if path == "." else {"list": path}), **keys}
@@ -119,7 +119,7 @@ def _own(sample: Sample, wanted: Lookup) -> Layout | None:
     return None
 
 
-def _called(entries: Sequence[dict[str, Any]], words: Collection[str]) -> str | None:
+def _field_named(entries: Sequence[dict[str, Any]], words: Collection[str]) -> str | None:
     """The path of the field with one of these names that most entries have. One with "tag" in it is first."""
     counts = Counter(name for entry in entries for name in entry if word(name) in words)
     common = [name for name, count in counts.items() if 2 * count > len(entries)]
@@ -128,8 +128,8 @@ def _called(entries: Sequence[dict[str, Any]], words: Collection[str]) -> str | 
 
 def _roles(entries: Sequence[dict[str, Any]], wanted: Lookup) -> dict[str, str]:
     """Empty unless the entries are readings: a value, under a tag that takes turns or is wanted."""
-    value = _called(entries, names.VALUE | names.SHORT_VALUE)
-    tag = _called(entries, names.TAG) or _called(entries, names.SHORT_TAG)
+    value = _field_named(entries, names.VALUE | names.SHORT_VALUE)
+    tag = _field_named(entries, names.TAG) or _field_named(entries, names.SHORT_TAG)
     if not (value and tag) or value in wanted:
         return {}
     get, nowhere = getter(tag), Envelope(None)
@@ -142,7 +142,7 @@ def _roles(entries: Sequence[dict[str, Any]], wanted: Lookup) -> dict[str, str]:
     keys = {
         "tag": tag,
         "value": value,
-        "time": _called(entries, names.TIME),
+        "time": _field_named(entries, names.TIME),
         "quality": escaped(quality) if quality and (good or word(quality) != "status") else None,
         "good": good if good != "opcda" else None,
     }

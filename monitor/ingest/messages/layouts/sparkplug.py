@@ -3,8 +3,7 @@
 from functools import cache
 from typing import Any
 
-from .. import Reason
-from ..reasons import Refusal
+from ..reasons import Reason, Refusal
 
 # The fields that a reading needs, by message: name, number, type, and whether it is repeated.
 _MESSAGES = {

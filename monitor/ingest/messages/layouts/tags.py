@@ -12,17 +12,18 @@ import numpy as np
 from ....core.batch import Batch, mode_label
 from ....core.names import BOOKKEEPING, Lookup, fold, tidy
 from ...align import Aligner, Loss, Reading
-from ...align.readings import ALIVE, COMMAND, DEATH, MODE, WHOLE_ROWS
+from ...align.readings import ALIVE, COMMAND, DEATH, MAX_UNUSED_TAGS, MODE, WHOLE_ROWS, is_sensor
 from ...quality import OPC_DA, is_good
-from .. import Decoder, MessageLimits, Reason
-from ..cells import fits_a_label
-from ..decoder import Rejection
-from ..reasons import Refusal
+from ..cells import MAX_NAME, fits_a_label
+from ..decoder import Decoder
+from ..incoming import Messages
+from ..reasons import Reason, Refusal, Rejection
+from ..settings import MessageLimits
 from .layout import Layout
-from .opening import Messages, Opener, is_ordinary
+from .opening import Opener, is_ordinary
 from .paths import Envelope, alternatives, as_name, getter, steps
 
-MOST_ALIASES = 50_000
+MAX_ALIASES = 50_000
 """Of one stream."""
 
 Admit = Callable[[str], tuple[Reason, str] | None]
@@ -36,7 +37,7 @@ class TagReadings:
     sources: list[tuple[str, int]] = field(default_factory=list)
     """Each stream that a message bears on, with that message's place."""
     dead: list[str] = field(default_factory=list)
-    """The streams that the death of another bears on."""
+    """The streams of the devices whose node has died."""
     ordinary: list[int] = field(default_factory=list)
     """The places of the commands and whole rows."""
 
@@ -51,11 +52,11 @@ class TagReader:
         limits: MessageLimits,
         aligner: Aligner,
         *,
-        ignore: Sequence[str] = (),
-        missing: Collection[float] = (),
-        admit: Admit = lambda _: None,
+        ignore: Sequence[str],
+        missing: Collection[float],
+        admit: Admit,
     ) -> None:
-        self._decoder, self._layout, self.aligner, self._admit = decoder, layout, aligner, admit
+        self._decoder, self._layout, self._aligner, self._admit = decoder, layout, aligner, admit
         self._opener, self._inputs = Opener(layout, limits), decoder.inputs
         self._wanted, self._ignored = Lookup(self._inputs.columns), Lookup(ignore)
         self._missing, self._good = frozenset(missing), layout.good or OPC_DA
@@ -64,16 +65,12 @@ class TagReader:
         self._value, self._quality = getter(layout.value), getter(layout.quality)
         # Among the fields, those that have another role are no sensors.
         roles = (layout.time, layout.quality, layout.stream, layout.event) if layout.fields else ()
-        self._no_sensors = [
+        self._not_sensors = [
             *(fold(steps(path)[-1]) for role in roles for path in alternatives(role) if steps(path)),
             *map(fold, alternatives(layout.ignore)),
             *(BOOKKEEPING if "." in alternatives(layout.fields) else ()),
         ]
         self._column = lru_cache(100_000)(self._find_column)
-        self.ignored: set[str] = set()
-        """Those of `ignore` that have come."""
-        self.unused: dict[str, None] = {}
-        """The first few tags that the chart does not read."""
 
     def read(self, messages: Messages) -> TagReadings:
         """Never raises, whatever the bytes. A refused message gives no reading."""
@@ -86,7 +83,7 @@ class TagReader:
                     ordinary.append(place)
                     continue
                 if ordinary:
-                    self._pass_on(messages, ordinary, result)
+                    self._decode_ordinary(messages, ordinary, result)
                 readings = self._readings(message, messages, place, result)
                 self._note_streams(readings, place, result)
             except Refusal as refusal:
@@ -94,12 +91,12 @@ class TagReader:
             else:
                 result.readings += readings
         if ordinary:
-            self._pass_on(messages, ordinary, result)
+            self._decode_ordinary(messages, ordinary, result)
         result.rejected.sort()
         return result
 
     def _note_streams(self, readings: list[Reading], place: int, result: TagReadings) -> None:
-        streams = self.aligner.streams
+        streams = self._aligner.streams
         last = result.sources[-1][0] if result.sources and result.sources[-1][1] == place else None
         for stream, tag, _, _, _ in readings:
             if tag == DEATH:
@@ -112,13 +109,14 @@ class TagReader:
                 result.sources.append((last := stream, place))
 
     def _joins(self, document: dict[str, Any]) -> bool:
+        """Whether the layout takes this whole row apart, to join its readings with others by time."""
         return "values" in alternatives(self._layout.fields) and type(document.get("values")) is dict
 
     def _start(self, stream: str) -> None:
         self._opener.check_stream(stream)
         if refusal := self._admit(stream):
             raise Refusal(*refusal)
-        self.aligner.stream(stream)
+        self._aligner.stream(stream)
 
     def _readings(
         self, message: Envelope, messages: Messages, place: int, result: TagReadings
@@ -173,25 +171,25 @@ class TagReader:
                 self._add(found, stream, tag, time, cell, good, origin)
                 continue
             try:
-                own_time = self._opener.time(cell, message, time)
+                field_time = self._opener.time(cell, message, time)
             except Refusal:
                 if time != time:
                     raise
-                own_time = time
-            own_good = good and bool(is_good(self._quality(cell, message), self._good))
-            self._add(found, stream, tag, own_time, self._value(cell, message), own_good, origin)
+                field_time = time
+            field_good = good and bool(is_good(self._quality(cell, message), self._good))
+            self._add(found, stream, tag, field_time, self._value(cell, message), field_good, origin)
         if not sensors and time == time:
             found.append((stream, ALIVE, time, None, origin))
 
     def _add(
         self, found: list[Reading], stream: str, tag: str, time: float, cell: Any, good: bool, origin: int
     ) -> None:
-        counts = self.aligner.counts
+        counts = self._aligner.counts
         counts.readings += 1
         if not (column := self._column(tag)):
             counts.unused += 1
-            if column is None and len(self.unused) < 20:
-                self.unused[tag[:256]] = None
+            if column is None and len(counts.unused_tags) < MAX_UNUSED_TAGS:
+                counts.unused_tags[tag[:MAX_NAME]] = None
             return
         if time != time:
             raise Refusal(Reason.BAD_TIME, f"it has no time in {self._layout.time}")
@@ -216,45 +214,39 @@ class TagReader:
         if self._inputs.mode and folded == fold(self._inputs.mode):
             return MODE
         if tag in self._ignored:
-            self.ignored.add(fold(tag))
+            self._aligner.counts.ignored_tags.add(fold(tag))
             return None
         if (index := self._wanted.find(tag)) is not None:
             return self._inputs.columns[index]
-        if any(folded.startswith(n[:-1]) if n.endswith("*") else folded == n for n in self._no_sensors):
+        if any(folded.startswith(n[:-1]) if n.endswith("*") else folded == n for n in self._not_sensors):
             return ""
-        return tidy(tag) if self._inputs.discover and folded > "\1" and fits_a_label(tag) else None
+        return tidy(tag) if self._inputs.discover and is_sensor(folded) and fits_a_label(tag) else None
 
     def _learn_alias(self, stream: str, alias: str, tag: str) -> None:
-        if stream not in self.aligner.streams:
+        if stream not in self._aligner.streams:
             self._start(stream)
-        aliases = self.aligner.streams[stream].aliases
-        if (alias in aliases or len(aliases) < MOST_ALIASES) and fits_a_label(tag) and fits_a_label(alias):
+        aliases = self._aligner.streams[stream].aliases
+        if (alias in aliases or len(aliases) < MAX_ALIASES) and fits_a_label(tag) and fits_a_label(alias):
             aliases[alias] = tag
 
     def _by_alias(self, stream: str, alias: str, time: float) -> str | None:
-        known = self.aligner.streams.get(stream)
+        known = self._aligner.streams.get(stream)
         if known and alias in known.aliases:
             return known.aliases[alias]
-        self.aligner.counts.readings += 1
-        self.aligner.counts.lose(Loss.UNKNOWN_ALIAS, (stream, alias[:20], time, nan, 0))
+        self._aligner.counts.readings += 1
+        self._aligner.counts.lose(Loss.UNKNOWN_ALIAS, (stream, alias[:20], time, nan, 0))
         return None
 
-    def _pass_on(self, messages: Messages, ordinary: list[int], into: TagReadings) -> None:
+    def _decode_ordinary(self, messages: Messages, ordinary: list[int], into: TagReadings) -> None:
         """Commands and whole rows take their turn among the readings. Empties `ordinary`."""
-        decoded = self._decoder.decode(
-            [messages.values[place] for place in ordinary],
-            [messages.keys[place] for place in ordinary],
-            rows=[messages.rows[place] for place in ordinary],
-            received=None if messages.received is None else [messages.received[p] for p in ordinary],
-            default_stream=messages.default_stream,
-        )
+        decoded = self._decoder.decode(messages.take(ordinary))
         into.rejected.extend((ordinary[i], reason, detail) for i, reason, detail in decoded.rejected)
         places = iter(np.array(ordinary)[decoded.accepted].tolist())
         for batch in decoded.batches:
             rows = []
             for row, (index, place) in enumerate(zip(batch.stream.tolist(), places, strict=False)):
                 try:
-                    if batch.keys[index] not in self.aligner.streams:
+                    if batch.keys[index] not in self._aligner.streams:
                         self._start(batch.keys[index])
                     rows.append((row, place))
                 except Refusal as refusal:

@@ -9,29 +9,24 @@ import msgspec
 import numpy as np
 
 from ....core import names
-from .. import Decoded, Decoder, MessageLimits
-from ..decoder import Rejection
-from ..reasons import Refusal
+from ..decoder import Decoded, Decoder
+from ..incoming import Messages
+from ..reasons import Refusal, Rejection
+from ..settings import MessageLimits
 from .layout import Layout
-from .opening import Messages, Opener, is_ordinary
+from .opening import Opener, is_ordinary
 from .paths import Envelope, alternatives, getter, steps
 
 
 class RowReader:
-    """With no layout, it is the decoder itself."""
-
-    def __init__(self, decoder: Decoder, layout: Layout | None, limits: MessageLimits) -> None:
-        self._decoder, self._layout = decoder, layout
-        if layout:
-            self._opener, self._skipped = Opener(layout, limits), alternatives(layout.skip)
-            self._quality = getter(layout.quality)
-            roles = (steps(path) for role in (layout.time, layout.stream) for path in alternatives(role))
-            self._roles = {path[0] for path in roles if len(path) == 1} - {*decoder.inputs.columns}
+    def __init__(self, decoder: Decoder, layout: Layout, limits: MessageLimits) -> None:
+        self._decoder, self._opener = decoder, Opener(layout, limits)
+        self._skipped, self._quality = alternatives(layout.skip), getter(layout.quality)
+        roles = (steps(path) for role in (layout.time, layout.stream) for path in alternatives(role))
+        self._roles = {path[0] for path in roles if len(path) == 1} - {*decoder.inputs.columns}
 
     def read(self, messages: Messages) -> Decoded:
         """A message may give several rows, or none if the layout skips it."""
-        if self._layout is None:
-            return self._decode(messages)
         places: list[int] = []
         inner: list[tuple[bytes | None, bytes | None]] = []
         rejected: list[Rejection] = []
@@ -43,29 +38,11 @@ class RowReader:
             else:
                 inner += found
                 places += [place] * len(found)
-        decoded = self._decode(
-            replace(
-                messages,
-                values=[value for value, _ in inner],
-                keys=[key for _, key in inner],
-                rows=[messages.rows[place] for place in places],
-                received=None if messages.received is None else [messages.received[p] for p in places],
-            )
-        )
+        values, keys = [value for value, _ in inner], [key for _, key in inner]
+        decoded = self._decoder.decode(replace(messages.take(places), values=values, keys=keys))
         refused = {places[i]: (places[i], reason, detail) for i, reason, detail in reversed(decoded.rejected)}
         accepted = np.array(places, np.int64)[decoded.accepted]
-        return Decoded(
-            decoded.batches, accepted, sorted([*rejected, *refused.values()]), decoded.bad_readings
-        )
-
-    def _decode(self, messages: Messages) -> Decoded:
-        return self._decoder.decode(
-            messages.values,
-            messages.keys,
-            rows=messages.rows,
-            received=messages.received,
-            default_stream=messages.default_stream,
-        )
+        return replace(decoded, accepted=accepted, rejected=sorted([*rejected, *refused.values()]))
 
     def _unwrapped(self, messages: Messages, place: int) -> list[tuple[bytes | None, bytes | None]]:
         if messages.values[place] is None and self._skipped:  # a tombstone follows each deletion

@@ -1,6 +1,6 @@
 """Avro, Protobuf and JSON Schema messages into plain JSON, through a Schema Registry."""
 
-from .cache import Schemas, schema_id
+from .cache import Schemas
 from .client import RegistryClient, RegistryDown
 
-__all__ = ["RegistryClient", "RegistryDown", "Schemas", "schema_id"]
+__all__ = ["RegistryClient", "RegistryDown", "Schemas"]

@@ -10,6 +10,8 @@ from uuid import UUID
 
 import msgspec
 
+from ....core.http import NoRedirects
+
 TIMEOUT_SECONDS = 5.0
 MAX_ANSWER_BYTES = 16 * 2**20
 _NO_SUCH = (40401, 40402, 40403)
@@ -38,13 +40,6 @@ class _Failure(msgspec.Struct):
     error_code: int = 0
 
 
-class _NoRedirects(urllib.request.HTTPRedirectHandler):
-    """A redirect would take the login to another host."""
-
-    def redirect_request(self, *_: object, **__: object) -> None:
-        return None
-
-
 class RegistryClient:
     """`access` gives the Authorization header and the TLS context. It is asked anew for each call."""
 
@@ -70,7 +65,7 @@ class RegistryClient:
             authorization, tls = self._access()
             headers = {"Accept": "application/vnd.schemaregistry.v1+json, application/json"}
             headers |= {"Authorization": authorization} if authorization else {}
-            opener = urllib.request.build_opener(_NoRedirects, urllib.request.HTTPSHandler(context=tls))
+            opener = urllib.request.build_opener(NoRedirects, urllib.request.HTTPSHandler(context=tls))
             with opener.open(
                 urllib.request.Request(f"{self.url}/{path}", headers=headers), timeout=TIMEOUT_SECONDS
             ) as answer:

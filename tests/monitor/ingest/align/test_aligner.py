@@ -14,7 +14,7 @@ from spcmon.monitor.core.batch import Batch, Inputs
 from spcmon.monitor.core.errors import InputError
 from spcmon.monitor.ingest.align import Aligner, Alignment, Loss, checkpoint
 from spcmon.monitor.ingest.align.checkpoint import AlignerStore
-from spcmon.monitor.ingest.align.grid import MOST_HELD_ROWS
+from spcmon.monitor.ingest.align.grid import MAX_HELD_ROWS
 from spcmon.monitor.ingest.align.readings import ALIVE, COMMAND, DEATH, MODE
 from tests.support.needs import ROOT
 
@@ -146,7 +146,7 @@ def test_after_a_silent_week_it_goes_on_without_a_flood(alignment):
 
 def test_an_endless_hold_gives_a_bounded_number_of_rows():
     rows, _ = run(steady(NOW, 2) + steady(NOW + WEEK, 2), Alignment(10, 10**9))
-    assert len(rows) == 4 + MOST_HELD_ROWS
+    assert len(rows) == 4 + MAX_HELD_ROWS
 
 
 def test_rows_that_are_sent_again_are_late_but_a_clock_put_back_is_followed():

@@ -8,14 +8,11 @@ import pytest
 
 import spcmon
 from spcmon.monitor.core.batch import Inputs
-from spcmon.monitor.ingest.align import Aligner, Alignment
+from spcmon.monitor.ingest.align import Alignment
 from spcmon.monitor.ingest.align.checkpoint import AlignerStore
-from spcmon.monitor.ingest.messages import Decoder, MessageLimits
+from spcmon.monitor.ingest.messages import MessageReader, Messages
 from spcmon.monitor.ingest.messages.layouts import PRESETS, parse_layout
-from spcmon.monitor.ingest.messages.layouts.opening import Messages
 from spcmon.monitor.ingest.messages.layouts.sparkplug import payload_of
-from spcmon.monitor.ingest.messages.layouts.tags import TagReader
-from spcmon.monitor.ingest.messages.layouts.whole_rows import RowReader
 from tests.support import gateways
 from tests.support.cli import spcmon as run
 from tests.support.gateways import ALIGNMENT, SENSORS, SOURCES, STREAMS, WHOLE_ROWS, preset_of
@@ -197,16 +194,12 @@ def test_mangled_messages_are_refused_or_read_and_never_raise(source, inputs):
     keys = [
         rng.choice([b"\xff", b"{", b'"', b"x" * 300, None]) if rng.random() < 0.05 else m.key for m in sent
     ]
-    messages, layout, limits = Messages(values, keys, range(len(sent))), parse_layout(source), MessageLimits()
-    if layout.whole_rows:
-        read = RowReader(Decoder(inputs), layout, limits).read(messages)
-        batches = read.batches
-    else:
-        aligner = Aligner(inputs, Alignment(**ALIGNMENT))
-        read = TagReader(Decoder(inputs), layout, limits, aligner).read(messages)
-        batches, store = list(aligner.feed(read.readings)), AlignerStore(aligner.streams)
-        for stream in aligner.streams:
-            AlignerStore({}).restore(stream, store.parts(stream))
+    store = AlignerStore({})
+    reader = MessageReader(inputs, parse_layout(source), alignment=Alignment(**ALIGNMENT), open_rows=store)
+    read = reader.read(Messages(values, keys, range(len(sent))))
+    batches = list(read.batches)
+    for stream in store.streams:
+        AlignerStore({}).restore(stream, store.parts(stream))
     assert 0 < len(read.rejected) < 0.75 * len(sent)
     assert batches and not any(np.isinf(batch.values).any() for batch in batches)
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from spcmon.monitor.core.errors import InputError
-from spcmon.monitor.ingest.messages import Decoder
+from spcmon.monitor.ingest.messages import Decoder, Messages
 from tests.monitor.ingest.logs.logs import MARCH, SENSORS, SUBGROUPS, nan, same, sensors, streams
 
 BAD = [
@@ -32,7 +32,7 @@ LIVES = ['{"values": [1.5, 55], "censored": [false, true]}', '{"time": 177235200
 def test_the_same_as_the_decoder(read, good, inputs):
     lines = [*good * 3, *(BAD[:2] if good is FLAT else BAD), *COMMANDS, *good]
     expected = Decoder(inputs).decode(
-        [line.encode() for line in lines], [None] * len(lines), rows=range(len(lines))
+        Messages([line.encode() for line in lines], [None] * len(lines), range(len(lines)))
     )
     batch = read("\n".join(lines) + "\n\n", inputs)
     for name in ("values", "time", "row", "relearn", "accept", "censored", "single", "columns"):
@@ -83,3 +83,10 @@ def test_a_time_under_another_name_is_told(read):
     line = '{"ts": 1772352000, "values": {"a": 1}}'
     assert np.isnan(read(line).time[0]) and "'ts'" in read.warned
     assert read(line, time_column="ts").time[0] == MARCH and not read.warned
+
+
+@pytest.mark.parametrize("clock", ["{}:00Z", "{}:00 AM"])
+def test_flat_records_are_read_whether_or_not_a_message_can_spell_their_times(read, clock):
+    records = [{"time": "2026-03-01 " + clock.format(f"08:0{i}"), "a": i / 2} for i in range(5)]
+    batch = read("\n".join(map(json.dumps, records)), sensors("a"))
+    same(batch.time, MARCH + 60 * np.arange(5))

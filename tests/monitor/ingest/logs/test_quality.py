@@ -7,7 +7,7 @@ import pytest
 
 import spcmon
 from spcmon.monitor.core.errors import InputError
-from spcmon.monitor.ingest.messages import Decoder
+from spcmon.monitor.ingest.messages import Decoder, Messages
 from tests.monitor.ingest.logs.logs import MARCH, nan, same, sensors
 
 ROWS = [[0.5, 1.5], [nan, 1.25], [0.75, 1.125]]
@@ -128,7 +128,7 @@ def test_a_verdict_on_the_product_and_a_machines_state_blank_nothing(read):
 def test_qualities_in_ordinary_messages(message, good, expected):
     """Sent twice, since the second of a shape takes the fast path."""
     decoded = Decoder(sensors("a", "b"), good=good).decode(
-        [json.dumps(message).encode()] * 2, [None] * 2, rows=[0, 1]
+        Messages([json.dumps(message).encode()] * 2, [None] * 2, [0, 1])
     )
     same(decoded.batch.values, [expected] * 2)
     assert decoded.bad_readings == np.isnan(decoded.batch.values).sum()

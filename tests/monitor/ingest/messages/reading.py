@@ -5,7 +5,7 @@ import json
 import numpy as np
 
 from spcmon.monitor.core.batch import Inputs
-from spcmon.monitor.ingest.messages import Decoder
+from spcmon.monitor.ingest.messages import Decoder, Messages
 
 SENSORS = Inputs.sensors(("ph", "flow", "Tank level"))
 SUBGROUPS = Inputs.lifetimes()
@@ -14,7 +14,7 @@ EIGHT = 1772352000.0  # 2026-03-01T08:00:00Z
 
 def decode(decoder, messages, keys=None):
     values = [m if m is None or isinstance(m, bytes) else json.dumps(m).encode() for m in messages]
-    return decoder.decode(values, keys or [b"a"] * len(values), rows=range(len(values)))
+    return decoder.decode(Messages(values, keys or [b"a"] * len(values), range(len(values))))
 
 
 def rows_of(batch):

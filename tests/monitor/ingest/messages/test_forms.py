@@ -12,6 +12,7 @@ from spcmon.monitor.ingest.messages import (
     Decoder,
     Fields,
     MessageLimits,
+    Messages,
     encode,
 )
 from tests.monitor.ingest.messages.reading import EIGHT, SENSORS, SUBGROUPS, decode, outcome, outcomes
@@ -174,7 +175,7 @@ def test_keys_offsets_and_timestamps_follow_their_messages():
     values = [b'{"ph": 1}', b"junk", b'{"PH": 2}', b'{"ph": 3}', b'{"ph": 4}']
     keys = ["kühler".encode(), b"b", None, b"", b"main"]
     decoded = Decoder(SENSORS).decode(
-        values, keys, rows=[10, 11, 12, 13, 14], received=np.arange(5.0), default_stream="main"
+        Messages(values, keys, rows=[10, 11, 12, 13, 14], received=np.arange(5.0), default_stream="main")
     )
     batch = decoded.batch
     assert [batch.keys[i] for i in batch.stream] == ["kühler", "main", "main", "main"]

@@ -12,7 +12,7 @@ from spcmon.monitor.charts.model import Model
 from spcmon.monitor.cli import send
 from spcmon.monitor.core.times import iso_time
 from spcmon.monitor.engine import Engine
-from spcmon.monitor.ingest.messages import ACCEPT, RELEARN, UNDO_ACCEPT, Decoder
+from spcmon.monitor.ingest.messages import ACCEPT, RELEARN, UNDO_ACCEPT, Decoder, Messages
 from spcmon.monitor.service.kafka import producer
 from tests.support.cli import SPCMON, spcmon
 
@@ -62,7 +62,7 @@ def test_what_is_sent_gives_the_events_of_replay(broker, plant, tmp_path):
 
     records, engine = broker.read(topic), Engine("plant", Model.load(plant[0]))
     values, keys, rows = zip(*((r.value, r.key, r.offset) for r in records), strict=True)
-    decoded = Decoder(engine.inputs).decode(values, keys, rows=rows)
+    decoded = Decoder(engine.inputs).decode(Messages(values, keys, rows))
     events = [event.to_dict() for event in engine.process(decoded.batch).events]
     assert (len(decoded.batch), decoded.rejected) == (300, [])
     assert sorted(events, key=lambda event: event["time"]) == sorted(
