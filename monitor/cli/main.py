@@ -66,12 +66,15 @@ def application(arguments: Sequence[str]) -> typer.Typer:
     return app
 
 
-def run(arguments: Sequence[str]) -> int:
-    """Run one command line. Returns 0 when done, 2 for bad input or usage, and 1 for anything else."""
+def run(arguments: Sequence[str] | None = None) -> int:
+    """Run one command line. Returns 0 when done, 2 for bad input or usage, and 1 for anything else.
+
+    By default it is that of the process. typer then expands wildcards on Windows, whose shells do not.
+    """
     from ..core.errors import InputError
 
     try:
-        application(arguments)(list(arguments), prog_name="spcmon")
+        application(sys.argv[1:] if arguments is None else arguments)(arguments, prog_name="spcmon")
     except SystemExit as stop:
         return stop.code if isinstance(stop.code, int) else int(stop.code is not None)
     except (InputError, OSError, MemoryError) as error:
@@ -86,4 +89,4 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
-    sys.exit(run(sys.argv[1:]))
+    sys.exit(run())

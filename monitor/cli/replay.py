@@ -173,9 +173,16 @@ def _export(folder: Path, engine: Engine, summary: Summary, logs: list[Path]) ->
     folder.mkdir(exist_ok=True)
     check_outputs(list(learnt), inputs=logs)
     layout = summary.log.remembered()
+    saved: list[Path] = []
+    by_lower_case: dict[str, Path] = {}
     for path, model in learnt.items():
-        replace(model, layout=layout).save(path)
-    return len(learnt)
+        first = by_lower_case.setdefault(path.name.lower(), path)
+        if first is not path and path.exists() and path.samefile(first):  # as on Windows and macOS
+            summary.warnings.append(f"{path}: is the same file as {first.name}, so its model is not saved")
+        else:
+            replace(model, layout=layout).save(path)
+            saved.append(path)
+    return len(saved)
 
 
 def _print(summary: Summary, written: list[str], as_json: bool) -> None:

@@ -29,7 +29,12 @@ def atomic_write(path: Path) -> Iterator[BinaryIO]:
             yield file
             file.flush()
             os.fsync(file.fileno())
-        draft.replace(final)
+        try:
+            draft.replace(final)
+        except PermissionError as error:
+            raise InputError(
+                f"{path}: cannot be replaced: {error.strerror}. Close any program that has it open"
+            ) from error
     finally:
         draft.unlink(missing_ok=True)
 

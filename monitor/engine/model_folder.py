@@ -3,6 +3,7 @@
 The folder is listed and the names are decoded: no stream's name is ever used to open a file.
 """
 
+import re
 from collections.abc import Mapping
 from os import PathLike
 from pathlib import Path
@@ -14,11 +15,16 @@ from .models import Models
 
 __all__ = ["load_models", "model_file_name", "open_models"]
 
+_WINDOWS_DEVICE = re.compile(r"(aux|con|nul|prn|com\d|lpt\d)(\.|$)", re.IGNORECASE)
+"""Names that Windows allows no file to have, whatever its extension."""
+
 
 def model_file_name(stream: str) -> str:
     """The name of a stream's file: `line/1` gives `line%2F1.json`. It is never a path, and never hidden."""
     name = quote(stream, safe="")
-    return f"%2E{name[1:]}.json" if name.startswith(".") else f"{name}.json"
+    if name.startswith(".") or _WINDOWS_DEVICE.match(name):
+        name = f"%{ord(name[0]):02X}{name[1:]}"
+    return f"{name}.json"
 
 
 def load_models(folder: str | PathLike[str]) -> dict[str, Model]:

@@ -26,8 +26,9 @@ def _answer(request: bytes) -> bytes:
 
 
 def main() -> None:
-    signal.signal(signal.SIGHUP, signal.SIG_IGN)
-    os.nice(5)  # scoring comes first
+    if hasattr(signal, "SIGHUP"):  # Windows has neither
+        signal.signal(signal.SIGHUP, signal.SIG_IGN)
+        os.nice(5)  # scoring comes first
     warnings.simplefilter("ignore")  # what matters in a fit is in its findings
     answers = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # so that a library's print cannot garble an answer
