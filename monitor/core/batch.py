@@ -11,6 +11,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from spcmon._arrays import BoolArray, FloatArray, IntArray
 
+from .text import listing
+
 __all__ = ["DEFAULT_STREAM", "Batch", "ColumnType", "Inputs"]
 
 DEFAULT_STREAM = "default"
@@ -118,6 +120,13 @@ class Inputs:
     def of_sensors(self) -> bool:
         """Whether the observations are a time series of readings, and not samples such as lots."""
         return set(self.types.values()) <= {ColumnType.READING}
+
+    @property
+    def subject(self) -> str:
+        """What the chart reads, for a message."""
+        if self.in_subgroups:
+            return "lifetimes" if self.of_lifetimes else "subgroups of measurements"
+        return "sensors" if self.of_sensors else listing(self.columns)
 
     @property
     def form(self) -> Form:

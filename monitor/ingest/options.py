@@ -161,6 +161,7 @@ class ReadOptions(BaseModel):
         applies = {
             "interval hold lateness good_quality": inputs.of_sensors,
             "subgroup_column": not inputs.of_sensors,
+            "tag_column value_column": inputs.of_sensors or inputs.in_subgroups,
             "censored_column censored_value last_ok_column": inputs.of_lifetimes,
             "count_column life_between as_of": inputs.of_lifetimes,
         }

@@ -47,7 +47,7 @@ def unused_options(files: Sequence[File], report: ReadReport) -> Iterator[str]:
 
 def _uses(files: Sequence[File], request: ReadRequest, report: ReadReport) -> Iterator[tuple[str, bool, str]]:
     """Some options, whether this log can use them, and the reason if not. The first reason is told."""
-    given, lifetimes = request.given, request.inputs.form == "subgroups"
+    given, in_subgroups = request.given, request.inputs.in_subgroups
     kinds = {file.source.kind for file in files}
     tables = [file for file in files if isinstance(file, TableFile)]
     plans = [file.plan for file in tables]
@@ -62,18 +62,17 @@ def _uses(files: Sequence[File], request: ReadRequest, report: ReadReport) -> It
     yield "separator", delimited, "the log is not delimited text"
     yield "header_line", delimited or "workbook" in kinds, "the log has no line of names"
 
-    yield f"{of_units} censored_column", lifetimes, "this chart reads sensors, not lifetimes"
-    yield "good_quality interval hold lateness", not lifetimes, "this chart reads lifetimes, not sensors"
+    yield " ".join(given.inapplicable(request.inputs)), False, f"this chart reads {request.inputs.subject}"
     yield (
         "tag_column interval hold lateness",
         single or any(p.tag is not None for p in plans),
         "the log has whole rows",
     )
-    yield "value_column", single or lifetimes, "the log has whole rows"
+    yield "value_column", single or in_subgroups, "the log has whole rows"
 
     as_messages = "messages are read as the daemon reads them"
     yield f"time_zone date_order time_format decimal {of_units}", bool(tables), as_messages
-    yield "columns ignore", bool(tables) or not lifetimes, as_messages
+    yield "columns ignore", bool(tables) or not in_subgroups, as_messages
     yield (
         "time_column",
         bool(tables) or given.time_column != NO_TIME or np.isnan(report.first_time),
@@ -101,8 +100,8 @@ def _uses(files: Sequence[File], request: ReadRequest, report: ReadReport) -> It
     yield "value_column", not given.life_between, "--life-between gives the lifetimes"
     yield (
         "columns",
-        not (lifetimes and (given.value_column or given.life_between)),
+        not (in_subgroups and (given.value_column or given.life_between)),
         "another option names the values",
     )
     wide = any(not file.is_long for file in tables)  # that tells of it, or takes them as positions
-    yield "columns", lifetimes or wide or request.inputs.discover, "the model names its sensors"
+    yield "columns", in_subgroups or wide or request.inputs.discover, "the model names its sensors"

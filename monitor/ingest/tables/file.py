@@ -15,6 +15,7 @@ from ...core.names import tidy
 from ...core.text import quoted
 from ..files.separator import SPACES
 from ..files.table import Chunk, LogTable, NoRows
+from ..messages.cells import subgroup_name
 from ..read_report import Cursor, ReadReport, Trouble
 from ..request import LogLayout, ReadRequest
 from .column_units import ColumnUnits, check_unit_columns, warn_of_mixed_units
@@ -51,7 +52,7 @@ class TableFile:
         times = plan.timestamps.read(sample)[0] if plan.timestamps else np.empty(0)
         steps = np.sign(np.diff(times[~np.isnan(times)]))
         self.newest_first = bool((steps < 0).sum() >= max(2, 0.9 * np.count_nonzero(steps)))
-        self.is_long = plan.tag is not None and request.inputs.form == "rows"
+        self.is_long = plan.is_long
 
     def layout(self) -> LogLayout:
         return self.plan.layout(self.request).model_copy(update={"units": self._column_units.by_name})
@@ -59,7 +60,7 @@ class TableFile:
     def describe(self) -> list[str]:
         decimal = ", decimal commas" if self.numbers.decimal == "comma" else ""
         first = f"Read {self.source.name}: {self.table.description}{decimal}."
-        return [first, *self.plan.describe(self.request.inputs.form)]
+        return [first, *self.plan.describe(self.request.inputs)]
 
     @property
     def warnings(self) -> list[str]:
@@ -130,19 +131,15 @@ class TableFile:
             first = f"{self.table.place(rows.chunk.lines[lost[0]])}: {quoted(cell or '')}"
             report.trouble(Trouble.NO_TIME, len(lost), first)
         batch = self.labelled(rows, numbers, values, report)
-        if inputs.form == "rows":
-            return (
-                replace(batch, columns=names)
-                if inputs.discover
-                else replace(batch, columns=names).select(inputs.columns)
-            )
-        return self._units.marked(batch, last_ok, rows.chunk)
+        if inputs.in_subgroups:
+            return self._units.marked(batch, last_ok, rows.chunk)
+        return replace(batch, columns=names).select(names if inputs.discover else inputs.columns)
 
     def values(self, chunk: Chunk, report: ReadReport) -> tuple[FloatArray, FloatArray | None]:
         values, last_ok = self.numbers.read(chunk, report)
         if self.plan.qualities:
             self._blank_bad(values, chunk, report)
-        if self.request.inputs.form == "subgroups" or chunk.short is None or not chunk.short.any():
+        if self.request.inputs.in_subgroups or chunk.short is None or not chunk.short.any():
             return values, last_ok
         lines = chunk.lines[chunk.short]
         cut = chunk.unended and chunk.short[-1]
@@ -169,7 +166,7 @@ class TableFile:
         values[bad] = np.nan
 
     def labelled(self, rows: TimedRows, numbers: IntArray, values: FloatArray, report: ReadReport) -> Batch:
-        """A batch of these values, with the rows' streams, times and modes."""
+        """A batch of these values, with the rows' streams, times, modes and lots."""
         keys, stream = [self.request.stream], np.zeros(len(numbers), np.int64)
         if self.plan.stream is not None:
             spellings, codes = distinct(rows.chunk.text(self.plan.stream))
@@ -180,7 +177,10 @@ class TableFile:
             keys, places = index_of([tidy(name) or self.request.stream for name in spellings])
             stream = places[codes]
         mode = None if self.plan.mode is None else modes(rows.chunk.text(self.plan.mode), self.numbers)
-        return Batch(keys, stream, numbers, rows.time, values, mode=mode)
+        lots = None
+        if self.plan.units.name is not None:
+            lots = np.array([subgroup_name(text) for text in rows.chunk.text(self.plan.units.name)], object)
+        return Batch(keys, stream, numbers, rows.time, values, mode=mode, subgroup=lots)
 
 
 def distinct(text: pl.Series) -> tuple[list[str], IntArray]:

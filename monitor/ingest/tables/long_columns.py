@@ -21,12 +21,10 @@ def find_long(plan: Plan, request: ReadRequest) -> Plan:
     columns, options = plan.columns, request.options
     if options.tag_column:
         tag: int | None = columns.require(options.tag_column, "--tag-column")
-    elif request.inputs.form == "subgroups":
-        tag = _unit_column(plan)
     else:
-        tag = _tag_column(plan, request)
+        tag = _tag_column(plan, request) if request.inputs.of_sensors else _unit_column(plan)
     plan = replace(plan, tag=columns.take(tag))
-    if tag is not None and request.inputs.form == "rows":
+    if tag is not None and request.inputs.of_sensors:
         return _other_roles(plan, request)
     if tag is not None and plan.timestamps is None and not options.subgroup_column:
         return replace(plan, subgroup=_counter(plan))
@@ -60,7 +58,7 @@ def _other_roles(plan: Plan, request: ReadRequest) -> Plan:
     qualities = long_qualities(columns, request)
     for column in list(columns.free):
         columns.leave(column, "not used")
-    return replace(plan, counter=counter, values=values, qualities=qualities)
+    return replace(plan, is_long=True, counter=counter, values=values, qualities=qualities)
 
 
 def _named_values(columns: TableColumns) -> list[int]:

@@ -46,7 +46,7 @@ class Numbers:
         typed = all(dtype == pl.Float64 for dtype in cells.dtypes)
         plain = cells if typed else pl.DataFrame([self._plain(column) for column in cells])
         values: FloatArray = plain.to_numpy(order="c", writable=True)
-        last_ok = np.full(values.shape, np.nan) if self._request.inputs.form == "subgroups" else None
+        last_ok = np.full(values.shape, np.nan) if self._request.inputs.of_lifetimes else None
         unread = np.subtract(plain.null_count().row(0), cells.null_count().row(0))
         for place, column in enumerate(self._columns):
             if unread[place]:
@@ -71,7 +71,7 @@ class Numbers:
         first = dict(zip(reversed(left), chunk.lines[rows[::-1]].tolist(), strict=True))
         known = {}
         for cell, count in Counter(left).items():
-            low, high = bounds_of(cell) if self._request.inputs.form == "subgroups" else (None, None)
+            low, high = bounds_of(cell) if self._request.inputs.of_lifetimes else (None, None)
             number = self._number(high or low or cell, column, first[cell])
             known[cell] = number, self._number(low, column, first[cell]) if low else np.nan
             if np.isnan(number):

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
+from ...core.batch import Inputs
 from ...core.text import counted, listing
 from ..request import LogLayout, ReadRequest
 from .columns import TableColumns
@@ -24,6 +25,8 @@ class Plan:
     """The columns of numbers, with the names that batches give them."""
     tag: int | None = None
     """Only a long table has one. For subgroups it names the unit, and is not read."""
+    is_long: bool = False
+    """Whether each line is one reading of the sensor that `tag` names."""
     qualities: Sequence[QualityColumn] = ()
     counter: int | None = None
     """In a long table without dates, what tells one row's readings from the next."""
@@ -42,7 +45,7 @@ class Plan:
     def _name(self, column: int | None) -> str | None:
         return None if column is None else self.columns.names[column]
 
-    def describe(self, form: str) -> list[str]:
+    def describe(self, inputs: Inputs) -> list[str]:
         names = self.columns.names
         roles = {
             "Time": self.timestamps
@@ -59,7 +62,7 @@ class Plan:
         sentences = [
             f"{role}: {text}." for role, text in {**roles, "Time": roles["Time"] or "none"}.items() if text
         ]
-        if form == "rows" and self.tag is None:
+        if inputs.of_sensors and not self.is_long:
             sentences.append(f"{counted(len(self.values), 'sensor')}: {listing(self.values.values(), 5)}.")
         elif not self.units.life:
             sentences.append(f"Values: {listing(self.values.values(), 6)}.")
@@ -75,7 +78,7 @@ class Plan:
             "stream_column": self._name(self.stream),
             "tag_column": self._name(self.tag),
             "value_column": None if self.tag is None else next(iter(self.values.values())),
-            "subgroup_column": self._name(self.subgroup),
+            "subgroup_column": self._name(self.subgroup if request.inputs.in_subgroups else self.units.name),
             "censored_column": ",".join(
                 f.name for f in self.censoring if f.yes_is_running is not None or f.running
             ),
@@ -91,7 +94,7 @@ class Plan:
         return LogLayout(
             header=tuple(columns.names),
             headed=columns.table.headed,
-            aligned=self.tag is not None and request.inputs.form == "rows",
+            aligned=self.is_long,
             values=tuple(self.values.values()) if self.tag is None else (),
             time=tuple(columns.names[c] for c in self.timestamps.columns) if self.timestamps else (),
             options=options.model_copy(

@@ -1,5 +1,7 @@
 """Giving each column its role: first what the options say, then the model, then names and cells."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ...core import names
@@ -10,7 +12,8 @@ from ...core.text import quoted
 from ..files.json_lines import RecordTable
 from ..request import ReadRequest
 from .columns import TableColumns
-from .lifetimes.columns import choose_lifetimes
+from .lifetimes.columns import choose_subgroups
+from .lifetimes.life_columns import UnitColumns, find_lot
 from .long_columns import find_long
 from .plan import Plan
 from .sensor_columns import choose_sensors, name_by_position
@@ -40,11 +43,7 @@ def make_plan(columns: TableColumns, request: ReadRequest) -> Plan:
     if stream is None:
         stream = _unnamed_stream(columns, request)
     columns.free = dict.fromkeys(sorted({*columns.free, *reserved}))
-    plan = find_long(Plan(columns, timestamps, stream, mode), request)
-    if request.inputs.form == "subgroups":
-        plan = choose_lifetimes(plan, request)
-    elif plan.tag is None:
-        plan = choose_sensors(plan, request)
+    plan = _choose_values(Plan(columns, timestamps, stream, mode), request)
     if request.inputs.mode and plan.mode is None and plan.tag is None:
         columns.require(request.inputs.mode, "the operating mode")
     if plan.tag is None:
@@ -54,6 +53,16 @@ def make_plan(columns: TableColumns, request: ReadRequest) -> Plan:
         columns.warnings.append(f"{columns.source}: column {name} names the streams, and not --key")
     _suggest_streams(plan, request)
     return plan
+
+
+def _choose_values(plan: Plan, request: ReadRequest) -> Plan:
+    if request.inputs.in_subgroups:
+        return choose_subgroups(find_long(plan, request), request)
+    if request.inputs.of_sensors:
+        plan = find_long(plan, request)
+    else:
+        plan = replace(plan, units=UnitColumns(name=find_lot(plan.columns, request)))
+    return plan if plan.is_long else choose_sensors(plan, request)
 
 
 def _reserve(columns: TableColumns, request: ReadRequest) -> list[int]:
@@ -84,11 +93,11 @@ def _check_wide_options(columns: TableColumns, request: ReadRequest) -> None:
     for name in request.options.ignore:
         if name not in Lookup(request.inputs.columns):
             columns.require(name, "--ignore")
-    for option in _LIFETIME_OPTIONS * (request.inputs.form == "rows"):
+    for option in _LIFETIME_OPTIONS * request.inputs.of_sensors:
         if getattr(request.options, option):
             flag = option.replace("_", "-")
             raise InputError(f"{columns.source}: --{flag} does not apply to a table with a column per sensor")
-    if isinstance(columns.table, RecordTable) and request.inputs.form == "rows":
+    if isinstance(columns.table, RecordTable) and request.inputs.of_sensors:
         return  # its lines can be aligned as messages
     for option in ("interval", "hold", "lateness"):
         if getattr(request.options, option) and not getattr(request.layout.options, option):
@@ -107,7 +116,7 @@ def _has_own_times(plan: Plan, column: int) -> bool:
 def _suggest_streams(plan: Plan, request: ReadRequest) -> None:
     """Rows of several machines, read as one stream, would make nonsense of lags and of alarms."""
     columns = plan.columns
-    if plan.stream is not None or plan.tag is not None or request.inputs.form != "rows":
+    if plan.stream is not None or plan.tag is not None or not request.inputs.of_sensors:
         return
     if any(columns.words[column] in names.VALUE for column in plan.values) and plan.repeats_times:
         columns.warnings.append(

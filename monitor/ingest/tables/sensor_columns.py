@@ -126,7 +126,7 @@ def lacks(
     whose = (
         "the columns asked for"
         if request.inputs.discover
-        else f"the model's {counted(len(wanted), 'sensor')}"
+        else f"the model's {counted(len(wanted), 'sensor' if request.inputs.of_sensors else 'column')}"
     )
     text = f"{source}: lacks {len(lacking):,} of {whose}: {listing(lacking, 60)}."
     if not refuse:

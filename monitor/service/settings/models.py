@@ -70,7 +70,7 @@ def _reading(chart: ChartSettings, models: Models) -> ChartReading:
     if layout and not layout.whole_rows:
         if not models.inputs.of_sensors:
             raise InputError(
-                "single tags, interval, hold and lateness are for sensors, not for lifetimes or counts"
+                f"single tags, interval, hold and lateness are for sensors, not for {models.inputs.subject}"
             )
         if len(alignments) > 1:
             raise InputError("its models were aligned in different ways. Give interval, hold and lateness")

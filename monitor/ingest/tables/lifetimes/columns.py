@@ -1,9 +1,12 @@
-"""Which columns of a table hold lifetimes, their flags and their subgroups."""
+"""Which columns of a table hold lifetimes or measurements, their flags and their subgroups."""
 
 import re
+from collections.abc import Collection
 from dataclasses import replace
 
 import numpy as np
+
+from spcmon._arrays import FloatArray
 
 from ....core import names
 from ....core.errors import InputError
@@ -15,6 +18,7 @@ from ..measurements import ROW_NUMBER, identifier_kind, measurements
 from ..plan import Plan
 from .censoring import CensoringColumn, find_censoring
 from .life_columns import (
+    LOT_NAMES,
     UnitColumns,
     find_count,
     find_last_ok,
@@ -27,7 +31,7 @@ from .life_columns import (
 _LIFETIME = names.VALUE | {"lifetime", "life", "ttf", "timetofailure"}
 
 
-def choose_lifetimes(plan: Plan, request: ReadRequest) -> Plan:
+def choose_subgroups(plan: Plan, request: ReadRequest) -> Plan:
     columns, options, subgroup = plan.columns, request.options, plan.subgroup
     if subgroup is None:
         remembered = request.layout.options.subgroup_column
@@ -39,22 +43,26 @@ def choose_lifetimes(plan: Plan, request: ReadRequest) -> Plan:
             "they are gathered by count"
         )
         subgroup = None
-    life = find_life(columns, request, plan.timestamps.columns if plan.timestamps else ())
-    last_ok = None if life else find_last_ok(columns, request)
+    lifetimes = request.inputs.of_lifetimes  # only those are censored, counted, or found from dates
+    life = (
+        find_life(columns, request, plan.timestamps.columns if plan.timestamps else ()) if lifetimes else ()
+    )
+    last_ok = find_last_ok(columns, request) if lifetimes and not life else None
     given = [columns.require(name, "--columns") for name in options.columns]
     given = [columns.require(options.value_column, "--value-column")] if options.value_column else given
     given = list(life[1:]) or given
     for column in (*given, *life):
         columns.take(column)
-    flags = find_censoring(columns, request)
+    flags = find_censoring(columns, request) if lifetimes else []
     if not flags and (lost := request.layout.options.censored_column) and not options.ignore:
         columns.warnings.append(
             f"{columns.source}: has no column {lost}, which flagged the censored units in training, so "
             "every unit is taken as failed. --censored-column names another"
         )
-    label = _subgroup_label(columns) if subgroup is None else None
-    count = find_count(columns, request, len(given), inspected=last_ok is not None)
-    found = given or _remembered(columns, request) or _detected(columns, last_ok)
+    label_names = names.SUBGROUP if lifetimes else LOT_NAMES
+    label = _subgroup_label(columns, label_names) if subgroup is None else None
+    count = find_count(columns, request, len(given), inspected=last_ok is not None) if lifetimes else None
+    found = given or _remembered(columns, request) or _detected(columns, last_ok, lifetimes)
     if len(found) > 1 and (last_ok, count) != (None, None):
         raise InputError(
             f"{columns.source}: a column of counts or of last inspections goes with one column of lifetimes, "
@@ -78,8 +86,8 @@ def choose_lifetimes(plan: Plan, request: ReadRequest) -> Plan:
     return replace(plan, values=values, censoring=censoring, subgroup=subgroup, units=units, advice=advice)
 
 
-def _subgroup_label(columns: TableColumns) -> int | None:
-    for column in columns.called(names.SUBGROUP):
+def _subgroup_label(columns: TableColumns, label_names: Collection[str]) -> int | None:
+    for column in columns.called(label_names):
         text = columns.profiles[column].text
         sparse = len(text) < 0.75 * len(columns.sample)  # written on each subgroup's first row only
         labels = columns.profiles[column].kind is not CellKind.NUMBER or columns.profiles[column].is_whole
@@ -107,11 +115,13 @@ def _remembered(columns: TableColumns, request: ReadRequest) -> list[int]:
     return list(dict.fromkeys([*found.values(), *more]))
 
 
-def _detected(columns: TableColumns, last_ok: int | None) -> list[int]:
+def _detected(columns: TableColumns, last_ok: int | None, lifetimes: bool) -> list[int]:
     if last_ok is not None and (ends := [c for c in columns.free if names_upper_bound(columns, c)]):
         return ends[:1]
     numeric = [column for column in columns.free if columns.profiles[column].kind is CellKind.NUMBER]
-    found = [c for c in measurements(columns, lifetimes=True) if columns.profiles[c].kind is CellKind.NUMBER]
+    found = [
+        c for c in measurements(columns, lifetimes=lifetimes) if columns.profiles[c].kind is CellKind.NUMBER
+    ]
     # Sorted lifetimes can look like row numbers.
     found = (
         found or [c for c in numeric if columns.left_out[c] == ROW_NUMBER and c not in columns.unnamed][-1:]
@@ -119,9 +129,9 @@ def _detected(columns: TableColumns, last_ok: int | None) -> list[int]:
     found = found or (numeric if len(columns.names) == 1 else [])
     if not found:
         left = listing(f"{columns.names[c]} ({reason})" for c, reason in columns.left_out.items())
+        wanted, advice = ("lifetimes", ", or for two dates --life-between") if lifetimes else ("values", "")
         raise InputError(
-            f"{columns.source}: has no column of lifetimes. Left out: {left or '-'}. Give --value-column, "
-            "or for two dates --life-between"
+            f"{columns.source}: has no column of {wanted}. Left out: {left or '-'}. Give --value-column{advice}"
         )
     columns.left_out.pop(found[0], None)
     plain = [c for c in found if columns.words[c] not in names.STATISTIC and not _is_elapsed(columns, c)]
@@ -133,7 +143,9 @@ def _detected(columns: TableColumns, last_ok: int | None) -> list[int]:
     if len(called) == 1 and sum(names.stem(columns.names[c]) == columns.words[called[0]] for c in found) == 1:
         return called
     if len(found) > 1:
-        refuse_if_bounds(columns, found)
+        if lifetimes:
+            refuse_if_bounds(columns, found)
+            _refuse_flags(columns, found)
         _check_alike(columns, found)
     return found
 
@@ -143,17 +155,23 @@ def _is_elapsed(columns: TableColumns, column: int) -> bool:
     return len(numbers) > 5 and identifier_kind(columns, column) is not None and np.ptp(np.diff(numbers)) == 0
 
 
-def _check_alike(columns: TableColumns, found: list[int]) -> None:
-    """Units of one subgroup are alike. Hours beside temperatures, or beside flags, are not."""
-    numbers = {
-        columns.names[c]: columns.profiles[c].numbers for c in found if len(columns.profiles[c].numbers)
-    }
+def _numbers_of(columns: TableColumns, found: list[int]) -> dict[str, FloatArray]:
+    return {columns.names[c]: columns.profiles[c].numbers for c in found if len(columns.profiles[c].numbers)}
+
+
+def _refuse_flags(columns: TableColumns, found: list[int]) -> None:
+    numbers = _numbers_of(columns, found)
     binary = [name for name, values in numbers.items() if np.isin(values, (0, 1)).all() and len(values) > 3]
     if binary and len(binary) < len(numbers):
         raise InputError(
             f"{columns.source}: column {binary[0]} holds only 0 and 1, so it is no lifetime. Give it as "
             "--censored-column if 1 marks a unit that is still running, or else --ignore it"
         )
+
+
+def _check_alike(columns: TableColumns, found: list[int]) -> None:
+    """Units of one subgroup are alike. Hours beside temperatures are not."""
+    numbers = _numbers_of(columns, found)
     if len({names.stem(name) for name in numbers}) < 2 or min(map(len, numbers.values())) < 8:
         return
     spans = {name: np.quantile(values, (0.1, 0.9)) for name, values in numbers.items()}
@@ -161,7 +179,7 @@ def _check_alike(columns: TableColumns, found: list[int]) -> None:
     if spans[low][1] < spans[high][0]:
         raise InputError(
             f"{columns.source}: several value columns make one subgroup of each row, but {low} and {high} do "
-            "not look like units of one kind. Name the lifetimes with --value-column, or with --columns"
+            "not look like units of one kind. Name the values with --value-column, or with --columns"
         )
 
 

@@ -28,7 +28,7 @@ _STARTS = ("install", "inservice", "start", "commission", "deploy", "sold", "shi
 _ENDS = ("fail", "remov", "end", "return", "replac", "outofservice", "stop", "to")
 _COUNT = _words("count counts freq frequency quantity qty numberinstate numberofunits nunits anzahl menge")
 _MAYBE_COUNT = _words("n number units weight weights")
-_LOT = names.SUBGROUP | _words("lot lotid lotno lotnumber batch batchid batchno batchnumber charge")
+LOT_NAMES = names.SUBGROUP | _words("lot lotid lotno lotnumber batch batchid batchno batchnumber charge")
 ENOUGH_ROWS = 12
 """Two units of a subgroup do not keep one order for so many rows by chance."""
 
@@ -133,7 +133,7 @@ def find_count(columns: TableColumns, request: ReadRequest, others: int, *, insp
         return found
     for column in columns.called(_COUNT | _MAYBE_COUNT):
         profile, name = columns.profiles[column], columns.names[column]
-        rivals = others or len([c for c in numeric if c != column and columns.words[c] not in _LOT])
+        rivals = others or len([c for c in numeric if c != column and columns.words[c] not in LOT_NAMES])
         if not profile.is_whole or profile.numbers.min() < 0 or rivals != 1 or column not in numeric:
             continue
         # A lot's quantity, or a test's frequency in hertz, has no row of one unit.
@@ -148,7 +148,17 @@ def find_count(columns: TableColumns, request: ReadRequest, others: int, *, insp
     return None
 
 
+def find_lot(columns: TableColumns, request: ReadRequest) -> int | None:
+    """The column that names each row's lot, where a row is a whole observation."""
+    given, remembered = request.options.subgroup_column, request.layout.options.subgroup_column
+    found = columns.claim("--subgroup-column", given, remembered)
+    if found is None:
+        declared = set(map(columns.find, request.inputs.columns))
+        found = next((column for column in columns.called(LOT_NAMES) if column not in declared), None)
+    return columns.take(found)
+
+
 def find_name(columns: TableColumns) -> int | None:
     """Among the columns that have no other use."""
     unused = (c for c, reason in sorted(columns.left_out.items()) if reason != "--ignore")
-    return next((c for c in unused if columns.words[c] in _LOT), None)
+    return next((c for c in unused if columns.words[c] in LOT_NAMES), None)

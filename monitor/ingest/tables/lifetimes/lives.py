@@ -13,7 +13,7 @@ from ....core.errors import InputError
 from ....core.text import quoted
 from ....core.times import iso_time
 from ...files.table import Chunk
-from ...messages.cells import epoch_seconds, reading, subgroup_name
+from ...messages.cells import epoch_seconds, reading
 from ...messages.reasons import Refusal
 from ...read_report import ReadReport
 from ...request import ReadRequest
@@ -107,13 +107,11 @@ class UnitReader:
         for place, flag in enumerate(plan.censoring):
             running[:, place] |= flag.read(chunk, self._table, present[:, place] & ~running[:, place])
         unseen = (last_ok < values) & ~running
-        names = None if plan.units.name is None else chunk.text(plan.units.name).to_list()
         return replace(
             batch,
             values=values,
             censored=running & present if running.any() else None,
             last_ok=np.where(unseen, last_ok, np.nan) if unseen.any() else None,
-            subgroup=None if names is None else np.array(list(map(subgroup_name, names)), object),
             single=np.ones(len(batch), bool) if values.shape[1] == 1 else None,
         )
 

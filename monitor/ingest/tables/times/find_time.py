@@ -163,7 +163,7 @@ def _numeric_time(
         word in names.TIME or word.startswith(("timestamp", "epoch", "unix")) or word.endswith("timestamp")
     )
     leading = (column == 0 or column in columns.unnamed) and profile.is_monotone
-    if request.inputs.form == "subgroups" and not (remembered or "dat" in word):
+    if request.inputs.of_lifetimes and not (remembered or "dat" in word):
         # `time` is also the usual name of a lifetime, and fatigue lives run to a billion cycles.
         spread = np.ptp(profile.numbers / 2) / max(abs(profile.numbers).max(), 1)
         others = sum(columns.profiles[c].kind is CellKind.NUMBER for c in columns.free) > 1

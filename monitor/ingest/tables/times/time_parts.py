@@ -69,7 +69,7 @@ def check_time_of_day(columns: TableColumns, timestamps: Timestamps, request: Re
         profile, name = columns.profiles[column], columns.names[column]
         if profile.kind is CellKind.NUMBER:
             rising = len(profile.numbers) > 3 and (np.diff(profile.numbers) >= 0).mean() > 0.7
-            seems = rising and request.inputs.form == "rows" and dates.n_unique() < 0.75 * len(dates)
+            seems = rising and request.inputs.of_sensors and dates.n_unique() < 0.75 * len(dates)
         else:
             seems = profile.text.n_unique() > 1 and mostly(profile, r"^\D*\d{1,2} ?[:.h時时시-] ?\d\d")
         named = columns.words[column] in _CLOCKS
