@@ -35,14 +35,11 @@ class Forest(Chart):
     def limits(self):
         return {"isolation": self.own_limits}
 
-    def initial_state(self):
-        return {}
-
     def score(self, batch, state):
         values = -self.pipeline.score_samples(batch.values)[:, None]
         values[np.isnan(batch.values).all(axis=1)] = np.nan
         lower, upper = np.full_like(values, np.nan), np.full_like(values, self.own_limits.upper)
-        return Scores(values, lower, upper, np.zeros(len(batch), np.uint8))
+        return Scores(values, lower, upper)
 
 
 def fit_forest(training):

@@ -121,8 +121,8 @@ class Scores:
     values: FloatArray
     lower: FloatArray
     upper: FloatArray
-    unscored: NDArray[np.uint8]
-    """Per row, a member of `Unscored`."""
+    unscored: NDArray[np.uint8] | Unscored = Unscored.NO
+    """Why a row has no value, by row. Without a reason, such a row counts as `INVALID_VALUES`."""
     contributions: Callable[[IntArray, IntArray], FloatArray] | None = None
     """Given some rows and a statistic's index for each, the share of every column of `Chart.inputs` in
     that value: (rows, columns), negative where the sensor reads low, with magnitudes that sum to 1."""
@@ -169,13 +169,13 @@ class Chart(Stored, ABC, Generic[Options]):
         """Any numbers that describe the fit in its report, as plain JSON values."""
         return {}
 
-    @abstractmethod
     def initial_state(self) -> State:
         """The state of one new stream, without the leading axis.
 
         It is checkpointed, so keep it small. When a refit or a reload replaces the chart, arrays of the
         same name and shape carry over, so hold them in units that outlast a fit.
         """
+        return {}
 
     @abstractmethod
     def score(self, batch: Batch, state: State) -> Scores:

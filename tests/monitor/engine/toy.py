@@ -19,13 +19,10 @@ class Toy(Chart):
     limits = property(lambda self: {"x": Limits(-1.0, 0.0, 1.0)})
     fit = None
 
-    def initial_state(self):
-        return {}
-
     def score(self, batch, state):
         # It never says that a row is unscored: the engine must notice the NaN by itself.
         ones = np.ones((len(batch), 1))
-        return Scores(batch.values, -ones, ones, np.zeros(len(batch), np.uint8))
+        return Scores(batch.values, -ones, ones)
 
 
 def toy(raise_after=1, clear_after=1):

@@ -131,7 +131,8 @@ def _detected(columns: TableColumns, last_ok: int | None, lifetimes: bool) -> li
         left = listing(f"{columns.names[c]} ({reason})" for c, reason in columns.left_out.items())
         wanted, advice = ("lifetimes", ", or for two dates --life-between") if lifetimes else ("values", "")
         raise InputError(
-            f"{columns.source}: has no column of {wanted}. Left out: {left or '-'}. Give --value-column{advice}"
+            f"{columns.source}: has no column of {wanted}. Left out: {left or '-'}. "
+            f"Give --value-column{advice}"
         )
     columns.left_out.pop(found[0], None)
     plain = [c for c in found if columns.words[c] not in names.STATISTIC and not _is_elapsed(columns, c)]
