@@ -93,9 +93,9 @@ def quix_run(bench, python, count):
     detector, smoothers = chart.detector, [chart.smoothers[name] for name in ("t2", "spe")]
     np.savez(
         bench.folder / "chart.npz",
-        columns=chart.frame.columns,
-        mean=chart.frame.mean,
-        scale=chart.frame.scale,
+        columns=chart.lagged.columns,
+        mean=chart.lagged.mean,
+        scale=chart.lagged.scale,
         coefficients=detector.detrending.detrender.coefficients,
         intercept=detector.detrending.detrender.intercept + detector.pca.mean,
         projection=detector.pca.projection,

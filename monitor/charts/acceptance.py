@@ -2,12 +2,43 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Self
 
+import msgspec
+
+from spcmon._arrays import BoolArray, FloatArray
+
 from ..core.batch import Batch
-from .base import AcceptedNormal, Chart, Drift
+from .base import Chart
 from .modes import ModalChart
 from .segments import State
+
+
+@dataclass(frozen=True, eq=False)
+class Drift:
+    """Movement that is too slow or too small for an alarm. The arrays have an entry per stream."""
+
+    distance: FloatArray
+    """The furthest that a wandering sensor has been followed, in standard deviations."""
+    drifting: BoolArray
+    parts: FloatArray
+    """(streams, columns): how far each sensor is out, in any units; negative where it reads low."""
+
+
+class AcceptedNormal(msgspec.Struct, frozen=True, omit_defaults=True, forbid_unknown_fields=True):
+    """What a stream was doing when an operator accepted it. Checkpoints and model files store this."""
+
+    readings: dict[str, float]
+    widening: dict[str, float] = {}
+    """By statistic, the factor on its limit."""
+    replaced: dict[str, float] = {}
+    """Where the wandering sensors had been followed to, which stays normal. An undo goes back there."""
+    paces: dict[str, float] = {}
+    """How far a sensor that was on a steady slope may move in a row from now on."""
+    mode: str = ""
+    observation: int = 0
+    """The stream's count of observations at the time."""
 
 
 class MovingNormal(ABC):

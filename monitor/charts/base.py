@@ -6,7 +6,6 @@ from dataclasses import dataclass, field
 from enum import IntEnum
 from typing import Any, ClassVar, Generic, NamedTuple, Self
 
-import msgspec
 import numpy as np
 from numpy.typing import NDArray
 from typing_extensions import TypeVar
@@ -18,7 +17,7 @@ from ..core.batch import Batch, Inputs
 from ..core.progress import Progress
 from .findings import Findings
 from .options import FitOptions
-from .segments import State as State
+from .segments import State
 
 __all__ = ["Chart", "Limits", "Scores", "Unscored"]
 
@@ -82,32 +81,6 @@ class Changes:
     """Where a stream that was already out of control shows something more."""
     contributions: Callable[[IntArray], FloatArray]
     """As `Scores.contributions`, for rows that have a size."""
-
-
-@dataclass(frozen=True, eq=False)
-class Drift:
-    """Movement that is too slow or too small for an alarm. The arrays have an entry per stream."""
-
-    distance: FloatArray
-    """The furthest that a wandering sensor has been followed, in standard deviations."""
-    drifting: BoolArray
-    parts: FloatArray
-    """(streams, columns): how far each sensor is out, in any units; negative where it reads low."""
-
-
-class AcceptedNormal(msgspec.Struct, frozen=True, omit_defaults=True, forbid_unknown_fields=True):
-    """What a stream was doing when an operator accepted it. Checkpoints and model files store this."""
-
-    readings: dict[str, float]
-    widening: dict[str, float] = {}
-    """By statistic, the factor on its limit."""
-    replaced: dict[str, float] = {}
-    """Where the wandering sensors had been followed to, which stays normal. An undo goes back there."""
-    paces: dict[str, float] = {}
-    """How far a sensor that was on a steady slope may move in a row from now on."""
-    mode: str = ""
-    observation: int = 0
-    """The stream's count of observations at the time."""
 
 
 @dataclass(frozen=True, eq=False)

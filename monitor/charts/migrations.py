@@ -119,9 +119,10 @@ def _percentile_chart(chart: Record, options: Record) -> None:
 
 
 def _sensor_chart(chart: Record, kind: str, options: Record) -> None:
-    frame, faults = chart["frame"], chart["health"]
-    sensors, width = frame["sensors"], len(frame["mean"])
-    frame["lags"] = options.get("lags", 0)
+    lagged = chart["lagged"] = chart.pop("frame")
+    faults = chart["fault_rules"] = chart.pop("health")
+    sensors, width = lagged["sensors"], len(lagged["mean"])
+    lagged["lags"] = options.get("lags", 0)
     faults["fixed"] = {str(column): ends for column, *ends in faults["fixed"]}
     chart["bounds"] = {name: {"lower": None, **limits} for name, limits in chart.pop("limits").items()}
     chart["mode_column"] = options["mode_column"]
@@ -130,7 +131,7 @@ def _sensor_chart(chart: Record, kind: str, options: Record) -> None:
         chart["options"] = {"alpha": chart.pop("alpha")}
     if robust := chart.setdefault("robust", None):
         robust["levels"]["covariates"] = list(range(sensors, width))
-        robust["levels"]["covariate_mean"] = frame["mean"][sensors:]
+        robust["levels"]["covariate_mean"] = lagged["mean"][sensors:]
     if kind == "pca":
         _pca_detector(chart["detector"], sensors, width, options)
 

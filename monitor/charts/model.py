@@ -22,8 +22,8 @@ from ..core.errors import InputError, explain_invalid
 from ..core.files import atomic_write
 from ..core.labels import Labels
 from ..core.progress import Progress, silent
-from .acceptance import with_accepted
-from .base import AcceptedNormal, Chart
+from .acceptance import AcceptedNormal, with_accepted
+from .base import Chart
 from .findings import Findings
 from .leaving_out import columns_to_learn, rows_to_learn
 from .migrations import MODEL_FORMAT, migrate_model

@@ -17,7 +17,8 @@ from spcmon.thresholds.resampling import ROWS_AT_ONCE, block_length, mean_errors
 from ...core.errors import InputError
 from ..findings import Findings
 from ..segments import Segments
-from ..sensors import CalibratedOptions, Smoothed, Smoother
+from ..sensors import CalibratedOptions
+from ..sensors.smoothers import Smoothed, Smoother
 from .chart import ClassicalChart
 from .options import SumOptions
 

@@ -26,7 +26,7 @@ class ClassicalChart(SensorChart[Options]):
             alpha = chart._textbook_rate(limit)
             if not 1e-10 <= alpha <= 0.99:
                 raise InputError(
-                    f"with {chart.frame.sensors:,} sensors, a limit of {limit:.4g} would be crossed by "
+                    f"with {chart.lagged.sensors:,} sensors, a limit of {limit:.4g} would be crossed by "
                     f"{'nearly every' if alpha > 0.5 else 'hardly any'} in-control row. "
                     f"The usual one is {chart.upper:.4g}"
                 )

@@ -22,10 +22,11 @@ from pydantic import Field
 from spcmon._arrays import FloatArray, IntArray
 from spcmon._stored import Positive, Shape
 
-from ..base import Limits, State
+from ..base import Limits
 from ..findings import Findings, Table
-from ..segments import Segments
-from ..sensors import Detector, Measures, Rows, Sample, Smoothed, Smoother
+from ..segments import Segments, State
+from ..sensors import Detector, Measures, Rows, Sample
+from ..sensors.smoothers import Smoothed, Smoother
 from .chart import ClassicalChart
 from .options import ClassicalOptions
 
@@ -158,16 +159,16 @@ class IndividualsChart(ClassicalChart[IndividualsOptions]):
         return {**super().normal_ranges(), **self._sensor_limits(of_average=False)}
 
     def _sensor_limits(self, *, of_average: bool) -> dict[str, Limits]:
-        detector, smoother, frame = self.detector, self.smoothers[self.kind], self.frame
+        detector, smoother, lagged = self.detector, self.smoothers[self.kind], self.lagged
         assert isinstance(detector, Deviations) and isinstance(smoother, Furthest)
         below, above = self.upper * detector.sigma * (smoother.spread if of_average else 1.0)
-        ends = frame.mean + frame.scale * (detector.centre + np.array([-below, 0 * below, above]))
-        return {name: Limits(*own) for name, own in zip(frame.columns, ends.T.tolist(), strict=False)}
+        ends = lagged.mean + lagged.scale * (detector.centre + np.array([-below, 0 * below, above]))
+        return {name: Limits(*own) for name, own in zip(lagged.columns, ends.T.tolist(), strict=False)}
 
     def _textbook_rate(self, limit: float) -> float:
         from scipy.special import ndtr
 
-        return float(-np.expm1(self.frame.sensors * np.log1p(-2 * ndtr(-limit))))
+        return float(-np.expm1(self.lagged.sensors * np.log1p(-2 * ndtr(-limit))))
 
     def _finish(self, findings: Findings, options: IndividualsOptions) -> tuple[Self, Findings]:
         limits = self._sensor_limits(of_average=True)

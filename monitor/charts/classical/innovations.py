@@ -12,16 +12,11 @@ from spcmon._stored import Shape
 from spcmon.estimators.covariance import LEAST_SHRINKAGE, choose_shrinkage, inverse, moments, scales, shrink
 from spcmon.estimators.missing_values import LostVariance, fill_gaps_with_loss
 
-from ..base import State
 from ..pca.residuals import FOLD_SCALE, Detrending, window_precision
-from ..sensors import (
-    Detector,
-    Measures,
-    Rows,
-    Sample,
-    trusted_magnitudes,
-)
+from ..segments import State
+from ..sensors import Detector, Measures, Rows, Sample
 from ..sensors.stored import Covariance
+from ..sensors.trusted_lags import trusted_magnitudes
 from .options import SumOptions
 
 LEAST_LEARNT = 1e-3

@@ -26,7 +26,7 @@ from spcmon.thresholds.radial import RadialChain
 from spcmon.thresholds.resampling import mean_errors
 
 from ..segments import Segments
-from ..sensors import Smoothed, Smoother
+from ..sensors.smoothers import Smoothed, Smoother
 from .accumulator import Accumulator, SumChart
 from .innovations import Innovations
 from .options import SumOptions

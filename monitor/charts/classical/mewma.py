@@ -19,7 +19,7 @@ from pydantic import Field
 
 from spcmon.thresholds.radial import RadialChain
 
-from ..sensors import Smoother
+from ..sensors.smoothers import Smoother
 from .accumulator import Accumulator, SumChart
 from .innovations import Innovations
 from .options import SumOptions

@@ -20,22 +20,14 @@ from spcmon.estimators.pca import Pca, fit_pca, t2_and_spe
 from spcmon.estimators.stacks import by_row, multiply
 
 from ...core.errors import InputError
-from ..base import State
 from ..findings import Findings
-from ..sensors import (
-    Detector,
-    Ewma,
-    LargestMean,
-    LargestVariance,
-    Measures,
-    Rows,
-    Sample,
-    Segments,
-    Smoother,
-    trusted_magnitudes,
-)
-from ..sensors.detector import blame_by_stream
+from ..segments import Segments, State
+from ..sensors import Detector, Measures, Rows, Sample
+from ..sensors.detector import contributions_by_stream
+from ..sensors.per_sensor import LargestMean, LargestVariance
+from ..sensors.smoothers import Ewma, Smoother
 from ..sensors.stacking import by_model
+from ..sensors.trusted_lags import trusted_magnitudes
 from .findings import describe
 from .gaps import GapModel, Gaps
 from .levels import Levels, level_errors
@@ -118,11 +110,11 @@ class PcaDetector(Detector[PcaOptions]):
             values["shift"] = level_errors(levels, window, counts, gaps)
             values["noise"] = noise if noise.shape[1] == first.sensors else first._by_lag(noise).sum(axis=1)
 
-        def blame(stream: int, some: IntArray, smoothed: Mapping[str, FloatArray]) -> FloatArray:
+        def contributions(stream: int, some: IntArray, smoothed: Mapping[str, FloatArray]) -> FloatArray:
             found = detectors[stream]._contributions(window[some], residuals[some], smoothed)
             return np.where(gaps.missing[some, : first.sensors], 0.0, found) if gaps else found
 
-        return Measures(values, blame_by_stream(blame, segments))
+        return Measures(values, contributions_by_stream(contributions, segments))
 
     @classmethod
     def _centred_residuals(

@@ -24,10 +24,10 @@ from spcmon.estimators.lifetime import Lifetimes
 
 from ...core.batch import Batch, Inputs
 from ...core.progress import Progress
-from ..base import Chart, Limits, Scores, State, Unscored
+from ..base import Chart, Limits, Scores, Unscored
 from ..findings import Findings
 from ..protocols import Refittable
-from ..segments import Segments
+from ..segments import Segments, State
 from . import limits as rules
 from .control_limits import ControlLimits
 from .options import STATISTIC, PercentileOptions

@@ -13,26 +13,8 @@ A new chart supplies a `Detector` (a model of normal rows, and its statistics) a
     fitting/findings            what a fit has to show
 """
 
-from ..segments import Segments
 from .chart import SensorChart
 from .detector import Detector, Measures, Rows, Sample
 from .options import CalibratedOptions
-from .per_sensor import LargestMean, LargestVariance
-from .smoothers import Ewma, Smoothed, Smoother
-from .trusted_lags import trusted_magnitudes
 
-__all__ = [
-    "CalibratedOptions",
-    "Detector",
-    "Ewma",
-    "LargestMean",
-    "LargestVariance",
-    "Measures",
-    "Rows",
-    "Sample",
-    "Segments",
-    "SensorChart",
-    "Smoothed",
-    "Smoother",
-    "trusted_magnitudes",
-]
+__all__ = ["CalibratedOptions", "Detector", "Measures", "Rows", "Sample", "SensorChart"]

@@ -13,12 +13,12 @@ from spcmon._stored import NOT_STORED, Shape, Sizes
 
 from ...core.batch import Batch, Inputs
 from ...core.progress import Progress
-from ..acceptance import MovingNormal
-from ..base import AcceptedNormal, Chart, Drift, Limits, Scores, State, Unscored
+from ..acceptance import AcceptedNormal, Drift, MovingNormal
+from ..base import Chart, Limits, Scores, Unscored
 from ..findings import Findings
 from ..protocols import Refittable, Restartable, ScoresInStacks, WatchesSensors
 from ..restarts import score_stretches
-from ..segments import Segments
+from ..segments import Segments, State
 from .budget import alarms_per_row, alpha_for
 from .chunks import chunk_rows, chunks, for_streams
 from .contributions import ChunkContributions, Contributions, normalised
@@ -44,10 +44,10 @@ class SensorChart(Chart[Options], Refittable, ScoresInStacks, Restartable, Watch
     """On a plant that wanders, a statistic must pass so many times its limit to raise an alarm. Training has
     not shown all that such a plant does, and a lesser excess is reported as drift."""
     stackable: ClassVar[bool] = False
-    """It may be if its detector has no state, and its smoothers name what they have `per_model`."""
+    """May be true if the detector has no state, and the smoothers list their `per_model` fields."""
 
-    frame: LaggedRows
-    health: FaultRules
+    lagged: LaggedRows
+    fault_rules: FaultRules
     detector: Detector
     smoothers: Mapping[str, Smoother]
     bounds: Mapping[str, Limits]
@@ -77,8 +77,8 @@ class SensorChart(Chart[Options], Refittable, ScoresInStacks, Restartable, Watch
         found = calibrate(cls.detector_type, training, options, progress)
         robust = fit_rules(training, cls.wander_margin, options.seed) if options.robust else None
         chart = cls(
-            training.frame,
-            training.health,
+            training.lagged,
+            training.fault_rules,
             found.detector,
             found.smoothers,
             {name: statistic.limits for name, statistic in found.statistics.items()},
@@ -91,40 +91,44 @@ class SensorChart(Chart[Options], Refittable, ScoresInStacks, Restartable, Watch
 
     @cached_property
     def inputs(self) -> Inputs:
-        return Inputs.sensors(self.frame.columns, mode=self.mode_column)
+        return Inputs.sensors(self.lagged.columns, mode=self.mode_column)
 
     @cached_property
     def limits(self) -> Mapping[str, Limits]:
         return {
-            name: replace(own, upper=own.upper and own.upper * accepting.widest(self.accepted, name))
-            for name, own in self.bounds.items()
+            name: replace(bound, upper=bound.upper and bound.upper * accepting.widest(self.accepted, name))
+            for name, bound in self.bounds.items()
         }
 
     @property
     def parameters(self) -> Mapping[str, Any]:
-        return {**self.detector.parameters, "sensors": self.frame.sensors}
+        return {**self.detector.parameters, "sensors": self.lagged.sensors}
 
     @cached_property
     def levels(self) -> SensorLevels:
         return (
             self.robust.levels
             if self.robust
-            else SensorLevels.plain(self.frame, self.detector.window_precision)
+            else SensorLevels.plain(self.lagged, self.detector.window_precision)
         )
 
     @property
     def _level_names(self) -> list[str]:
-        return [self.frame.columns[column] for column in self.levels.columns]
+        return [self.lagged.columns[column] for column in self.levels.columns]
 
     @cached_property
     def _normals(self) -> FloatArray:
         """(normals, models, levels): each accepted one, after the level that the plant had wandered to."""
-        readings = [own for normal in self.accepted for own in (normal.replaced, normal.readings) if own]
+        readings = [
+            named for normal in self.accepted for named in (normal.replaced, normal.readings) if named
+        ]
         if not readings:
             return np.empty((0, 0, 0))
         if self.members:
             return np.concatenate([chart._normals for chart in self.members], axis=1)
-        return np.array([[accepting.as_levels(own, self.frame.columns, self.levels)] for own in readings])
+        return np.array(
+            [[accepting.as_levels(named, self.lagged.columns, self.levels)] for named in readings]
+        )
 
     @cached_property
     def _upper(self) -> FloatArray:
@@ -137,11 +141,11 @@ class SensorChart(Chart[Options], Refittable, ScoresInStacks, Restartable, Watch
     def shape(self) -> Hashable:
         if not (self.stackable and self.options) or (self.accepted and not self.robust):
             return None
-        frame, robust = self.frame, self.robust and self.robust.shape
+        lagged, robust = self.lagged, self.robust and self.robust.shape
         return (
             (type(self), self.options.model_dump_json(exclude={"alpha", "seed"})),
-            (frame.columns, frame.sensors, frame.width, frame.longest_step is None),
-            (self.health.shape, robust, len(self._normals)),
+            (lagged.columns, lagged.sensors, lagged.width, lagged.longest_step is None),
+            (self.fault_rules.shape, robust, len(self._normals)),
         )
 
     @classmethod
@@ -149,11 +153,11 @@ class SensorChart(Chart[Options], Refittable, ScoresInStacks, Restartable, Watch
         first, rules = charts[0], [chart.robust for chart in charts if chart.robust]
         return replace(
             first,
-            frame=LaggedRows.stack([chart.frame for chart in charts]),
-            health=FaultRules.stack([chart.health for chart in charts]),
+            lagged=LaggedRows.stack([chart.lagged for chart in charts]),
+            fault_rules=FaultRules.stack([chart.fault_rules for chart in charts]),
             smoothers={
-                name: own.stack([chart.smoothers[name] for chart in charts])
-                for name, own in first.smoothers.items()
+                name: smoother.stack([chart.smoothers[name] for chart in charts])
+                for name, smoother in first.smoothers.items()
             },
             robust=RobustRules.stack(rules) if rules else None,
             members=charts,
@@ -165,7 +169,7 @@ class SensorChart(Chart[Options], Refittable, ScoresInStacks, Restartable, Watch
 
     def _restarted(self) -> State:
         """The part of the state that starts anew at a restart."""
-        return {**self.frame.initial_state(), **self.health.initial_state(), **self._memory()}
+        return {**self.lagged.initial_state(), **self.fault_rules.initial_state(), **self._memory()}
 
     def _memory(self) -> State:
         """The part of the state that only rows with a statistic move."""
@@ -179,10 +183,10 @@ class SensorChart(Chart[Options], Refittable, ScoresInStacks, Restartable, Watch
         batch = replace(batch, values=np.ascontiguousarray(batch.values))
         segments, tracked = Segments(batch.stream), []
         if self.robust:
-            paused = self.frame.paused(batch.values, batch.when, state["time_tracked"], segments)
+            paused = self.lagged.paused(batch.values, batch.when, state["time_tracked"], segments)
             state["time_tracked"] = batch.when[segments.last]
             tracked = self.robust.track(batch.values, paused, restarts, batch.stream, self._normals, state)
-            corrections = Corrections.joined([(part, own.corrections) for part, own in tracked])
+            corrections = Corrections.joined([(part, track.corrections) for part, track in tracked])
         elif self.accepted:
             normals = list(self._normals)
             corrections = Corrections(offsets_to_normal(self.levels.of(batch.values), normals, self.levels))
@@ -196,21 +200,21 @@ class SensorChart(Chart[Options], Refittable, ScoresInStacks, Restartable, Watch
         if not (self.robust and self.options):
             return scores
         ratio = reduce(np.maximum, (scores.values / scores.upper).T)
-        columns = len(self.frame.columns)
+        columns = len(self.lagged.columns)
         alarming, hold, changes = self.robust.judge(tracked, ratio, segments, self.options, columns, state)
         return replace(scores, alarming=alarming, changes=changes, hold=hold)
 
     def _statistics(self, corrections: Corrections, batch: Batch, state: State) -> Scores:
         whole = Segments(batch.stream)
-        suspect_runs = self.health.update(batch.values, whole, state, batch.held)
-        depth = self.frame.depths(batch.when, whole, state)
+        suspect_runs = self.fault_rules.update(batch.values, whole, state, batch.held)
+        depth = self.lagged.depths(batch.when, whole, state)
         values, done = np.empty((len(batch), len(self.bounds)), order="F"), []
         upper = np.broadcast_to(rows_of(self._upper, batch.stream), values.shape)
         moving = {name: np.array(state[name]) for name in ("recent", *self._memory())}
-        for part, segments, own in chunks(batch.stream, moving, chunk_rows(self.frame.window_width)):
+        for part, segments, chunk_state in chunks(batch.stream, moving, chunk_rows(self.lagged.window_width)):
             run = partial(self._score_chunk, batch.values[part], depth[part], corrections.of(part), segments)
-            before = {name: array.copy() for name, array in own.items()}
-            values[part], contributions = run(own)
+            before = {name: array.copy() for name, array in chunk_state.items()}
+            values[part], contributions = run(chunk_state)
             signals = np.flatnonzero((values[part] > upper[part]).any(axis=1))
             again = partial(_score_again, run, before)
             keep = part.stop == len(batch) or bool(self.members)
@@ -221,7 +225,7 @@ class SensorChart(Chart[Options], Refittable, ScoresInStacks, Restartable, Watch
             lower=np.broadcast_to(np.nan, values.shape),
             upper=upper,
             unscored=np.isnan(values[:, 0]) * np.uint8(Unscored.TOO_FEW_VALUES),
-            contributions=lambda rows, _: normalised(rows, done, len(self.frame.columns)),
+            contributions=lambda rows, _: normalised(rows, done, len(self.lagged.columns)),
             suspect_runs=suspect_runs,
         )
 
@@ -233,23 +237,23 @@ class SensorChart(Chart[Options], Refittable, ScoresInStacks, Restartable, Watch
         segments: Segments,
         state: State,
     ) -> tuple[FloatArray, Contributions]:
-        z = self.frame.windows(readings, depth, segments, state)
+        z = self.lagged.windows(readings, depth, segments, state)
         if corrections:
             models = segments.row_models
             each = ((self.members[model].detector, rows) for model, rows in by_model(models))
             detectors = each if self.members else [(self.detector, slice(None))]
-            corrections.apply(z, self.frame.at(models), self.levels.at(models), detectors)
-        scorable = self.frame.scorable(readings)
+            corrections.apply(z, self.lagged.at(models), self.levels.at(models), detectors)
+        scorable = self.lagged.scorable(readings)
         if scorable.all():
             return self._measure(Rows(z, segments), state)
         values, found = np.full((len(z), len(self.bounds)), np.nan), []
         # One chunk, or none.
-        for _, fewer, own in chunks(segments.stream[scorable], state, len(z), segments.models):
-            values[scorable], contributions = self._measure(Rows(z[scorable], fewer), own)
+        for _, fewer, chunk_state in chunks(segments.stream[scorable], state, len(z), segments.models):
+            values[scorable], contributions = self._measure(Rows(z[scorable], fewer), chunk_state)
             found.append(contributions)
 
         def of_scored(rows: IntArray) -> FloatArray:
-            parts = np.zeros((len(rows), self.frame.sensors))
+            parts = np.zeros((len(rows), self.lagged.sensors))
             if (scored := scorable[rows]).any():
                 parts[scored] = found[0]((np.cumsum(scorable) - 1)[rows[scored]])
             return parts
@@ -261,33 +265,36 @@ class SensorChart(Chart[Options], Refittable, ScoresInStacks, Restartable, Watch
             measures = self.detector_type.measure_each([chart.detector for chart in self.members], rows)
         else:
             measures = self.detector.measure(rows, state)
-        values, details, contributions = dict(measures.values), {}, measures.blame
+        values, details, contributions = dict(measures.values), {}, measures.contributions
         for name, smoother in self.smoothers.items():
-            own = smoother.of_streams(rows.segments)
-            smoothed = own.run(values[name], rows.segments, state[f"smoothed_{name}"])
+            smoothed = smoother.of_streams(rows.segments).run(
+                values[name], rows.segments, state[f"smoothed_{name}"]
+            )
             values[name], details[name] = smoothed.statistic, smoothed.detail
             state[f"smoothed_{name}"] = smoothed.level
         table = np.array([values[name] for name in self.bounds]).T
-        return table, lambda some: contributions(some, {name: own[some] for name, own in details.items()})
+        return table, lambda some: contributions(
+            some, {name: detail[some] for name, detail in details.items()}
+        )
 
     def sensor_faults(self, state: State) -> Mapping[str, BoolArray]:
-        return self.health.faults(state)
+        return self.fault_rules.faults(state)
 
     def succeeding(self, previous: Self) -> Self:
         if not (self.robust and previous.robust):
             return self
         return replace(
-            self, robust=self.robust.succeeding(previous.robust, self.frame.columns, previous.frame.columns)
+            self, robust=self.robust.succeeding(previous.robust, self.lagged.columns, previous.lagged.columns)
         )
 
     def drift(self, state: State) -> Drift | None:
-        return self.robust.drift(self._normals, len(self.frame.columns), state) if self.robust else None
+        return self.robust.drift(self._normals, len(self.lagged.columns), state) if self.robust else None
 
     def accept(self, rows: Batch | None, state: State) -> AcceptedNormal | None:
         names = self._level_names
         replaced = accepting.by_name(names, state["followed"]) if "followed" in state else {}
         if rows is not None:
-            normal = self._normal_of(rows.select(self.frame.columns), state)
+            normal = self._normal_of(rows.select(self.lagged.columns), state)
             return msgspec.structs.replace(normal, replaced=replaced)
         if not self.robust:
             return None
@@ -296,7 +303,7 @@ class SensorChart(Chart[Options], Refittable, ScoresInStacks, Restartable, Watch
 
     def _normal_of(self, rows: Batch, state: State) -> AcceptedNormal:
         levels, names, latest = self.levels, self._level_names, rows.values[len(rows) // 2 :]
-        others = accepting.by_name(self.frame.columns, accepting.median(latest))
+        others = accepting.by_name(self.lagged.columns, accepting.median(latest))
         now = accepting.median(levels.of(latest))
         before, slopes = self._normals[-1, 0] if self.accepted else np.zeros(len(names)), np.zeros(len(names))
         if self.robust and (wander := self.robust.wander):
@@ -308,10 +315,10 @@ class SensorChart(Chart[Options], Refittable, ScoresInStacks, Restartable, Watch
             return AcceptedNormal(others | accepting.by_name(names, levels.to_state(level)), paces=paces)
 
         def highest(level: FloatArray) -> FloatArray:
-            # A slope is followed from its first row, to fall behind as it will from now on.
+            # Start at the slope's first row, so that the followed level lags as it will from now on.
             chart = self.with_accepted([normal(level - 0.75 * len(rows) * slopes)])
             values = chart.score(rows, for_streams(chart.initial_state(), 1)).values
-            return accepting.sustained(values / np.array([own.upper for own in self.bounds.values()]))
+            return accepting.sustained(values / np.array([bound.upper for bound in self.bounds.values()]))
 
         move = levels.filled(np.nan_to_num(now - before)[None], np.isnan(now)[None])[0]
         level = accepting.fewest_moved(before + move, before, levels, highest)
@@ -321,12 +328,14 @@ class SensorChart(Chart[Options], Refittable, ScoresInStacks, Restartable, Watch
         )
 
     def with_accepted(self, normals: Sequence[AcceptedNormal]) -> Self:
-        fixed = dict(self.health.fixed)
+        fixed = dict(self.fault_rules.fixed)
         for normal in normals:
             for column, (low, high) in fixed.items():
-                value = normal.readings.get(self.frame.columns[column], low)
+                value = normal.readings.get(self.lagged.columns[column], low)
                 fixed[column] = min(low, value), max(high, value)
-        chart = replace(self, accepted=(*self.accepted, *normals), health=replace(self.health, fixed=fixed))
+        chart = replace(
+            self, accepted=(*self.accepted, *normals), fault_rules=replace(self.fault_rules, fixed=fixed)
+        )
         if not (self.robust and (wander := self.robust.wander)):
             return chart
         paces = [max((n.paces.get(name, 0.0) for n in normals), default=0.0) for name in self._level_names]
@@ -338,14 +347,15 @@ class SensorChart(Chart[Options], Refittable, ScoresInStacks, Restartable, Watch
         if self.robust:
             start = self.robust.home(self._normals)[0]
             if undone and changed.replaced:
-                start = accepting.as_levels(changed.replaced, self.frame.columns, self.levels)
+                start = accepting.as_levels(changed.replaced, self.lagged.columns, self.levels)
             fresh |= self.robust.judgement_state(start)
         return state | fresh
 
     def normal_ranges(self) -> Mapping[str, Limits]:
-        names = self.frame.columns
+        names = self.lagged.columns
         fixed = {
-            names[j]: Limits(low, low / 2 + high / 2, high) for j, (low, high) in self.health.fixed.items()
+            names[j]: Limits(low, low / 2 + high / 2, high)
+            for j, (low, high) in self.fault_rules.fixed.items()
         }
         return {
             name: Limits(*ends) for name, ends in zip(names, self.ranges.T.tolist(), strict=False)
@@ -353,9 +363,9 @@ class SensorChart(Chart[Options], Refittable, ScoresInStacks, Restartable, Watch
 
     def distance_from(self, baseline: Self) -> float:
         """The furthest that any sensor's mean has moved."""
-        now = dict(zip(self.frame.columns[: self.frame.sensors], self.frame.mean.tolist(), strict=False))
-        now |= {self.frame.columns[j]: low for j, (low, _) in self.health.fixed.items()}
-        old = baseline.frame
+        now = dict(zip(self.lagged.columns[: self.lagged.sensors], self.lagged.mean.tolist(), strict=False))
+        now |= {self.lagged.columns[j]: low for j, (low, _) in self.fault_rules.fixed.items()}
+        old = baseline.lagged
         moves = (
             abs(now[n] - old.mean[j]) / old.scale[j]
             for j, n in enumerate(old.columns[: old.sensors])
@@ -376,9 +386,9 @@ class SensorChart(Chart[Options], Refittable, ScoresInStacks, Restartable, Watch
             len(self.options.unmonitored),
             self.options.robust,
         )
-        if (tuple(self.bounds), self.frame.lags, sizes["covariates"], bool(self.robust)) != wanted:
+        if (tuple(self.bounds), self.lagged.lags, sizes["covariates"], bool(self.robust)) != wanted:
             raise ValueError("its chart is not of the kind that its options name")
-        row = Rows(np.zeros((1, self.frame.window_width)), Segments(np.zeros(1, np.int64)))
+        row = Rows(np.zeros((1, self.lagged.window_width)), Segments(np.zeros(1, np.int64)))
         with np.errstate(all="ignore"):
             values, _ = self._measure(
                 row, {name: array[None].copy() for name, array in self._memory().items()}

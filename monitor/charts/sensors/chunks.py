@@ -6,26 +6,25 @@ import numpy as np
 
 from spcmon._arrays import IntArray
 
-from ..base import State
-from ..segments import Segments
+from ..segments import Segments, State
 
 CHUNK_CELLS = 3_200_000
 """In scoring. A chunk costs a millisecond of calls, so a replay's batch at the default lags is only one."""
 FIT_CELLS = 240_000
 """In a fit, which holds all its rows besides. See `Smoother.through` before changing it."""
-STEP = 240
+ROW_MULTIPLE = 240
 """The length of a chunk is a whole number of these rows."""
 
 
 def chunk_rows(width: int, cells: int | None = None) -> int:
     """How many rows of this width make a chunk of so many cells; by default, `CHUNK_CELLS`."""
-    return STEP * max(1, (cells or CHUNK_CELLS) // (STEP * width))
+    return ROW_MULTIPLE * max(1, (cells or CHUNK_CELLS) // (ROW_MULTIPLE * width))
 
 
 def chunks(
     stream: IntArray, state: State, size: int, models: IntArray | None = None
 ) -> Iterator[tuple[slice, Segments, State]]:
-    """Cut rows that are grouped by stream into chunks of `size`, each with the state of just its own streams.
+    """Cut rows that are grouped by stream into chunks of `size`, each with the state of just its streams.
 
     `stream` rises, and may skip numbers. A chunk's state is written back when the next is asked for.
     `models` are those of the `Segments` that `stream` is from, where that is a chunk already.
@@ -37,9 +36,9 @@ def chunks(
         numbers = np.arange(len(streams)).repeat(counts[counts > 0])
         segments = Segments(numbers, streams if models is None else models[streams])
         chosen = slice(streams[0], streams[-1] + 1) if counts.all() else streams  # a slice needs no copy
-        own = {name: array[chosen] for name, array in state.items()}
-        yield rows, segments, own
-        for name, array in own.items():
+        chunk_state = {name: array[chosen] for name, array in state.items()}
+        yield rows, segments, chunk_state
+        for name, array in chunk_state.items():
             state[name][chosen] = array
 
 

@@ -13,7 +13,7 @@ from spcmon.estimators.contributions import as_shares
 Contributions = Callable[[IntArray], FloatArray]
 """From some rows of a chunk to each sensor's signed part in them."""
 
-FEW_SIGNALS = 128
+MAX_SIGNALS_AT_ONCE = 128
 
 
 class ChunkContributions:
@@ -25,7 +25,7 @@ class ChunkContributions:
     def __init__(
         self, part: slice, signals: IntArray, contributions: Contributions, again: Contributions, keep: bool
     ) -> None:
-        keep = keep or len(signals) > FEW_SIGNALS
+        keep = keep or len(signals) > MAX_SIGNALS_AT_ONCE
         self.part, self._others = part, contributions if keep else again
         self._rows = signals[:0] if keep else signals
         self._parts = contributions(self._rows) if len(self._rows) else np.empty((0, 0))
@@ -40,7 +40,7 @@ def normalised(rows: IntArray, chunks: Sequence[ChunkContributions], columns: in
     """(rows, columns), with magnitudes that sum to 1; or to 0, on a row without a statistic."""
     parts = np.zeros((len(rows), columns))
     for chunk in chunks:
-        if (here := (rows >= chunk.part.start) & (rows < chunk.part.stop)).any():
-            found = chunk.of(rows[here] - chunk.part.start)
-            parts[here, : found.shape[1]] = found
+        if (in_chunk := (rows >= chunk.part.start) & (rows < chunk.part.stop)).any():
+            found = chunk.of(rows[in_chunk] - chunk.part.start)
+            parts[in_chunk, : found.shape[1]] = found
     return as_shares(parts)

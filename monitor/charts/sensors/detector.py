@@ -10,9 +10,8 @@ import numpy as np
 from spcmon._arrays import FloatArray, IntArray
 from spcmon._stored import Stored
 
-from ..base import State
 from ..findings import Findings
-from ..segments import Segments
+from ..segments import Segments, State
 from .options import Options
 from .smoothers import Smoother
 from .stacking import by_model
@@ -41,7 +40,7 @@ class Rows:
 class Measures:
     values: Mapping[str, FloatArray]
     """By statistic: finite, and larger where worse. (rows,), or what the statistic's smoother takes."""
-    blame: Callable[[IntArray, Mapping[str, FloatArray]], FloatArray]
+    contributions: Callable[[IntArray, Mapping[str, FloatArray]], FloatArray]
     """Gives the contributions to some of the rows: (rows, sensors) in any units, negative for a low reading.
 
     It is also given each smoother's `Smoothed.detail` for those rows. It runs after the state has moved on.
@@ -65,17 +64,19 @@ class Detector(Stored, ABC, Generic[Options]):
 
     @classmethod
     def measure_each(cls, detectors: Sequence[Self], rows: Rows) -> Measures:
-        """`measure` for a stack, where each stream has its own detector. None may have state."""
+        """`measure` for a stack, where each stream has a separate detector. None may have state."""
         segments, found = rows.segments, []
         alone = {count: Segments(np.zeros(count, np.int64)) for count in set(segments.counts.tolist())}
-        for model, own in by_model(segments.row_models):
-            found.append(detectors[model].measure(Rows(rows.z[own], alone[own.stop - own.start]), {}))
-        values = {name: np.concatenate([own.values[name] for own in found]) for name in found[0].values}
+        for model, part in by_model(segments.row_models):
+            found.append(detectors[model].measure(Rows(rows.z[part], alone[part.stop - part.start]), {}))
+        values = {
+            name: np.concatenate([measures.values[name] for measures in found]) for name in found[0].values
+        }
 
-        def blame(stream: int, some: IntArray, smoothed: Mapping[str, FloatArray]) -> FloatArray:
-            return found[stream].blame(segments.depth[some], smoothed)
+        def contributions(stream: int, some: IntArray, smoothed: Mapping[str, FloatArray]) -> FloatArray:
+            return found[stream].contributions(segments.depth[some], smoothed)
 
-        return Measures(values, blame_by_stream(blame, segments))
+        return Measures(values, contributions_by_stream(contributions, segments))
 
     def initial_state(self) -> State:
         """As `Chart.initial_state`."""
@@ -106,15 +107,15 @@ class Detector(Stored, ABC, Generic[Options]):
         return Findings()
 
 
-def blame_by_stream(
-    blame: Callable[[int, IntArray, Mapping[str, FloatArray]], FloatArray], segments: Segments
+def contributions_by_stream(
+    contributions: Callable[[int, IntArray, Mapping[str, FloatArray]], FloatArray], segments: Segments
 ) -> Callable[[IntArray, Mapping[str, FloatArray]], FloatArray]:
-    """`Measures.blame` for a stack, from a function that takes one stream's number and its rows."""
+    """`Measures.contributions` for a stack, from a function that takes one stream's number and its rows."""
 
     def of_all(some: IntArray, smoothed: Mapping[str, FloatArray]) -> FloatArray:
         parts = [
-            blame(stream, some[own], {name: detail[own] for name, detail in smoothed.items()})
-            for stream, own in by_model(segments.stream[some])
+            contributions(stream, some[part], {name: detail[part] for name, detail in smoothed.items()})
+            for stream, part in by_model(segments.stream[some])
         ]
         return np.concatenate(parts)
 

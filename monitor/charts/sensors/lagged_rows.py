@@ -11,8 +11,7 @@ from spcmon._jit import Floats2, Floats3, Ints1, Written, compiled, inlined
 from spcmon._stored import Shape, Sizes
 from spcmon.estimators.recursions import clipped
 
-from ..base import State
-from ..segments import Segments
+from ..segments import Segments, State
 from .stacking import Stackable, row_of, rows_of
 
 FURTHEST = 1e9

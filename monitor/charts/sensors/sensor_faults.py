@@ -13,8 +13,8 @@ from spcmon._arrays import BoolArray, FloatArray, IntArray
 from spcmon._jit import Bools2, Floats1, Floats2, Ints1, Ints2, Written, compiled, inlined
 from spcmon._stored import Shape, Sizes
 
-from ..base import State, SuspectRun
-from ..segments import Segments
+from ..base import SuspectRun
+from ..segments import Segments, State
 from .stacking import Stackable, row_of, rows_of
 
 FEWEST_DEAD, FEWEST_FROZEN = 10, 20

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from spcmon._arrays import IntArray
 
-from ...charts.base import State
+from ...charts.segments import State
 
 Schema = list[tuple[str, str, tuple[int, ...]]]
 """Name, NumPy type (with its byte order) and shape of each field of a packed record."""

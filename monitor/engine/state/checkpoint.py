@@ -15,7 +15,7 @@ from typing import Any
 import msgspec
 import numpy as np
 
-from ...charts.base import AcceptedNormal
+from ...charts.acceptance import AcceptedNormal
 from ...charts.migrations import CHECKPOINT_FORMAT, migrate_checkpoint
 from ...charts.model import Model
 from ...core.batch import Batch

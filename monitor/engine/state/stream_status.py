@@ -6,7 +6,8 @@ import numpy as np
 
 from spcmon._arrays import BoolArray, FloatArray, IntArray
 
-from ...charts.base import State, Unscored
+from ...charts.base import Unscored
+from ...charts.segments import State
 
 _FLAG = {"initial": False}
 _COUNT = {"initial": np.int64(0)}

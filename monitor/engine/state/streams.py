@@ -10,9 +10,11 @@ import numpy as np
 
 from spcmon._arrays import IntArray
 
-from ...charts.base import AcceptedNormal, Chart, State
+from ...charts.acceptance import AcceptedNormal
+from ...charts.base import Chart
 from ...charts.model import Model
 from ...charts.protocols import ScoresInStacks
+from ...charts.segments import State
 from ..events import Contributor, Event
 from ..fault_spells import SpellTracker
 from ..gather import Units

@@ -2,6 +2,7 @@
 
 import csv
 import json
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -25,7 +26,7 @@ def registered(monkeypatch, tmp_path):
 
 def write(name, header, rows):
     """CSV, or JSON Lines of flat objects."""
-    with open(name, "w", newline="") as file:
+    with Path(name).open("w", newline="") as file:
         if name.endswith(".csv"):
             csv.writer(file).writerows([header, *rows])
         else:
@@ -35,7 +36,7 @@ def write(name, header, rows):
 
 def replayed(model, log, *flags):
     spcmon("replay", model, log, "--scores", "scores.csv", "--events", "events.jsonl", *flags)
-    with open("scores.csv") as scores, open("events.jsonl") as events:
+    with Path("scores.csv").open() as scores, Path("events.jsonl").open() as events:
         return list(csv.DictReader(scores)), [json.loads(line) for line in events]
 
 
@@ -95,7 +96,7 @@ def test_a_value_that_its_type_forbids_is_refused_by_a_fit_and_unscored_later(p_
 
 def test_a_p_chart_starts_itself_and_refits():
     log = write("all.csv", LOTS, [*TRAINING, *TRAINING, *LATER])
-    _, events = replayed("proportion", log, "--learn", 20, "--refit-every", 10)
+    _, events = replayed("proportion", log, "--learn", 20, "--set", "refit_every=10")
     assert [(e["type"], e["subgroup"]) for e in events] == [
         ("raised", "B"),
         ("cleared", "C"),

@@ -12,10 +12,10 @@ from scipy.signal import lfilter
 
 from spcmon.estimators.missing_values import fill_gaps
 from spcmon.monitor.charts.segments import Segments
-from spcmon.monitor.charts.sensors import LargestMean, LargestVariance
 from spcmon.monitor.charts.sensors.chunks import for_streams
 from spcmon.monitor.charts.sensors.lagged_rows import LaggedRows
 from spcmon.monitor.charts.sensors.normals.levels import SensorLevels
+from spcmon.monitor.charts.sensors.per_sensor import LargestMean, LargestVariance
 from spcmon.monitor.charts.sensors.robust import escalation, movement, wander
 from spcmon.monitor.charts.sensors.robust.rounding import Rounding
 from spcmon.monitor.charts.sensors.sensor_faults import MOVED_FOR, FaultRules

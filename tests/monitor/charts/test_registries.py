@@ -36,15 +36,15 @@ class EnergyOptions(CalibratedOptions):
 
 @dataclass(frozen=True)
 class Energy(Detector):
-    """Written as release 0.1.0 documented it."""
-
     @classmethod
     def fit(cls, sample, options, like):
         return cls()
 
     def measure(self, rows, state):
         z = np.nan_to_num(rows.z)
-        return Measures(values={"energy": np.square(z).sum(axis=1)}, blame=lambda some, _: z[some] ** 3)
+        return Measures(
+            values={"energy": np.square(z).sum(axis=1)}, contributions=lambda some, _: z[some] ** 3
+        )
 
 
 class EnergyChart(SensorChart):

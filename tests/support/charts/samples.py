@@ -28,7 +28,7 @@ class PChart(Chart):
     kind = "proportion"
     inputs = Inputs({"defective": ColumnType.COUNT, "inspected": ColumnType.SIZE})
 
-    class options_type(FitOptions):  # noqa: N801
+    class options_type(FitOptions):
         inputs = property(lambda _: PChart.inputs)
         statistics = property(lambda _: ("proportion",))
 
@@ -61,7 +61,7 @@ class MeanChart(Chart):
     kind = "mean"
     inputs = Inputs({"value": ColumnType.MEASUREMENTS}, subgroup_size=4)
 
-    class options_type(FitOptions):  # noqa: N801
+    class options_type(FitOptions):
         inputs = property(lambda _: MeanChart.inputs)
         statistics = property(lambda _: ("mean",))
 

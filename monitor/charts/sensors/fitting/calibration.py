@@ -25,7 +25,7 @@ from .training import Training
 FOLDS, FEWEST_FOLDS, FOLD_ROWS = 10, 3, 50
 """Short data gets fewer folds, as a short fold is too like its neighbours."""
 MOST_SURPRISE = 10.0
-LONG_STREAM = 250
+LONG_STREAM_ROWS = 250
 """Streams of so many rows are each cut into folds. Shorter ones are held out whole."""
 LEAST_LIMIT = 1e-6
 """For a statistic that is zero but for rounding, as SPE is when the components explain everything."""
@@ -60,13 +60,13 @@ def calibrate(
     fold = _folds(stream) if options.calibration == "held-out" else np.zeros_like(stream)
     progress("fitting the model", 0, 1)
     chosen, z = training.sample(rng)
-    detector = kind.fit(Sample(z, training.frame.sensors, rng), options, None)
+    detector = kind.fit(Sample(z, training.lagged.sensors, rng), options, None)
 
     def models() -> Iterator[tuple[Detector, IntArray]]:
         for held in range(count := int(fold.max()) + 1):
             progress(f"calibrating {options.calibration}", held, count)
             rest = fold[chosen] != held
-            sample = Sample(z[rest], training.frame.sensors, rng)
+            sample = Sample(z[rest], training.lagged.sensors, rng)
             yield kind.fit(sample, options, detector) if count > 1 else detector, np.flatnonzero(fold == held)
 
     measures = _measure(models(), detector, training, stream, options.statistics)
@@ -88,7 +88,7 @@ def calibrate(
 
 def _folds(stream: IntArray) -> IntArray:
     segments = Segments(stream)
-    if len(segments.counts) > 1 and np.median(segments.counts) >= LONG_STREAM:
+    if len(segments.counts) > 1 and np.median(segments.counts) >= LONG_STREAM_ROWS:
         return FOLDS * segments.depth // segments.counts[stream]
     folds = min(max(round(len(stream) / FOLD_ROWS), FEWEST_FOLDS), FOLDS)
     return folds * np.arange(len(stream)) // len(stream)
@@ -122,9 +122,11 @@ def _measure(
     state = for_streams(whole.initial_state(), int(stream[-1]) + 1)
     measures: dict[str, FloatArray] = {}
     for model, places in models:
-        for part, segments, own in chunks(stream[places], state, chunk_rows(training.frame.width, FIT_CELLS)):
+        for part, segments, chunk_state in chunks(
+            stream[places], state, chunk_rows(training.lagged.width, FIT_CELLS)
+        ):
             rows = Rows(training.windows(training.rows[places[part]]), segments)
-            found = model.measure(rows, own).values
+            found = model.measure(rows, chunk_state).values
             for name, values in ((name, found[name]) for name in names):
                 if name not in measures:  # single precision halves the largest arrays of a fit
                     precision = np.float32 if values.ndim > 1 else np.float64

@@ -11,8 +11,8 @@ from ....core.errors import InputError
 
 LEAST_COVERAGE = 0.5
 """A column needs a reading in this share of as many rows as the fullest one."""
-NEARLY_CONSTANT = 0.98
-ABSURD = 1e100
+CONSTANT_SHARE = 0.98
+MAX_READING = 1e100
 """A reading beyond this is a marker for no value. Its square would overflow."""
 
 EMPTY, SPARSE, CONSTANT, STEADY = "empty", "mostly missing", "constant", "nearly constant"
@@ -61,8 +61,8 @@ def _unusable(known: FloatArray, fullest: int, strict: bool) -> str | None:
         return EMPTY
     if len(known) < LEAST_COVERAGE * fullest:
         return SPARSE
-    if np.ptp(known) <= max(1e-13 * np.abs(known).max(), 1 / ABSURD):
+    if np.ptp(known) <= max(1e-13 * np.abs(known).max(), 1 / MAX_READING):
         return CONSTANT
-    if strict and (known == np.median(known)).mean() >= NEARLY_CONSTANT:
+    if strict and (known == np.median(known)).mean() >= CONSTANT_SHARE:
         return STEADY
     return None

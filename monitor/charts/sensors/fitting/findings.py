@@ -41,7 +41,7 @@ def describe(
     of_detector, facts = found.detector.findings(), _facts(training, found, options)
     facts["wandering"] = _wandering(training, robust)
     notes = [
-        f"Learnt {training.frame.sensors:,} sensors from "
+        f"Learnt {training.lagged.sensors:,} sensors from "
         f"{len(training.rows):,} of {len(training.data):,} rows.",
         *of_detector.notes,
         *_alarm_rule(options, robust),
@@ -97,7 +97,7 @@ def _wandering(training: Training, robust: RobustRules | None) -> list[str]:
     if not (robust and (wander := robust.wander)):
         return []
     order = np.argsort(-wander.share, kind="stable")
-    return [training.frame.columns[robust.levels.columns[i]] for i in order if wander.pace[i] > 0]
+    return [training.lagged.columns[robust.levels.columns[i]] for i in order if wander.pace[i] > 0]
 
 
 def _facts(training: Training, found: Calibration, options: CalibratedOptions) -> dict[str, Any]:
@@ -153,7 +153,7 @@ def _column_warnings(training: Training) -> Iterator[str]:
 
 
 def _row_warnings(training: Training, found: Calibration, options: CalibratedOptions) -> Iterator[str]:
-    n, sensors, data = len(training.rows), training.frame.sensors, training.data
+    n, sensors, data = len(training.rows), training.lagged.sensors, training.data
     if training.glitches:
         rows = listing([str(data.row[glitch.index]) for glitch in training.glitches], 10)
         yield (

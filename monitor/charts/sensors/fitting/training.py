@@ -15,15 +15,15 @@ from ..chunks import for_streams
 from ..lagged_rows import LaggedRows, longest_step
 from ..options import CalibratedOptions
 from ..sensor_faults import FaultRules
-from .columns import ABSURD, CONSTANT, EMPTY, SPARSE, STEADY, ColumnChoice, sort_columns
+from .columns import CONSTANT, EMPTY, MAX_READING, SPARSE, STEADY, ColumnChoice, sort_columns
 from .non_sensors import why_no_sensor
 
 FEWEST_ROWS = 20
-WIDEST = 2000
+MAX_COLUMNS = 2000
 """Columns, lags included. Time grows with the cube of this, and the model file with its square."""
 SAMPLE_CELLS = 10_000_000
 """A model is fitted to a random choice of the rows that has at most so many values. All rows set limits."""
-MOSTLY_COMPLETE = 0.9
+ENOUGH_COMPLETE_SHARE = 0.9
 """With this share of complete rows, the others are not worth imputing."""
 NOISE_FLOOR = 0.05
 """In standard deviations. A tag that is filtered or interpolated can be predicted all but exactly, and any
@@ -45,10 +45,10 @@ class Training:
     glitches: list[Glitch]
     absurd: int
     """Readings too large to be real, which were taken as missing."""
-    frame: LaggedRows
-    health: FaultRules
+    lagged: LaggedRows
+    fault_rules: FaultRules
     ranges: FloatArray
-    """(3, frame.width): the 0.5%, 50% and 99.5% points of the readings that were kept."""
+    """(3, lagged.width): the 0.5%, 50% and 99.5% points of the readings that were kept."""
     z: FloatArray
     """Every row, standardised. A glitch row is all NaN."""
     rows: IntArray
@@ -58,16 +58,16 @@ class Training:
 
     def windows(self, rows: IntArray) -> FloatArray:
         """Some of `rows`, each beside its lags."""
-        return np.take(self.floored, rows[:, None] - np.arange(self.frame.lags + 1), axis=0).reshape(
+        return np.take(self.floored, rows[:, None] - np.arange(self.lagged.lags + 1), axis=0).reshape(
             len(rows), -1
         )
 
     def sample(self, rng: np.random.Generator) -> tuple[IntArray, FloatArray]:
         """The rows that models are fitted to, as places in `rows`, and their complete windows."""
         complete = np.asarray(~np.isnan(self.z).any(axis=1))
-        whole = _with_lags(complete, self.rows, self.frame.lags)
-        chosen = np.flatnonzero(whole) if whole.mean() >= MOSTLY_COMPLETE else np.arange(len(whole))
-        most = SAMPLE_CELLS // (self.frame.width * (self.frame.lags + 1))
+        whole = _with_lags(complete, self.rows, self.lagged.lags)
+        chosen = np.flatnonzero(whole) if whole.mean() >= ENOUGH_COMPLETE_SHARE else np.arange(len(whole))
+        most = SAMPLE_CELLS // (self.lagged.width * (self.lagged.lags + 1))
         most = most if whole[chosen].all() else max(most // 4, 4000)  # imputing is slow
         if len(chosen) > most:
             chosen = np.sort(rng.choice(chosen, most, replace=False))
@@ -79,7 +79,7 @@ def prepare(data: Batch, options: CalibratedOptions) -> Training:
     """Raises `InputError` where too little is left to learn from."""
     _check_shape(data, options)
     values, names, others = data.values, data.columns, options.unmonitored
-    absurd = (values > ABSURD) | (values < -ABSURD)
+    absurd = (values > MAX_READING) | (values < -MAX_READING)
     values = np.where(absurd, np.nan, values) if absurd.any() else values
     kept = np.ones(len(data), dtype=bool)
     no_sensors = _no_sensors(data, values, others) if options.robust else {}
@@ -107,16 +107,16 @@ def prepare(data: Batch, options: CalibratedOptions) -> Training:
     mean, scale = np.array([(np.nanmean(column), np.nanstd(column, ddof=1)) for column in z.T]).T
     ranges = np.array([np.quantile(column[~np.isnan(column)], [0.005, 0.5, 0.995]) for column in z.T]).T
     segments = Segments(data.stream)
-    frame = LaggedRows(
+    lagged = LaggedRows(
         ordered, len(columns.sensors), mean, scale, options.history, longest_step(data.when, segments)
     )
-    health = FaultRules.fit(
+    fault_rules = FaultRules.fit(
         values, places, width, {ordered.index(n): ends for n, ends in columns.fixed.items()}
     )
-    z = frame.standardise(z)
-    rows = _usable_rows(frame, z, data.when, segments)
+    z = lagged.standardise(z)
+    rows = _usable_rows(lagged, z, data.when, segments)
     floored = _with_noise_floor(z, options.seed) if options.robust and not others else z
-    return Training(data, columns, glitches, int(absurd.sum()), frame, health, ranges, z, rows, floored)
+    return Training(data, columns, glitches, int(absurd.sum()), lagged, fault_rules, ranges, z, rows, floored)
 
 
 def _no_sensors(data: Batch, values: FloatArray, unmonitored: tuple[str, ...]) -> dict[str, str]:
@@ -156,11 +156,11 @@ def _check_shape(data: Batch, options: CalibratedOptions) -> None:
 
 
 def _check_width(width: int, lags: int) -> None:
-    if width * (lags + 1) > WIDEST:
+    if width * (lags + 1) > MAX_COLUMNS:
         remedy = "Give fewer --lags, or split" if lags else "Split"
         raise InputError(
             f"{width:,} columns with {lags} lags make {width * (lags + 1):,}, and a chart takes at most "
-            f"{WIDEST:,}. {remedy} the sensors over several charts with --columns"
+            f"{MAX_COLUMNS:,}. {remedy} the sensors over several charts with --columns"
         )
 
 
@@ -168,20 +168,20 @@ def _with_lags(flags: BoolArray, rows: IntArray, lags: int) -> BoolArray:
     return np.asarray(flags[rows[:, None] - np.arange(lags + 1)].all(axis=1))
 
 
-def _usable_rows(frame: LaggedRows, z: FloatArray, when: FloatArray, segments: Segments) -> IntArray:
-    clock = {name: array for name, array in frame.initial_state().items() if name != "recent"}
-    depth = frame.depths(when, segments, for_streams(clock, len(segments.first)))
-    scorable = frame.scorable(z)
-    rows = np.flatnonzero(depth == frame.lags)
-    rows = rows[_with_lags(scorable, rows, frame.lags)]
+def _usable_rows(lagged: LaggedRows, z: FloatArray, when: FloatArray, segments: Segments) -> IntArray:
+    clock = {name: array for name, array in lagged.initial_state().items() if name != "recent"}
+    depth = lagged.depths(when, segments, for_streams(clock, len(segments.first)))
+    scorable = lagged.scorable(z)
+    rows = np.flatnonzero(depth == lagged.lags)
+    rows = rows[_with_lags(scorable, rows, lagged.lags)]
     if scorable.sum() < FEWEST_ROWS:
         raise InputError(
             f"too few rows to learn from: {scorable.sum()} have at least half of their sensors, "
             f"and at least {FEWEST_ROWS} must"
         )
-    if len(rows) < FEWEST_ROWS - min(frame.lags, 5):
+    if len(rows) < FEWEST_ROWS - min(lagged.lags, 5):
         raise InputError(
-            f"too few rows to learn from: only {len(rows)} follow {frame.lags} others of their stream "
+            f"too few rows to learn from: only {len(rows)} follow {lagged.lags} others of their stream "
             "without a pause or a step back in time. Check that the log runs forward in time, "
             "or give --lags 0"
         )

@@ -13,7 +13,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from spcmon._arrays import FloatArray
 
-from ...base import AcceptedNormal
+from ...acceptance import AcceptedNormal
 from .levels import SensorLevels
 
 ROOM, LEAST_ROOM = 2.0, 1.2

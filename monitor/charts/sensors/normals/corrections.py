@@ -49,21 +49,21 @@ class Corrections:
     def apply(
         self,
         window: FloatArray,
-        frame: LaggedRows,
+        lagged: LaggedRows,
         levels: SensorLevels,
         detectors: Iterable[tuple[Detector[Any], slice]],
     ) -> None:
         """Correct standardised windows in place. Each detector comes with the rows that it will measure."""
         if self.offsets is not None:
-            seen = int((levels.columns < frame.width).sum())
-            offsets = self.offsets[:, :seen] * (levels.scale[..., :seen] / frame.scale[..., :seen])
-            for lag in range(frame.lags + 1):
-                window[:, lag * frame.width :][:, :seen] -= offsets
+            seen = int((levels.columns < lagged.width).sum())
+            offsets = self.offsets[:, :seen] * (levels.scale[..., :seen] / lagged.scale[..., :seen])
+            for lag in range(lagged.lags + 1):
+                window[:, lag * lagged.width :][:, :seen] -= offsets
         if self.steps is not None:
-            steps = self.steps / frame.scale[..., : frame.sensors]
+            steps = self.steps / lagged.scale[..., : lagged.sensors]
             for detector, rows in detectors:
                 if steps[rows].any():
-                    _take_out_rounding(window[rows], steps[rows], detector.window_precision, frame.lags)
+                    _take_out_rounding(window[rows], steps[rows], detector.window_precision, lagged.lags)
 
 
 def _joined(parts: Sequence[tuple[slice, FloatArray | None]]) -> FloatArray | None:

@@ -48,18 +48,18 @@ class SensorLevels(Stackable):
     """In a stack, the model of each row."""
 
     @classmethod
-    def fit(cls, frame: LaggedRows, values: FloatArray, z: FloatArray) -> Self:
+    def fit(cls, lagged: LaggedRows, values: FloatArray, z: FloatArray) -> Self:
         """`values` are the training's readings, and `z` a standardised sample without missing values."""
-        sensors, covariates = frame.sensors, np.arange(frame.sensors, frame.width)
+        sensors, covariates = lagged.sensors, np.arange(lagged.sensors, lagged.width)
         z, x = z[:, :sensors], z[:, covariates]
         slopes = np.linalg.lstsq(x, z, rcond=1e-4)[0]
         left = z - x @ slopes
         share = np.maximum(left.std(axis=0), LEAST_UNEXPLAINED) if len(covariates) else np.ones(sensors)
         left /= share
-        slopes *= frame.scale[:sensors] / frame.scale[covariates, None]
+        slopes *= lagged.scale[:sensors] / lagged.scale[covariates, None]
         idle = [
             column
-            for column in range(frame.width, len(frame.columns))
+            for column in range(lagged.width, len(lagged.columns))
             if len(np.unique(values[~np.isnan(values[:, column]), column])) > FEWEST_VALUES
         ]
         covariance, own = np.eye(sensors + len(idle)), moments(left)[1]
@@ -68,25 +68,25 @@ class SensorLevels(Stackable):
         )
         return cls(
             np.array([*range(sensors), *idle]),
-            np.r_[frame.mean[:sensors], np.nanmean(values[:, idle], axis=0)],
-            np.r_[frame.scale[:sensors] * share, np.maximum(np.nanstd(values[:, idle], axis=0), 1e-100)],
+            np.r_[lagged.mean[:sensors], np.nanmean(values[:, idle], axis=0)],
+            np.r_[lagged.scale[:sensors] * share, np.maximum(np.nanstd(values[:, idle], axis=0), 1e-100)],
             covariates,
-            frame.mean[covariates],
+            lagged.mean[covariates],
             np.pad(slopes, ((0, 0), (0, len(idle)))),
             covariance,
         )
 
     @classmethod
-    def plain(cls, frame: LaggedRows, window_precision: FloatArray | None) -> Self:
+    def plain(cls, lagged: LaggedRows, window_precision: FloatArray | None) -> Self:
         """For a chart that was fitted without levels: every column that its detector sees."""
-        width, none = frame.width, np.arange(0)
+        width, none = lagged.width, np.arange(0)
         covariance = np.eye(width) if window_precision is None else inverse(window_precision)[:width, :width]
         return cls(
             np.arange(width),
-            frame.mean,
-            frame.scale,
+            lagged.mean,
+            lagged.scale,
             none,
-            frame.mean[none],
+            lagged.mean[none],
             np.empty((0, width)),
             covariance,
         )

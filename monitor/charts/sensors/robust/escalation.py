@@ -19,8 +19,7 @@ from numpy.typing import NDArray
 from spcmon._arrays import BoolArray, FloatArray, IntArray
 from spcmon._jit import Bools1, Bools2, Floats1, Floats2, Ints1, Written, compiled, inlined
 
-from ...base import State
-from ...segments import Segments
+from ...segments import Segments, State
 
 GROWTH = 3.0
 LARGE = 2.5

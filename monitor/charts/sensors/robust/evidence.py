@@ -12,8 +12,7 @@ import numpy as np
 
 from spcmon._arrays import BoolArray, FloatArray
 
-from ...base import State
-from ...segments import Segments
+from ...segments import Segments, State
 
 ENOUGH = 1.5
 """Times the margin. On steady simulated plants that leaves about one false page in 10,000 rows."""

@@ -20,8 +20,7 @@ from spcmon._jit import Bools1, Bools2, Floats2, Floats3, Ints1, Written, compil
 from spcmon._stored import Shape
 from spcmon.estimators.recursions import clipped, ewma_step, larger, smaller
 
-from ...base import State
-from ...segments import Segments
+from ...segments import Segments, State
 from ..lagged_rows import count_missing
 from ..normals.levels import SensorLevels
 from ..stacking import Stackable, row_of, rows_of

@@ -14,8 +14,7 @@ from spcmon._arrays import FloatArray
 from spcmon._jit import Floats2, Ints1, Written, compiled, inlined
 from spcmon._stored import Shape
 
-from ...base import State
-from ...segments import Segments
+from ...segments import Segments, State
 from ..lagged_rows import LaggedRows
 from ..stacking import Stackable, row_of, rows_of
 
@@ -48,9 +47,9 @@ class Rounding(Stackable):
     widest: Annotated[FloatArray, Shape("sensors")]
 
     @classmethod
-    def fit(cls, steps: FloatArray, unexplained: FloatArray, frame: LaggedRows) -> Self:
+    def fit(cls, steps: FloatArray, unexplained: FloatArray, lagged: LaggedRows) -> Self:
         """`unexplained` is each sensor's standard deviation, given the others."""
-        mean, scale = frame.mean[: frame.sensors], frame.scale[: frame.sensors]
+        mean, scale = lagged.mean[: lagged.sensors], lagged.scale[: lagged.sensors]
         widest = np.clip(THREE_DIGITS * np.abs(mean), scale, WIDEST * scale)
         grid = 10 ** np.ceil(np.log10(np.maximum(NEGLIGIBLE * scale, 2 * steps)))
         return cls(np.where(steps >= unexplained, steps, 0.0), np.where(grid <= widest, grid, 0.0), widest)

@@ -11,8 +11,9 @@ from spcmon._arrays import BoolArray, FloatArray, IntArray
 from spcmon._stored import Stored
 from spcmon.estimators.contributions import as_shares
 
-from ...base import Changes, Drift, State
-from ...segments import Segments
+from ...acceptance import Drift
+from ...base import Changes
+from ...segments import Segments, State
 from ..chunks import chunk_rows, chunks
 from ..normals.corrections import Corrections
 from ..normals.levels import SensorLevels

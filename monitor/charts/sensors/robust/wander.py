@@ -18,8 +18,7 @@ from spcmon._stored import Positive, Shape, Sizes
 from spcmon.estimators.missing_values import fill_row
 from spcmon.estimators.recursions import clipped, dot, smaller
 
-from ...base import State
-from ...segments import Segments
+from ...segments import Segments, State
 from ..normals.levels import SensorLevels
 from ..stacking import Stackable, row_of, rows_of
 from .movement import ROOM, Movement, NormalRange, nearer

@@ -136,7 +136,7 @@ def _detected(columns: TableColumns, last_ok: int | None, lifetimes: bool) -> li
         )
     columns.left_out.pop(found[0], None)
     plain = [c for c in found if columns.words[c] not in names.STATISTIC and not _is_elapsed(columns, c)]
-    if len(plain) > 1 or (plain and _is_elapsed(columns, found[0])):
+    if len(plain) > 1 or (plain and (not lifetimes or _is_elapsed(columns, found[0]))):
         for column in set(found) - set(plain):
             columns.leave(column, "not a unit's value")
         found = plain

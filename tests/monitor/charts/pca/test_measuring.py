@@ -8,7 +8,8 @@ from hypothesis import strategies as st
 from spcmon.monitor.charts.pca.detector import PcaDetector
 from spcmon.monitor.charts.pca.gaps import LEAST_SHARE, MOST_WILD_LAGS, SLIGHT_SHRINKAGE, Gaps
 from spcmon.monitor.charts.pca.options import PcaOptions
-from spcmon.monitor.charts.sensors import Rows, Sample, Segments
+from spcmon.monitor.charts.segments import Segments
+from spcmon.monitor.charts.sensors import Rows, Sample
 
 # Widths on both sides of the CPU's vectors.
 shapes = given(
