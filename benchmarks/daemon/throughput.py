@@ -17,7 +17,7 @@ from benchmarks.daemon.load import Bench, Load, cpu_seconds, megabytes, workplac
 import numpy as np
 from kafka import KafkaConsumer
 
-from spcmon.monitor.service.kafka.consumer import FETCH_BYTES
+from spcmon.monitor.service.kafka.consumer import TUNING
 
 STAGES = {
     "checkpoints": r"service/checkpoints.py|_transact |kafka/producer/",
@@ -30,13 +30,8 @@ STAGES = {
 
 
 def bare_loop(bench):
-    """Records are only counted. The client is set for speed, with the daemon's own fetch sizes."""
-    options = {
-        "max_poll_records": 20_000,
-        "fetch_max_bytes": FETCH_BYTES,
-        "max_partition_fetch_bytes": FETCH_BYTES,
-    }
-    options |= {"auto_offset_reset": "earliest", "enable_auto_commit": False, "metrics_enabled": False}
+    """Records are only counted. The client is set for speed, as the daemon's is."""
+    options = TUNING | {"auto_offset_reset": "earliest", "enable_auto_commit": False}
     with KafkaConsumer(bootstrap_servers=bench.broker.address, **options) as consumer:
         consumer.assign(bench.broker.partitions(bench.topic))
         wall, cpu, count = time.perf_counter(), time.process_time(), 0

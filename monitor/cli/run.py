@@ -13,7 +13,8 @@ def command(config: ConfigFlag = None) -> None:
         raise InputError("the daemon does not run on Windows. Use Linux, or a container")
     # Until the daemon has handlers of its own, there is nothing to save and nothing to reload.
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
-    signal.signal(signal.SIGHUP, signal.SIG_IGN)
+    if hasattr(signal, "SIGHUP"):
+        signal.signal(signal.SIGHUP, signal.SIG_IGN)
     from ..service.daemon import run
 
     run(config or SETTINGS_FILE)

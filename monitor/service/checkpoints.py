@@ -18,13 +18,13 @@ from .scoring import RunningChart
 from .settings.kafka import KafkaSettings
 
 QUIET_SECONDS = 0.5  # between checkpoints, when nothing is coming in
-EVENT_SHARE = 0.1  # of the processor, at most, for checkpoints that an event brings forward
-BUSY_SHARE = 0.025  # the same while polls are full, when catching up matters more
+EVENT_CPU_SHARE = 0.1  # the most that checkpoints which an event brings forward may take
+BUSY_CPU_SHARE = 0.025  # the same while polls are full, when catching up matters more
 CONFIRM_SECONDS = 1.0  # how long a hand-over waits to see the last events committed
 
 
 class Checkpoints:
-    """A regular one is of all partitions. One that an event brings forward is of those that need it."""
+    """A regular checkpoint covers all partitions. An event brings one forward, for those with output."""
 
     def __init__(
         self,
@@ -41,7 +41,7 @@ class Checkpoints:
         self._settings, self._charts, self._registry = settings, charts, registry
         self._outbox, self._positions, self._writer, self._size = outbox, positions, writer, size
         self._last_at = self._whole_at = -math.inf
-        self._collecting = 0.0
+        self._collect_cpu_seconds = 0.0
         self._under_way: Mapping[Any, Any] = {}
 
     @property
@@ -70,10 +70,12 @@ class Checkpoints:
             return
         self.finish()
         regular = min(self._settings.checkpoint_seconds, QUIET_SECONDS if quiet else math.inf)
-        rest = (self._collecting + self._writer.cost) / (BUSY_SHARE if busy else EVENT_SHARE)
+        pause = (self._collect_cpu_seconds + self._writer.cpu_seconds) / (
+            BUSY_CPU_SHARE if busy else EVENT_CPU_SHARE
+        )
         if self._outbox.full or self.room <= 0 or time.monotonic() >= self._whole_at + regular:
             self._start(None)
-        elif self._outbox.urgent and time.monotonic() >= self._last_at + rest:
+        elif self._outbox.urgent and time.monotonic() >= self._last_at + pause:
             self._start(self._sources())
 
     def finish(self) -> None:
@@ -96,7 +98,7 @@ class Checkpoints:
         return TopicPartition(chart.topic, chart.streams.partition_of(origin.stream))
 
     def _sources(self) -> set[Any] | None:
-        """The partitions that the outbox's records came of; None if they cannot go without the others."""
+        """The partitions that the outbox's records came from; None if they cannot go without the others."""
         if not all(chart.streams.separable for chart in self._charts.values()):
             return None
         sources = set(map(self._source, self._outbox.origins))
@@ -115,7 +117,7 @@ class Checkpoints:
         if offsets:
             size = sum(record.size for some in (states, *outputs.values()) for record in some)
             self._size.collected(unread - self._positions.messages, len(states), size, whole=only is None)
-            self._collecting = time.thread_time() - began
+            self._collect_cpu_seconds = time.thread_time() - began
         if offsets or self._writer.unconfirmed.places:
             places = {partition: owned[partition].state_partition for partition in offsets}
             self._writer.commit(Checkpoint(self.membership, offsets, places, outputs, states))

@@ -48,14 +48,14 @@ log = structlog.get_logger()
 def run(path: Path) -> None:
     """Run until SIGTERM or SIGINT. Raises `InputError` if the settings do not allow a start."""
     configure_logs(load_settings(path).log)
-    # Compiling at the first message could outlast the group's patience. A reload may bring any kind of chart.
+    # Compiling at the first message could outlast the poll interval. A reload may bring any kind of chart.
     compile_loops(lambda notice: log.info("compiling", detail=notice))
     daemon = Daemon(Reloader(path))
     gc.freeze()  # modules and models stay, so the collector need not walk them again
     gc.set_threshold(GC_THRESHOLD)
     signal.signal(signal.SIGTERM, lambda *_: daemon.shutdown.request())
     signal.signal(signal.SIGINT, lambda *_: daemon.shutdown.request())
-    if hasattr(signal, "SIGHUP"):  # not on Windows, where only a changed file causes a reload
+    if hasattr(signal, "SIGHUP"):  # on Windows, only a changed file causes a reload
         signal.signal(signal.SIGHUP, lambda *_: daemon.reloader.ask())
     daemon.run()
 

@@ -13,8 +13,8 @@ from structlog.typing import EventDict, Processor, WrappedLogger
 from .settings.file import LogSettings
 
 WINDOW_SECONDS = 60.0
-LINES = {"info": 100}  # of one kind in a window, by level
-WARNINGS = 5
+MAX_LINES_BY_LEVEL = {"info": 100}  # of one kind in a window, by level
+DEFAULT_MAX_LINES = 5
 
 
 @dataclass
@@ -42,7 +42,7 @@ class RateLimit:
             window = self._windows.setdefault(kind, _LineCount(now))
             if now - window.opened >= WINDOW_SECONDS:
                 window.opened, window.lines = now, 0
-            if window.lines >= LINES.get(level, WARNINGS):
+            if window.lines >= MAX_LINES_BY_LEVEL.get(level, DEFAULT_MAX_LINES):
                 window.suppressed += 1
                 raise structlog.DropEvent
             window.lines += 1

@@ -32,7 +32,7 @@ class Outgoing(NamedTuple):
 
 
 class Origin(NamedTuple):
-    """What a record came of: a chart's stream, or a topic's partition."""
+    """What caused a record: a chart's stream, or a topic's partition."""
 
     name: str
     stream: str | None = None
@@ -71,10 +71,10 @@ class Outbox:
         facts = {"statistic": event.statistic, "value": event.value, "limit": event.limit}
         log.info(f"alarm {event.type}", chart=event.chart, stream=event.stream, **facts, id=event.id)
 
-    def reject(self, record: Record, why: Rejection, most: int) -> None:
-        """Forward a message as it came, but cut to `most` bytes, with its reason and origin as headers."""
+    def reject(self, record: Record, why: Rejection, max_bytes: int) -> None:
+        """Forward a message as it came, but cut to `max_bytes`, with its reason and origin as headers."""
         key = record.key and record.key[:MAX_KEY_BYTES]
-        value = record.value and record.value[: min(most, self._room)]
+        value = record.value and record.value[: min(max_bytes, self._room)]
         facts = {
             **why._asdict(),
             "detail": why.detail[:300],

@@ -1,4 +1,4 @@
-"""One spell of membership in the consumer group.
+"""One period of membership in the consumer group.
 
 Whatever goes wrong ends the session, and the next one restores everything from Kafka. So there is one way to
 recover, and it is the one that every start exercises.
@@ -176,17 +176,17 @@ class Session(ConsumerRebalanceListener):  # type: ignore[misc]
             self._install(self._restore)
         if self.settled and self._consumer.must_rejoin:
             self.checkpoints.commit_all()  # here, as a listener that waits for it holds up the heartbeats
-        most = max(1, self.checkpoints.room)
+        max_records = max(1, self.checkpoints.room)
         try:
-            polled = self._consumer.read(POLL_SECONDS, most)
+            polled = self._consumer.read(POLL_SECONDS, max_records)
         except errors.LogTruncationError as error:
             self._out_of_range({p: at and at.offset for p, at in error.divergent_offsets.items()})
         except errors.OffsetOutOfRangeError as error:
             self._out_of_range(dict.fromkeys(error.args[0]))
         else:
             self.positions.advance(polled)
-            return polled, most
-        return {}, most
+            return polled, max_records
+        return {}, max_records
 
     def _plan(self) -> None:
         """Go on in the partitions that have stayed here, and start to restore the others."""

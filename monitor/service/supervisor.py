@@ -14,11 +14,11 @@ from .scoring import RunningChart
 from .session import Session
 from .settings.kafka import KafkaSettings
 
-EVERY_SECONDS = 0.5
+UPDATE_SECONDS = 0.5
 REBALANCE_SECONDS = 5.0  # a shorter rebalance does not end readiness
 STALL_SECONDS = 60.0
 # Nothing expires soon after a start, or far behind: the stream's next message may be waiting in Kafka.
-EXPIRY_DELAY_SECONDS, EXPIRY_LAG = 3600.0, 20_000
+EXPIRY_DELAY_SECONDS, EXPIRY_MAX_LAG = 3600.0, 20_000
 
 log = structlog.get_logger()
 
@@ -37,7 +37,7 @@ class StallDetector:
             raise BrokerProblem("the broker has not answered for longer than the session timeout")
 
     def joining(self, now: float) -> None:
-        """A rebalance waits for the dead to time out, and for the living to commit."""
+        """A rebalance waits for dead members to time out, and for the others to commit."""
         self._joining_since, self._stuck = min(self._joining_since, now), {}
         timeouts = self._settings.session_timeout_seconds + self._settings.transaction_timeout_seconds
         if now - self._joining_since > STALL_SECONDS + timeouts:
@@ -135,7 +135,7 @@ class Supervisor:
             return
         self._scored_at = now
         if now >= self._due:
-            self._due = now + EVERY_SECONDS
+            self._due = now + UPDATE_SECONDS
             session.positions.pass_gaps()
             self._health.lag = lag = session.positions.lag()
             self._health.metrics.partitions.set(len(session.positions.owned))
@@ -149,5 +149,9 @@ class Supervisor:
         for chart in self._charts.values():
             after = chart.loaded.limits.expire_after_seconds
             behind = sum(count for partition, count in lag.items() if partition.topic == chart.topic)
-            if after and now - self._settled_since > min(after, EXPIRY_DELAY_SECONDS) and behind < EXPIRY_LAG:
+            if (
+                after
+                and now - self._settled_since > min(after, EXPIRY_DELAY_SECONDS)
+                and behind < EXPIRY_MAX_LAG
+            ):
                 chart.expire()

@@ -46,10 +46,14 @@ def write_settings(path, settings):
     return Path(path)
 
 
-def released(folder, commit="302c951"):
+def released(folder, commit="0fb2bae"):
     """The environment in which a `Daemon` is that of an earlier release, taken from git's history."""
+    program("cc")  # that release compiles its kernels when it first runs
     archive = subprocess.run(
-        [program("git"), "archive", commit, "src"], cwd=ROOT, capture_output=True, check=False
+        [program("git"), "archive", commit, "src", "monitor", "estimators", "thresholds"],
+        cwd=ROOT,
+        capture_output=True,
+        check=False,
     )
     if archive.returncode:
         pytest.skip(f"this copy of the repository does not have commit {commit}")

@@ -14,7 +14,7 @@ from ...ingest.messages.layouts.opening import Opener
 from .. import terminal
 from .producing import Destination, key_bytes
 
-LOOK_BACK = 20_000
+LOOK_BACK_MESSAGES = 20_000
 """Messages of each partition that are searched for the stream."""
 SEARCH_SECONDS = 20
 
@@ -76,17 +76,17 @@ def _partition(to: Destination, key: bytes, given: int | None) -> int:
             consumer.assign(partitions)
             starts, ends = consumer.beginning_offsets(partitions), consumer.end_offsets(partitions)
             for part in partitions:
-                consumer.seek(part, max(starts[part], ends[part] - LOOK_BACK))
+                consumer.seek(part, max(starts[part], ends[part] - LOOK_BACK_MESSAGES))
             deadline = time.monotonic() + SEARCH_SECONDS
             while time.monotonic() < deadline and any(consumer.position(p) < ends[p] for p in partitions):
                 for records in consumer.poll(100, max_records=5000).values():
-                    own = (
+                    of_stream = (
                         r
                         for r in records
                         if r.value not in (ACCEPT, UNDO_ACCEPT, RELEARN)
                         and (r.key in keys or key.decode() in streams_of(r.key, r.value))
                     )
-                    found = sorted([*found, *((r.timestamp, r.partition) for r in own)])[-1:]
+                    found = sorted([*found, *((r.timestamp, r.partition) for r in of_stream)])[-1:]
     except KafkaError as error:
         raise OSError(f"cannot send to {to.topic}: {explain(error, to.kafka)}") from error
     if not found:

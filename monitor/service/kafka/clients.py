@@ -11,7 +11,11 @@ from ..settings.kafka import KafkaSettings
 from .internals import AUTO_CREATE, CLOSE_FAILED_SOCKETS, force_close, new_network
 
 TIMEOUT_MS = 10_000
-_PATIENCE = {"bootstrap_timeout_ms": TIMEOUT_MS, "reconnect_backoff_max_ms": 2000, "retry_backoff_ms": 25}
+_RETRY_OPTIONS = {
+    "bootstrap_timeout_ms": TIMEOUT_MS,
+    "reconnect_backoff_max_ms": 2000,
+    "retry_backoff_ms": 25,
+}
 
 
 class BrokerProblem(Exception):
@@ -23,11 +27,11 @@ class _Causes(logging.Handler):
 
     def __init__(self) -> None:
         super().__init__()
-        self.seen: list[str] = []
+        self.errors: list[str] = []
 
     def emit(self, record: logging.LogRecord) -> None:
         arguments = record.args if isinstance(record.args, tuple) else ()
-        self.seen += [str(argument) for argument in arguments if isinstance(argument, Exception)]
+        self.errors += [str(argument) for argument in arguments if isinstance(argument, Exception)]
 
 
 def connect(client_type: type[Any], settings: KafkaSettings, **options: Any) -> Any:
@@ -40,11 +44,11 @@ def connect(client_type: type[Any], settings: KafkaSettings, **options: Any) -> 
 
     logger.addHandler(causes)
     try:
-        config = {**settings.client_options(), **_PATIENCE, **CLOSE_FAILED_SOCKETS, **options}
+        config = {**settings.client_options(), **_RETRY_OPTIONS, **CLOSE_FAILED_SOCKETS, **options}
         config |= settings.options_for(client_type)
         return client_type(**config, kafka_client=network)
     except Exception as error:
-        for cause in causes.seen:
+        for cause in causes.errors:
             error.add_note(cause)
         # A constructor that fails leaves its network thread running: one more on every retry.
         for opened in networks:

@@ -14,8 +14,8 @@ from .clients import TIMEOUT_MS, connected, explain
 from .ranges import stable_offsets
 from .topics import lacking_permission
 
-SHORTEST_PAUSE, LONGEST_PAUSE = 1.0, 5.0
-STALE_SECONDS = LONGEST_PAUSE + TIMEOUT_MS / 1000
+MIN_PAUSE_SECONDS, MAX_PAUSE_SECONDS = 1.0, 5.0
+STALE_SECONDS = MAX_PAUSE_SECONDS + TIMEOUT_MS / 1000
 
 
 class ClusterProbe:
@@ -65,7 +65,7 @@ class ClusterProbe:
             except Exception as error:
                 self.error = explain(error, self._settings)
                 self._failures += 1
-            time.sleep(min(0.1 * 2 ** min(self._failures, 10), LONGEST_PAUSE))
+            time.sleep(min(0.1 * 2 ** min(self._failures, 10), MAX_PAUSE_SECONDS))
 
     def _look(self, admin: Any) -> None:
         began = time.monotonic()
@@ -75,7 +75,7 @@ class ClusterProbe:
         with contextlib.suppress(errors.KafkaError):  # a partition has no leader just now
             self.ends = stable_offsets(admin, asked, 1000)
         # Thousands of partitions take a while to parse: keep that to a twentieth of the time.
-        time.sleep(min(max(SHORTEST_PAUSE, 20 * (time.monotonic() - began)), LONGEST_PAUSE))
+        time.sleep(min(max(MIN_PAUSE_SECONDS, 20 * (time.monotonic() - began)), MAX_PAUSE_SECONDS))
 
     def _note_topics(self, described: list[dict[str, Any]]) -> None:
         sizes, ids, unreadable = {}, {}, {}

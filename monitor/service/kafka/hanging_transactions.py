@@ -6,7 +6,7 @@ readers of committed records stop there for good. A marker goes missing:
 - on Kafka 4.3 and 4.4, where the partition has no leader just then, as during a restart (KAFKA-20734);
 - on any version, where the tail of a log is lost, as when a power cut takes every replica.
 
-Only a cluster of another version, with replicas that fail apart, may turn `abort_hanging_transactions` off.
+`abort_hanging_transactions` may be turned off only on another version, with replicas that fail independently.
 
 Any later marker of the same producer ends the transaction, so an empty one is run under its id. It is always
 aborted: the coordinator's last outcome need not be that of the transaction which hangs, and `transaction`
@@ -27,13 +27,13 @@ from ..settings.kafka import KafkaSettings
 from .clients import TIMEOUT_MS, connected, explain
 from .cluster_probe import ClusterProbe
 from .internals import EmptyTransaction, pending_offsets
-from .ranges import ABORT_SECONDS, end_offsets, patience, stable_offsets
+from .ranges import ABORT_SECONDS, end_offsets, max_blocked_seconds, stable_offsets
 from .transaction import is_transactional_id
 
 OFFSETS_TOPIC = "__consumer_offsets"
-SHORTEST_PAUSE, LONGEST_PAUSE = 2.0, 5.0
+MIN_PAUSE_SECONDS, MAX_PAUSE_SECONDS = 2.0, 5.0
 RETRY_SECONDS = 0.02
-UNDER_WAY = {"Ongoing", "PrepareCommit", "PrepareAbort", "PrepareEpochFence"}
+OPEN_STATES = {"Ongoing", "PrepareCommit", "PrepareAbort", "PrepareEpochFence"}
 
 log = structlog.get_logger()
 
@@ -51,7 +51,7 @@ class Stuck(NamedTuple):
 
 
 class TransactionWatcher:
-    """Every instance runs one, from a thread of its own. Two that abort one transaction do no harm."""
+    """Every instance runs one, from a thread of its written. Two that abort one transaction do no harm."""
 
     def __init__(self, settings: KafkaSettings, health: DaemonHealth, probe: ClusterProbe) -> None:
         self._settings, self._health, self._probe = settings, health, probe
@@ -75,7 +75,7 @@ class TransactionWatcher:
             if not self._probe.reachable:  # no transaction could end meanwhile
                 self._since = {}
                 self._report({}, ())
-            time.sleep(SHORTEST_PAUSE)
+            time.sleep(MIN_PAUSE_SECONDS)
 
     def _watch(self) -> None:
         with connected(KafkaAdminClient, self._settings, request_timeout_ms=TIMEOUT_MS) as admin:
@@ -84,32 +84,32 @@ class TransactionWatcher:
                 began = time.monotonic()
                 self.look(admin)
                 # A large group has many partitions: keep that to a fiftieth of the time.
-                time.sleep(min(max(SHORTEST_PAUSE, 50 * (time.monotonic() - began)), LONGEST_PAUSE))
+                time.sleep(min(max(MIN_PAUSE_SECONDS, 50 * (time.monotonic() - began)), MAX_PAUSE_SECONDS))
 
     def look(self, admin: Any) -> None:
         """Report what was stuck at the last look too, and abort what hangs."""
-        own = {
+        written = {
             TopicPartition(topic["name"], one["partition_index"])
-            for topic in admin.describe_topics(sorted(self._settings.own_topics))
+            for topic in admin.describe_topics(sorted(self._settings.written_topics))
             for one in topic["partitions"]
         }
         read = {partition for partition in self._probe.partitions if partition.topic in self._probe.sizes}
-        found, now = self._stuck(admin, own, read), time.monotonic()
+        found, now = self._stuck(admin, written, read), time.monotonic()
         ages = {one: now - self._since[one] for one in found & self._since.keys()}
         self._since = {one: self._since.get(one, now) for one in found}
         self._suspects = {one: rounds for one, rounds in self._suspects.items() if one in found}
-        self._report(ages, {OFFSETS_TOPIC, *(partition.topic for partition in own | read)})
-        ours = {one: age for one, age in ages.items() if one.partition in own or one.offset is None}
-        if ours and self._settings.abort_hanging_transactions:
+        self._report(ages, {OFFSETS_TOPIC, *(partition.topic for partition in written | read)})
+        abortable = {one: age for one, age in ages.items() if one.partition in written or one.offset is None}
+        if abortable and self._settings.abort_hanging_transactions:
             try:
-                for name, places in self._hanging(admin, ours).items():
-                    self._abort(admin, name, own, places)
+                for name, places in self._hanging(admin, abortable).items():
+                    self._abort(admin, name, written, places)
             except errors.KafkaError as error:
                 log.error("cannot abort a hanging transaction", cause=explain(error, self._settings))
                 self._suspects, self._reconnect = {}, True
 
-    def _stuck(self, admin: Any, own: set[Any], read: set[Any]) -> set[Stuck]:
-        ends = end_offsets(admin, own | read)
+    def _stuck(self, admin: Any, written: set[Any], read: set[Any]) -> set[Stuck]:
+        ends = end_offsets(admin, written | read)
         found = {Stuck(p, at) for p, at in stable_offsets(admin, ends).items() if at < ends[p]}
         try:
             pending = pending_offsets(admin, self._settings.group_id, read) if read else ()
@@ -134,29 +134,33 @@ class TransactionWatcher:
             if producers[one] is None and age > overdue:
                 names = self._next_suspects(one, group.values())
             elif listed := group.get(producers[one]):
-                ended = listed.state.value not in UNDER_WAY and _producer_at(admin, one) == listed.producer_id
+                ended = (
+                    listed.state.value not in OPEN_STATES and _producer_at(admin, one) == listed.producer_id
+                )
                 names = [listed.transactional_id] if ended or age > overdue else []
             for name in names:
                 hanging.setdefault(name, []).append(one)
         return hanging
 
     def _next_suspects(self, stuck: Stuck, group: Collection[Any]) -> list[str]:
-        """Without leave to read a topic, any of the group's producers could be the one. Each is tried once:
-        first those that last aborted, and then the rest, at the cost of a restore for those in use."""
+        """Without permission to read a topic, any of the group's producers is a suspect.
+
+        Each is tried once: first those that last aborted, then the rest, which costs those in use a restore.
+        """
         if stuck not in self._suspects:
             aborted = [one.transactional_id for one in group if one.state.value == "CompleteAbort"]
             rest = [one.transactional_id for one in group if one.state.value != "CompleteAbort"]
             self._suspects[stuck] = [names for names in (aborted, rest) if names]
         return self._suspects[stuck].pop(0) if self._suspects[stuck] else []
 
-    def _abort(self, admin: Any, name: str, own: set[Any], places: list[Stuck]) -> None:
+    def _abort(self, admin: Any, name: str, written: set[Any], places: list[Stuck]) -> None:
         """The markers go to every partition, as it may hang on more than were seen."""
         timeout = self._settings.transaction_timeout_seconds
         transaction = EmptyTransaction(admin, admin.describe_transactions([name])[name].coordinator_id, name)
         deadline = time.monotonic() + timeout
         for step in (
             partial(transaction.fence, int(1000 * timeout)),
-            partial(transaction.add_partitions, own),
+            partial(transaction.add_partitions, written),
             partial(transaction.add_offsets, self._settings.group_id),
             transaction.abort,
         ):
@@ -177,7 +181,7 @@ class TransactionWatcher:
         for one, age in ages.items():
             seconds[one.topic] = max(seconds[one.topic], age)
         self._health.stuck_seconds = seconds
-        held_up = sorted(topic for topic, age in seconds.items() if age > patience(self._settings))
+        held_up = sorted(topic for topic, age in seconds.items() if age > max_blocked_seconds(self._settings))
         if held_up != self._held_up:
             self._held_up = held_up
             text = f"A transaction stays open on {', '.join(held_up)}, and holds up its readers."

@@ -14,7 +14,7 @@ from ..settings.kafka import KafkaSettings
 from .clients import connected, explain
 
 CONNECT_MS, TOPIC_MS, DELIVERY_MS = 5000, 10_000, 30_000
-MOST_IN_FLIGHT_BYTES = 8 * 2**20  # kafka-python's own buffer has no bound
+MAX_IN_FLIGHT_BYTES = 8 * 2**20  # kafka-python's own buffer has no bound
 OPTIONS = {
     "bootstrap_timeout_ms": CONNECT_MS,
     "max_block_ms": TOPIC_MS,
@@ -39,7 +39,7 @@ class Sender:
         size = len(value) + 1000  # with the client's objects
         self._in_flight.append((self._producer.send(topic, value, key, partition=partition), size))
         self._bytes += size
-        while self._in_flight and (self._bytes > MOST_IN_FLIGHT_BYTES or self._in_flight[0][0].is_done):
+        while self._in_flight and (self._bytes > MAX_IN_FLIGHT_BYTES or self._in_flight[0][0].is_done):
             self._await_oldest()
 
     def finish(self) -> None:

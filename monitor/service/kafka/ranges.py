@@ -35,7 +35,7 @@ def _offsets(
     return {partition: at.offset for partition, at in found.items()}
 
 
-def patience(settings: KafkaSettings) -> float:
+def max_blocked_seconds(settings: KafkaSettings) -> float:
     """The seconds for which one of spcmon's transactions can hold up a partition."""
     return settings.transaction_timeout_seconds + ABORT_SECONDS + REPAIR_SECONDS
 
@@ -62,5 +62,5 @@ def read_ranges(
             consumer.pause(*(positions.keys() - left))
             if positions != before:
                 moved_at, before = time.monotonic(), positions
-            elif left and time.monotonic() - moved_at > patience(settings):
+            elif left and time.monotonic() - moved_at > max_blocked_seconds(settings):
                 raise BrokerProblem(f"topic {min(left).topic!r} is held up, as by an open transaction")

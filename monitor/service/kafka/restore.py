@@ -26,8 +26,8 @@ from .state import Mark, StateKey, StoredStream, read_state, state_partition, st
 from .unconfirmed import stored_copies, undelivered
 
 Streams = dict[tuple[str, str], StoredStream]
-"""By chart and stream. The partition's own parts are under `OWN`."""
-OWN = ("", "")
+"""By chart and stream. The partition's own parts are under `NO_STREAM`."""
+NO_STREAM = ("", "")
 
 log = structlog.get_logger()
 
@@ -63,14 +63,17 @@ def read_partitions(
                 state_partition(settings.group_id, partition, size),
                 {},
             )
-            own = streams.get(OWN, StoredStream()).parts
+            partition_parts = streams.get(NO_STREAM, StoredStream()).parts
             offset, mark, first = _resume_at(
-                partition, stored_offset(own), group.get(partition), probe.topic_ids.get(partition.topic, "")
+                partition,
+                stored_offset(partition_parts),
+                group.get(partition),
+                probe.topic_ids.get(partition.topic, ""),
             )
             restored[partition] = found = RestoredPartition(
                 Position(offset or 0, place, mark), streams, first
             )
-            copies[partition], found.unconfirmed_parts = stored_copies(own)
+            copies[partition], found.unconfirmed_parts = stored_copies(partition_parts)
             if offset is None:
                 fresh.append(partition)
         skipping = [
@@ -80,7 +83,7 @@ def read_partitions(
             restored[partition].position.offset = offset
         for partition, records in undelivered(settings, admin, copies, abandoned).items():
             restored[partition].undelivered = records
-            restored[partition].streams.pop(OWN, None)
+            restored[partition].streams.pop(NO_STREAM, None)
     return restored
 
 
@@ -116,11 +119,11 @@ def _resume_at(
 ) -> tuple[int | None, Mark | None, bool]:
     """The offset, or None for a fresh start; the mark that goes with it; and whether it must be stored."""
     mark = Mark.decode(stored.metadata) if stored else None
-    theirs = Mark.decode(group.metadata) if group else None
+    group_mark = Mark.decode(group.metadata) if group else None
     if stored is None:
-        return group and group.offset, theirs, True
+        return group and group.offset, group_mark, True
     facts = {**partition._asdict(), "stored_offset": stored.offset, "group_offset": group and group.offset}
-    if group and (theirs is None or theirs.offset not in (None, group.offset)):
+    if group and (group_mark is None or group_mark.offset not in (None, group.offset)):
         log.warning("the group's offset was set by hand", **facts)
         return group.offset, mark, True
     if mark and topic_id and mark.topic_id not in ("", topic_id):
@@ -140,7 +143,7 @@ def _skips_history(
 ) -> bool:
     """With `start = "latest"`, but only in a partition that was there at the group's first start."""
     oldest = TopicPartition(partition.topic, 0)
-    at = stored_offset(stored[oldest][1].get(OWN, StoredStream()).parts) if oldest in stored else None
+    at = stored_offset(stored[oldest][1].get(NO_STREAM, StoredStream()).parts) if oldest in stored else None
     mark = Mark.decode(at.metadata) if at else marks.get(oldest)
     known = min(probe.first_sizes.get(partition.topic, 0), mark.partitions if mark else 2**31)
     return settings.start == "latest" and bool(partition.partition < known)

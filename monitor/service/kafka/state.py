@@ -35,8 +35,8 @@ class StateKey(NamedTuple):
     part: str
 
     @classmethod
-    def own(cls, group: str, partition: Any, part: str) -> Self:
-        """The key of a part of the partition's own."""
+    def of_partition(cls, group: str, partition: Any, part: str) -> Self:
+        """The key of a part that belongs to the partition, and to no stream."""
         return cls(group, partition.topic, partition.partition, "", "", part)
 
     def encode(self) -> bytes:

@@ -17,9 +17,9 @@ STATE_SEGMENTS: tuple[dict[str, str], ...] = (
     {"segment.bytes": str(50 * 2**20), "segment.ms": str(4 * 3600 * 1000)},
     {},
 )
-REFUSED_CONFIG = (errors.PolicyViolationError, errors.InvalidConfigurationError, errors.InvalidRequestError)
+CONFIG_ERRORS = (errors.PolicyViolationError, errors.InvalidConfigurationError, errors.InvalidRequestError)
 MIN_STATE_RECORD_BYTES = 600_000  # the engine's parts are under 512 KiB
-USUAL_RECORD_BYTES = 1_000_000
+DEFAULT_RECORD_BYTES = 1_000_000
 
 log = structlog.get_logger()
 
@@ -49,7 +49,7 @@ def prepare_topics(settings: KafkaSettings) -> int:
         admin.wait_for_topics(list(wanted), TIMEOUT_MS)
         configs = {name: _config(admin, name) for name in wanted}
     _check(configs, settings)
-    return min(int(config.get("max.message.bytes", USUAL_RECORD_BYTES)) for config in configs.values())
+    return min(int(config.get("max.message.bytes", DEFAULT_RECORD_BYTES)) for config in configs.values())
 
 
 def lacking_permission(topic: dict[str, Any], operations: list[str]) -> str | None:
@@ -76,7 +76,7 @@ def _create(admin: Any, name: str, specs: list[dict[str, Any]], replicas: int | 
         how = "".join(f", with {key}={value}" for key, value in list(spec["configs"].items())[:1])
         raise BrokerProblem(f"missing permission: Create on topic {name!r}. Or create it{how}") from error
     except errors.BrokerResponseError as error:
-        if not (specs[1:] and isinstance(error, REFUSED_CONFIG)):
+        if not (specs[1:] and isinstance(error, CONFIG_ERRORS)):
             raise BrokerProblem(f"cannot create topic {name!r}: {error}") from error
         _create(admin, name, specs[1:], replicas)
     admin.wait_for_topics([name], TIMEOUT_MS)
@@ -96,7 +96,7 @@ def _check(configs: dict[str, dict[str, str]], settings: KafkaSettings) -> None:
     state, events, rejected = settings.state_topic, settings.events_topic, settings.rejected_topic
     if configs[state].get("cleanup.policy", "compact") != "compact":
         raise BrokerProblem(f"topic {state!r} needs cleanup.policy=compact, or Kafka will delete checkpoints")
-    if int(configs[state].get("max.message.bytes", USUAL_RECORD_BYTES)) < MIN_STATE_RECORD_BYTES:
+    if int(configs[state].get("max.message.bytes", DEFAULT_RECORD_BYTES)) < MIN_STATE_RECORD_BYTES:
         raise BrokerProblem(f"topic {state!r} needs max.message.bytes of {MIN_STATE_RECORD_BYTES} or more")
     if "compact" in configs[events].get("cleanup.policy", ""):
         raise BrokerProblem(

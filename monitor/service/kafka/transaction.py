@@ -23,13 +23,14 @@ from ..settings.kafka import KafkaSettings
 from ..shutdown import Shutdown, in_background
 from .clients import TIMEOUT_MS, close, connect
 from .internals import AUTO_CREATE
-from .ranges import patience, stable_offsets
+from .ranges import max_blocked_seconds, stable_offsets
 from .state import StateKey, offset_record
 from .unconfirmed import Sent, Unconfirmed
 
 BATCH_BYTES = 256 * 2**10
 FLUSH_BYTES = 4 * 2**20
-LOOKS = (0.005, 0.02, 0.05)  # seconds before each look at the stable offsets, as markers follow the commit
+# Before each request for the stable offsets, as a transaction's markers are written after its commit.
+CONFIRM_PAUSES_SECONDS = (0.005, 0.02, 0.05)
 
 
 def new_transactional_id(group: str) -> str:
@@ -65,8 +66,8 @@ class TransactionWriter:
         shutdown: Shutdown,
         metrics: DaemonMetrics,
     ) -> None:
-        self.seconds = self.cost = 0.0
-        """What the last one took, by the clock and of the processor."""
+        self.seconds = self.cpu_seconds = 0.0
+        """The wall time and the CPU time of the last commit."""
         self.in_doubt = False
         """Whether the last one may still be open somewhere. If so, its id must never be used again: the
         next commit would pass its outcome on to it."""
@@ -100,7 +101,7 @@ class TransactionWriter:
             close(self._admin)
 
     def commit(self, checkpoint: Checkpoint) -> None:
-        """Start to. One without offsets only looks for what can be confirmed."""
+        """Start the commit. A checkpoint without offsets only confirms what earlier ones sent."""
         self.finish()
         self.in_doubt, self._deadline = bool(checkpoint.offsets), time.monotonic() + self._timeout
         self._pending = in_background(partial(self._run, checkpoint), "spcmon-checkpoint")
@@ -122,12 +123,12 @@ class TransactionWriter:
 
     def await_stable_state(self) -> None:
         """Wait until the last checkpoint's state can no longer be aborted without fencing this writer."""
-        deadline = time.monotonic() + patience(self._settings)
+        deadline = time.monotonic() + max_blocked_seconds(self._settings)
         ask = partial(stable_offsets, self._admin, self._last_state)
         while any(at <= self._last_state[p] for p, at in self._shutdown.call(ask, "finding offsets").items()):
             if time.monotonic() > deadline:
                 raise TimeoutError("timed out waiting for a checkpoint to become readable")
-            time.sleep(LOOKS[1])
+            time.sleep(CONFIRM_PAUSES_SECONDS[1])
 
     def _run(self, checkpoint: Checkpoint) -> None:
         began, began_cpu = time.monotonic(), time.thread_time()
@@ -136,21 +137,21 @@ class TransactionWriter:
             self.in_doubt, self.seconds = False, time.monotonic() - began
             self._metrics.checkpoints.inc()
             self._metrics.checkpoint_seconds.inc(self.seconds)
-        for pause in LOOKS:
+        for pause in CONFIRM_PAUSES_SECONDS:
             if places := self.unconfirmed.places:
                 time.sleep(pause)
                 try:
                     self.unconfirmed.confirm(stable_offsets(self._admin, places, 500))
                 except errors.KafkaError:  # a partition has no leader just now
                     break
-        self.cost = time.thread_time() - began_cpu
+        self.cpu_seconds = time.thread_time() - began_cpu
 
     def _transact(self, checkpoint: Checkpoint) -> None:
         producer = self._producer
         producer.begin_transaction()
         try:
             self._send_outputs(checkpoint.outputs)
-            checkpoint.states += self._own_records(checkpoint)
+            checkpoint.states += self._partition_records(checkpoint)
             self._last_state = {at.topic_partition: at.offset for at in self._send(checkpoint.states)}
             # The broker refuses these unless the membership is of the group's present generation. That
             # fences an instance that was frozen or cut off, and whose partitions have gone to another.
@@ -169,11 +170,11 @@ class TransactionWriter:
             sent = [Sent(r.topic, r.value, r.key, r.headers, at.partition, at.offset) for r, at in pairs]
             self.unconfirmed.add(source, sent)
 
-    def _own_records(self, checkpoint: Checkpoint) -> list[Outgoing]:
+    def _partition_records(self, checkpoint: Checkpoint) -> list[Outgoing]:
         """The parts of each partition's state that belong to no stream."""
         group, topic = self._settings.group_id, self._settings.state_topic
         return [
-            Outgoing(topic, value, StateKey.own(group, source, part).encode(), None, place)
+            Outgoing(topic, value, StateKey.of_partition(group, source, part).encode(), None, place)
             for source, place in checkpoint.state_partitions.items()
             for part, value in [*self.unconfirmed.changes(source), offset_record(checkpoint.offsets[source])]
         ]

@@ -23,7 +23,7 @@ from .ranges import end_offsets, first_offsets, read_ranges
 from .state import UNCONFIRMED
 
 PART_BYTES = 500_000
-MOST_BYTES = 2 * 2**20  # of earlier checkpoints, for one partition: each later one writes them all again
+MAX_COPY_BYTES = 2 * 2**20  # for each partition, as every checkpoint writes its earlier copies again
 
 log = structlog.get_logger()
 
@@ -46,7 +46,7 @@ class Sent(msgspec.Struct, array_like=True):
 
 
 class Unconfirmed:
-    """By the partition whose messages they came of. Not thread-safe."""
+    """The copies, by the input partition whose messages caused them. Not thread-safe."""
 
     def __init__(self, events_topic: str) -> None:
         self.outdated: set[Any] = set()
@@ -67,7 +67,7 @@ class Unconfirmed:
     def _bounded(self, sent: list[Sent]) -> list[Sent]:
         """While another program's transaction stays open, nothing is confirmed. Scoring must go on then, so
         the oldest copies are given up, those of rejected messages first."""
-        excess, dropped = sum(one.record.size for one in sent) - MOST_BYTES, set()
+        excess, dropped = sum(one.record.size for one in sent) - MAX_COPY_BYTES, set()
         for index in sorted(range(len(sent)), key=lambda index: sent[index].topic == self._events_topic):
             if excess <= 0:
                 break
@@ -123,23 +123,23 @@ def stored_copies(parts: Mapping[str, bytes]) -> tuple[list[Sent], int]:
 def undelivered(
     settings: KafkaSettings, admin: Any, copies: Mapping[Any, list[Sent]], abandoned: Callable[[], bool]
 ) -> dict[Any, list[Outgoing]]:
-    """Those that cannot be read back as committed. Without leave to read a topic, that is all of its."""
+    """Those that cannot be read back as committed. Of a topic that may not be read, that is every one."""
     by_topic: dict[str, dict[tuple[Any, int], Sent]] = defaultdict(dict)
     for sent in copies.values():
         for one in sent:
             by_topic[one.topic][one.place, one.offset] = one
-    seen = set()
+    committed = set()
     for topic, expected in by_topic.items():
         try:
             for place, records in read_ranges(settings, _ranges(admin, expected), abandoned):
                 for record in records:
                     copy = expected.get((place, record.offset))
                     if copy and (copy.key, copy.value) == (record.key, record.value):
-                        seen.add((place, record.offset))
+                        committed.add((place, record.offset))
         except (errors.AuthorizationError, errors.UnknownTopicOrPartitionError, BrokerProblem) as error:
             log.warning("cannot read back what was last sent", topic=topic, cause=str(error))
     return {
-        source: [one.record for one in sent if (one.place, one.offset) not in seen]
+        source: [one.record for one in sent if (one.place, one.offset) not in committed]
         for source, sent in copies.items()
     }
 

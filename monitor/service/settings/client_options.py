@@ -2,7 +2,7 @@
 
 from typing import Any
 
-OWN_SETTINGS = {
+SETTING_FOR_OPTION = {
     "bootstrap_servers": "bootstrap_servers",
     "client_id": "client_id",
     "group_id": "group_id",
@@ -10,7 +10,7 @@ OWN_SETTINGS = {
     "session_timeout_ms": "session_timeout_seconds",
     "transaction_timeout_ms": "transaction_timeout_seconds",
 }
-FIXED = {
+FIXED_OPTIONS = {
     "acks",
     "allow_auto_create_topics",
     "api_version",
@@ -29,7 +29,7 @@ FIXED = {
     "value_deserializer",
     "value_serializer",
 }
-KERBEROS = {"sasl_kerberos_name", "sasl_kerberos_domain_name"}
+KERBEROS_OPTIONS = {"sasl_kerberos_name", "sasl_kerberos_domain_name"}
 CODECS = ("gzip", "snappy", "lz4", "zstd")
 
 
@@ -45,10 +45,12 @@ def check_options(options: dict[str, Any]) -> dict[str, Any]:
             raise ValueError(
                 f"{name} is no option of kafka-python, whose names have _ where Java's have a dot"
             )
-        if name in OWN_SETTINGS or (name.startswith(("sasl_", "ssl_")) and name not in KERBEROS):
-            raise ValueError(f"{name} is set by {OWN_SETTINGS.get(name, 'its own key')} under [kafka]")
+        if name in SETTING_FOR_OPTION or (
+            name.startswith(("sasl_", "ssl_")) and name not in KERBEROS_OPTIONS
+        ):
+            raise ValueError(f"{name} is set by {SETTING_FOR_OPTION.get(name, 'its own key')} under [kafka]")
         default = 0 if name.endswith("_bytes") else defaults[name]
-        if name in FIXED or not isinstance(default, int | float | str | None):
+        if name in FIXED_OPTIONS or not isinstance(default, int | float | str | None):
             raise ValueError(f"{name} cannot be changed")
         if not isinstance(value, int | float | str) or _kind(value) != _kind(default):
             raise ValueError(f"{name} must be {_kind(default)}")
@@ -58,10 +60,6 @@ def check_options(options: dict[str, Any]) -> dict[str, Any]:
 
 
 def _kind(value: object) -> str:
-    return (
-        "true or false"
-        if isinstance(value, bool)
-        else "a number"
-        if isinstance(value, int | float)
-        else "text"
-    )
+    if isinstance(value, bool):
+        return "true or false"
+    return "a number" if isinstance(value, int | float) else "text"

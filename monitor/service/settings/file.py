@@ -135,8 +135,10 @@ class Settings(BaseSettings):
         name, count = Counter(chart.name for chart in self.chart).most_common(1)[0]
         if count > 1:
             raise ValueError(f"{count} charts are named {name!r}")
-        if own := [chart for chart in self.chart if chart.topic in self.kafka.own_topics]:
-            raise ValueError(f"chart {own[0].name!r} reads {own[0].topic}, which spcmon itself writes")
+        if circular := [chart for chart in self.chart if chart.topic in self.kafka.written_topics]:
+            raise ValueError(
+                f"chart {circular[0].name!r} reads {circular[0].topic}, which spcmon itself writes"
+            )
         return self
 
 

@@ -114,7 +114,7 @@ class KafkaSettings(BaseSettings):
 
     @model_validator(mode="after")
     def _coherent(self) -> Self:
-        if len(self.own_topics) < 3:
+        if len(self.written_topics) < 3:
             raise ValueError("events_topic, rejected_topic and state_topic must be three different topics")
         for prefix in ("sasl", "ssl"):
             given = [name for name in self._given() if name.startswith(prefix)]
@@ -156,7 +156,7 @@ class KafkaSettings(BaseSettings):
             raise ValueError(f"{idle[0]} has no effect with this {mechanism} login")
 
     @property
-    def own_topics(self) -> set[str]:
+    def written_topics(self) -> set[str]:
         return {self.events_topic, self.rejected_topic, self.state_topic}
 
     def client_options(self) -> dict[str, Any]:

@@ -27,7 +27,7 @@ class ChartReading:
 class LoadedChart:
     settings: ChartSettings
     limits: LimitSettings
-    """Those of `[limits]`, under the chart's own."""
+    """Those of `[limits]`, unless the chart overrides them."""
     models: Models
     version: str
     reading: ChartReading = field(default_factory=ChartReading)
@@ -54,8 +54,8 @@ def load_chart(chart: ChartSettings, limits: LimitSettings, before: LoadedChart 
         reading = _reading(chart, models)
     except InputError as error:
         raise InputError(f"chart {chart.name!r}: {error}") from error
-    own = chart.model_dump(include={"max_streams", "expire_after_seconds"}, exclude_none=True)
-    return LoadedChart(chart, limits.model_copy(update=own), models, _version(models), reading)
+    overrides = chart.model_dump(include={"max_streams", "expire_after_seconds"}, exclude_none=True)
+    return LoadedChart(chart, limits.model_copy(update=overrides), models, _version(models), reading)
 
 
 def _reading(chart: ChartSettings, models: Models) -> ChartReading:

@@ -12,8 +12,8 @@ from ...core.errors import InputError
 from .file import ChartSettings, LimitSettings, Settings, load_settings
 from .models import LoadedChart, load_chart
 
-LOOK_SECONDS = 1.0
-STILL_SECONDS = 0.2  # a file must stay unchanged this long, or it may be half written
+CHECK_SECONDS = 1.0
+SETTLE_SECONDS = 0.2  # a file must stay unchanged this long, or it may be half written
 
 Stamp = tuple[object, ...]
 
@@ -32,9 +32,9 @@ class Reloader:
 
     def __init__(self, path: Path) -> None:
         self.path = path
-        own = _stamp([path])
+        settings_stamp = _stamp([path])
         self.settings = self._latest = load_settings(path)
-        self._seen = (own, self._look()[1])
+        self._loaded_stamps = (settings_stamp, self._file_stamps()[1])
         self._stamps: dict[str, Stamp] = {}
         self._charts: dict[str, LoadedChart] = {}
         self._charts = {chart.name: self._load(chart, self.settings.limits) for chart in self.settings.chart}
@@ -57,30 +57,30 @@ class Reloader:
         return None if self._done.empty() else self._done.get()
 
     def _watch(self) -> None:
-        looked = time.monotonic()
+        checked_at = time.monotonic()
         while True:
-            time.sleep(STILL_SECONDS)
-            if self._asked or time.monotonic() - looked >= LOOK_SECONDS:
-                looked = time.monotonic()
+            time.sleep(SETTLE_SECONDS)
+            if self._asked or time.monotonic() - checked_at >= CHECK_SECONDS:
+                checked_at = time.monotonic()
                 if reload := self.check():
                     self._done.put(reload)
 
     def check(self) -> Reload | None:
         """Reload if asked to, or if a file has changed and is now at rest."""
-        now = self._look()
+        stamps = self._file_stamps()
         if self._asked:
             self._asked = False
             self._stamps.clear()
-        elif now == self._seen:
+        elif stamps == self._loaded_stamps:
             return None
         else:
-            time.sleep(STILL_SECONDS)
-            if self._look() != now:
+            time.sleep(SETTLE_SECONDS)
+            if self._file_stamps() != stamps:
                 return None
-        self._seen = now
+        self._loaded_stamps = stamps
         try:
             self._latest = load_settings(self.path)
-            self._seen = (now[0], self._look()[1])
+            self._loaded_stamps = (stamps[0], self._file_stamps()[1])
             return self._reload(self._latest)
         except Exception as error:  # whatever it is, the watch goes on
             return Reload(self.charts, [str(error) or repr(error)], [])
@@ -97,7 +97,7 @@ class Reloader:
         if errors:  # a chart that failed may be a running one under a new name, so remove none
             charts = {**self._charts, **charts}
         self._charts = charts
-        return Reload(self.charts, errors, _fixed_changes(self.settings, settings))
+        return Reload(self.charts, errors, _needing_restart(self.settings, settings))
 
     def _load(self, chart: ChartSettings, limits: LimitSettings) -> LoadedChart:
         stamp = (chart, limits, _stamp(_files(chart)))
@@ -107,11 +107,11 @@ class Reloader:
         self._stamps[chart.name] = stamp
         return loaded
 
-    def _look(self) -> tuple[Stamp, Stamp]:
+    def _file_stamps(self) -> tuple[Stamp, Stamp]:
         return _stamp([self.path]), _stamp(file for chart in self._latest.chart for file in _files(chart))
 
 
-def _fixed_changes(old: Settings, new: Settings) -> list[str]:
+def _needing_restart(old: Settings, new: Settings) -> list[str]:
     changed = [
         f"{table}.{key}"
         for table in ("kafka", "http", "log")
@@ -138,7 +138,8 @@ def _stamp(files: Iterable[Path | str]) -> Stamp:
     for file in files:
         try:
             found = os.stat(file)  # noqa: PTH116
-            stamps.append((file, found.st_dev, found.st_ino, found.st_size, found.st_ctime_ns))
+            times = found.st_ctime_ns, found.st_mtime_ns  # on Windows, the first is the time of creation
+            stamps.append((file, found.st_dev, found.st_ino, found.st_size, *times))
         except (OSError, ValueError):
             stamps.append(file)
     return tuple(stamps)

@@ -22,8 +22,8 @@ from ...core.http import NoRedirects
 
 TIMEOUT_SECONDS = 5.0
 RETRY_SECONDS = 2.0  # every connection of every client asks, so a failure is remembered this long
-RENEW_AFTER = 0.5  # of a token's life, so that a connection always gets one with time left
-MOST_BYTES = 2**20
+RENEW_AFTER_SHARE = 0.5  # of a token's life, so that a connection always gets one with time left
+MAX_ANSWER_BYTES = 2**20
 
 
 class NoToken(errors.KafkaError):  # type: ignore[misc]
@@ -125,7 +125,7 @@ class EndpointTokens(TokenProvider):
         )
         try:
             with opener.open(request, timeout=TIMEOUT_SECONDS) as response:
-                grant = msgspec.json.decode(response.read(MOST_BYTES), type=_Grant, strict=False)
+                grant = msgspec.json.decode(response.read(MAX_ANSWER_BYTES), type=_Grant, strict=False)
         except urllib.error.HTTPError as error:
             error.close()
             raise NoToken(
@@ -159,7 +159,7 @@ class _TokenCache:
             if (now := time.monotonic()) >= entry.ask_at:
                 try:
                     entry.token, seconds = fetch()
-                    entry.expires_at, entry.ask_at = now + seconds, now + RENEW_AFTER * seconds
+                    entry.expires_at, entry.ask_at = now + seconds, now + RENEW_AFTER_SHARE * seconds
                     return entry.token
                 except NoToken as error:
                     entry.ask_at, entry.failure = time.monotonic() + RETRY_SECONDS, error.args[0]

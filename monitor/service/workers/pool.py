@@ -24,6 +24,11 @@ T = TypeVar("T")
 Job = tuple[Future[Any], Callable[..., Any], tuple[Any, ...], dict[str, Any]]
 
 IDLE_SECONDS = 300.0
+# A worker has a process group of its own, out of reach of the terminal's Ctrl-C. On Windows that is a flag.
+if sys.platform == "win32":
+    _CREATION_FLAGS = subprocess.CREATE_NEW_PROCESS_GROUP | subprocess.BELOW_NORMAL_PRIORITY_CLASS
+else:
+    _CREATION_FLAGS = 0
 
 log = structlog.get_logger()
 
@@ -97,7 +102,8 @@ class _Worker:
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             env={**os.environ, "PYTHONPATH": os.pathsep.join(filter(None, sys.path))},
-            process_group=0,  # out of reach of the terminal's Ctrl-C
+            process_group=0,
+            creationflags=_CREATION_FLAGS,
         )
         assert process.stdin and process.stdout
         pickle.dump(request, process.stdin)

@@ -4,15 +4,15 @@ import os
 import pickle
 import queue
 import signal
-import sys
 import threading
 import warnings
+from typing import BinaryIO
 
 
-def _listen(requests: "queue.SimpleQueue[bytes]") -> None:
+def _listen(pipe: BinaryIO, requests: "queue.SimpleQueue[bytes]") -> None:
     try:
         while True:
-            requests.put(pickle.load(sys.stdin.buffer))
+            requests.put(pickle.load(pipe))
     finally:
         os._exit(0)
 
@@ -30,10 +30,12 @@ def main() -> None:
         signal.signal(signal.SIGHUP, signal.SIG_IGN)
         os.nice(5)  # scoring comes first
     warnings.simplefilter("ignore")  # what matters in a fit is in its findings
-    answers = os.fdopen(os.dup(1), "wb")
-    os.dup2(2, 1)  # so that a library's print cannot garble an answer
+    # The pipes leave the standard streams, so that no library can print into one, or block on the other.
+    pipe, answers = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    os.dup2(2, 1)
     requests: queue.SimpleQueue[bytes] = queue.SimpleQueue()
-    threading.Thread(target=_listen, args=(requests,), daemon=True).start()
+    threading.Thread(target=_listen, args=(pipe, requests), daemon=True).start()
     while True:
         pickle.dump(_answer(requests.get()), answers)
         answers.flush()

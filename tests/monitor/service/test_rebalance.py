@@ -74,25 +74,26 @@ def test_a_restore_may_outlast_the_poll_interval_and_holds_up_no_other_stream(ri
     assert not stays.logged("scoring stopped")
 
 
-def test_the_first_release_hands_over_in_mid_stream_and_can_take_back(rig, tmp_path_factory):
+def test_the_last_release_shares_a_group_and_hands_over_in_mid_alarm(rig, tmp_path_factory):
     environment = released(tmp_path_factory.mktemp("release"))
     model = fitted_by(environment, rig.folder / "plant.json")
     rig.create_topic(12)
     old = rig.start(env=environment)
-    assert not old.scrape().series("uncommitted_seconds")
     send_rows(rig, 0, 35)
-    old.wait_total("observations_total", 12 * 35)
+    assert old.wait_total("observations_total", 12 * 35).total("alarm_active")
     new = rig.start(ready=False)
     for row in range(35, 60, 5):
         send_rows(rig, row, row + 5)
     shares([old, new], [6, 6])
     send_rows(rig, 60, 73)
+    rig.wait_committed(new)
+    assert old.scrape().total("alarm_active")
     old.stop()
     send_rows(rig, 73, 100)
     new.wait_total("observations_total", 12 * 100)
     new.stop()
     send_rows(rig, 100, 120)
-    old = rig.start(env=environment)
+    old = rig.start(env=environment)  # a rollback
     rig.wait_committed(old)
     assert old.scrape().by("stream", "observations_total") == dict.fromkeys(STREAMS, 120)
     assert rig.events() == replayed(DATA, models=model) != []

@@ -117,7 +117,7 @@ def main(fate, places, *arguments):
         from spcmon.monitor.service.kafka import hanging_transactions as watcher
 
         # The test broker looks for timeouts twice a second, so the daemon can be as quick.
-        watcher.ABORT_SECONDS, watcher.SHORTEST_PAUSE, watcher.LONGEST_PAUSE = 1.0, 0.3, 0.3
+        watcher.ABORT_SECONDS, watcher.MIN_PAUSE_SECONDS, watcher.MAX_PAUSE_SECONDS = 1.0, 0.3, 0.3
     if fate == "stopped":
         _stop_in_a_repair()
     elif fate != "intact":

@@ -109,7 +109,7 @@ def test_one_that_is_under_way_or_not_the_groups_is_reported_and_left_alone(
     settings = KafkaSettings(**Rig(broker, tmp_path).kafka, abort_hanging_transactions=switch)
     events, state = broker.create_topic(settings.events_topic), broker.create_topic(settings.state_topic)
     elsewhere = broker.create_topic()
-    monkeypatch.setattr(hanging_transactions, "patience", lambda settings: 0)
+    monkeypatch.setattr(hanging_transactions, "max_blocked_seconds", lambda settings: 0)
     watcher = hanging_transactions.TransactionWatcher(settings, health, ClusterProbe(settings))
     with (
         unverified(broker),

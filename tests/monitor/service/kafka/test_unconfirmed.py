@@ -1,6 +1,6 @@
 from kafka import TopicPartition
 
-from spcmon.monitor.service.kafka.unconfirmed import MOST_BYTES, Sent, Unconfirmed, stored_copies
+from spcmon.monitor.service.kafka.unconfirmed import MAX_COPY_BYTES, Sent, Unconfirmed, stored_copies
 
 SOURCE = TopicPartition("plant", 0)
 
@@ -35,4 +35,4 @@ def test_copies_that_are_never_confirmed_take_bounded_room_and_events_are_kept_l
         unconfirmed.add(SOURCE, [sent("events", offset), sent("rejected", offset, 200_000)])
     kept = store(unconfirmed, {})
     assert [one.offset for one in kept if one.topic == "events"] == list(range(40))
-    assert sum(len(one.value) for one in kept[:-2]) <= MOST_BYTES and kept[-1].offset == 39
+    assert sum(len(one.value) for one in kept[:-2]) <= MAX_COPY_BYTES and kept[-1].offset == 39
