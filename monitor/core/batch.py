@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from enum import Enum
 from functools import cached_property
-from typing import Any, Literal, Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -19,9 +19,7 @@ DEFAULT_STREAM = "default"
 """The stream of a log without a stream column, and of a message without a key."""
 
 DEFAULT_SUBGROUP_SIZE = 5
-"""How many single lifetimes make a subgroup, where no option says."""
-
-Form = Literal["rows", "subgroups"]
+"""How many single values make a subgroup, where no option says."""
 
 # The optional per-row arrays of a batch, and what stands in where only some batches have one.
 OPTIONAL: dict[str, Any] = {
@@ -128,10 +126,6 @@ class Inputs:
             return "lifetimes" if self.of_lifetimes else "subgroups of measurements"
         return "sensors" if self.of_sensors else listing(self.columns)
 
-    @property
-    def form(self) -> Form:
-        return "subgroups" if self.in_subgroups else "rows"
-
 
 @dataclass(frozen=True, eq=False)
 class Batch:
@@ -148,13 +142,13 @@ class Batch:
     values: FloatArray
     """(rows, width), finite or NaN. Sensor rows: NaN is missing. Subgroups: NaN pads, and is no unit."""
     columns: tuple[str, ...] = ()
-    """The sensor in each column of `values`. Empty for subgroups."""
+    """The name of each column of `values`. Empty for subgroups."""
     received: FloatArray | None = None
     """The Kafka record's timestamp, which stands in for a missing `time`."""
     censored: BoolArray | None = None
     """Subgroups: shaped as `values`, true for a unit that was still running."""
     single: BoolArray | None = None
-    """Subgroups: true where the row is one lifetime, in column 0, still to be gathered."""
+    """Subgroups: true where the row is one value, in column 0, still to be gathered."""
     mode: NDArray[np.object_] | None = None
     """The operating mode as text, from `mode_label`; "" where there is none."""
     relearn: BoolArray | None = None

@@ -38,7 +38,7 @@ def open_json_lines(
         return _long_table(lines, layout, request) or TagFile(lines, layout, request)
     nested = nested_sensors(lines.documents, () if request.inputs.discover else request.inputs.columns)
     message_form = _has_message_form(lines.documents, request)
-    if nested and request.inputs.form == "rows" and not message_form:
+    if nested and request.inputs.of_sensors and not message_form:
         raise InputError(
             f"{text.source.name}: the numbers are inside the field {nested}. If it holds a row, give "
             f"--layout list={nested}. `spcmon peek` shows the paths that a layout can name"
@@ -46,7 +46,7 @@ def open_json_lines(
     if message_form or lines.is_dump:
         return MessageFile(lines, request)
     flat = _table(lines, request)
-    if request.aligning and request.inputs.form == "rows" and not flat.is_long:
+    if request.aligning and request.inputs.of_sensors and not flat.is_long:
         return TagFile(lines, _as_asked(parse_layout("rows"), request), request)
     return flat if _needs_table(flat) else MessageFile(lines, request, flat)
 
@@ -59,9 +59,11 @@ def find_layout(lines: MessageLines, request: ReadRequest) -> Layout | None:
         layout = parse_layout(options.layout)
     elif not (remembered and fits(layout := parse_layout(remembered), sample)):
         layout = recognise(sample, (*request.inputs.columns, *options.columns))
-    if request.inputs.form == "subgroups":
+    if not request.inputs.of_sensors:
         if layout and not layout.whole_rows and options.layout:
-            raise InputError(f"--layout {layout.spec} gives single tags, and this chart reads lifetimes")
+            raise InputError(
+                f"--layout {layout.spec} gives single tags, and this chart reads {request.inputs.subject}"
+            )
         return layout if layout and layout.whole_rows else None
     nested = lines.is_dump or _has_message_form(lines.documents, request)
     if layout is None and nested and options.tag_column:
@@ -124,7 +126,7 @@ def _has_message_form(documents: Sequence[Document], request: ReadRequest) -> bo
     cells = [(fold(name), cell) for message in documents[:100] for name, cell in message.items()]
     if any(name in ("values", "fields") and isinstance(cell, list | dict) for name, cell in cells):
         return True
-    if request.inputs.form == "rows" or request.options.subgroup_column or request.options.tag_column:
+    if not request.inputs.in_subgroups or request.options.subgroup_column or request.options.tag_column:
         return False
     if request.options.count_column or request.options.last_ok_column or request.options.life_between:
         return False
@@ -140,7 +142,7 @@ def _has_message_form(documents: Sequence[Document], request: ReadRequest) -> bo
 def _needs_table(flat: TableFile) -> bool:
     """Whether flat records use a feature of tables that messages lack."""
     plan, request = flat.plan, flat.request
-    if request.inputs.form != "rows" or flat.is_long or flat.newest_first or flat.numbers.decimal == "comma":
+    if not request.inputs.of_sensors or flat.is_long or flat.newest_first or flat.numbers.decimal == "comma":
         return True
     if any(quality.sensor is None for quality in plan.qualities):  # one quality for the whole row
         return True

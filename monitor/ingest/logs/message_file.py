@@ -59,7 +59,7 @@ class MessageFile:
         time = options.time_column or self._lines.field("time", *found, *self.request.layout.time[:1])
         given = {
             "time": None if self._layout else time,
-            "value": options.value_column if self.request.inputs.form == "subgroups" else None,
+            "value": options.value_column if self.request.inputs.in_subgroups else None,
             "censored": options.censored_column,
         }
         for role, name in given.items():
@@ -72,13 +72,10 @@ class MessageFile:
 
     def _inputs(self) -> tuple[Inputs, dict[str, str]]:
         """What to ask of the decoder, and the names to give to what it finds."""
-        inputs = self.request.inputs
-        if inputs.form == "subgroups":
-            return inputs, {}
         if self._flat:
             plan = self._flat.plan
             renamed = {plan.columns.names[column]: name for column, name in plan.values.items()}
-            return replace(inputs.with_sensors(renamed), discover=False), renamed
+            return replace(self.request.inputs.with_sensors(renamed), discover=False), renamed
         return self.request.chosen_inputs, {}
 
     def layout(self) -> LogLayout:
@@ -92,7 +89,8 @@ class MessageFile:
         text = f"Read {self.source.name}: JSON Lines of messages.{describe_layout(self._layout)}"
         text += f" Stream: {self._stream}." if self._stream else ""
         if self._sensors:
-            text += f" {counted(len(self._sensors), 'sensor')}: {listing(self._sensors, 5)}."
+            noun = "sensor" if self.request.inputs.of_sensors else "column"
+            text += f" {counted(len(self._sensors), noun)}: {listing(self._sensors, 5)}."
         return [text]
 
     @property
@@ -140,12 +138,11 @@ class MessageFile:
         batch = replace(batch, columns=tuple(renamed.get(name, name) for name in batch.columns))
         report.names.update(batch.columns)
         ignored = Lookup([*options.ignore, *self.request.layout.options.ignore, self._stream or ""])
-        if inputs.form == "rows":
-            batch = batch.select(tuple(name for name in batch.columns if name not in ignored))
-            batch = batch if inputs.discover else batch.select(inputs.columns)
+        batch = batch.select(tuple(name for name in batch.columns if name not in ignored))
+        batch = batch if inputs.discover else batch.select(inputs.columns)
         batch = replace(batch, values=batch.values.copy())
         blank_out(batch.values, options.missing, report)
-        if inputs.form == "rows":
+        if not inputs.in_subgroups:
             missing = np.isnan(batch.values[~batch.is_command])
             report.count_missing(batch.columns, missing)
             self._sensors |= {

@@ -67,11 +67,11 @@ def blocks_of(messages: dict[int, Message], inputs: Inputs) -> Iterator[Batch]:
         groups.setdefault(message.columns if inputs.discover else inputs.columns, {})[place] = message
     for columns, group in groups.items():
         read = list(group.values())
-        if inputs.form == "rows":
+        if inputs.in_subgroups:
+            values, censored = padded([m.values for m in read], [m.censored for m in read])
+        else:
             rows = (dict(zip(m.columns, m.values, strict=True)) for m in read)
             values, censored = np.array([[row.get(name, np.nan) for name in columns] for row in rows]), None
-        else:
-            values, censored = padded([m.values for m in read], [m.censored for m in read])
         yield block(
             list(group),
             [m.time for m in read],
@@ -79,7 +79,7 @@ def blocks_of(messages: dict[int, Message], inputs: Inputs) -> Iterator[Batch]:
             columns=columns,
             mode=[m.mode for m in read],
             censored=censored,
-            last_ok=None if inputs.form == "rows" else padded([m.last_ok for m in read], ())[0],
+            last_ok=padded([m.last_ok for m in read], ())[0],
             subgroup=[m.subgroup for m in read],
             single=[m.single for m in read],
             relearn=[m.relearn for m in read],
@@ -123,10 +123,8 @@ def _cuts(blocks: list[Batch], source: IntArray, width: int) -> Iterator[int]:
 
 def _joined(blocks: list[Batch], inputs: Inputs) -> Batch:
     blocks = blocks or [block([], [], np.empty((0, len(inputs.columns) or 1)))]
-    if inputs.form == "rows":
-        columns = tuple(dict.fromkeys(chain(inputs.columns, *(part.columns for part in blocks))))
-        blocks = [part.select(columns) for part in blocks]
-    batch = Batch.concat(blocks)
+    columns = tuple(dict.fromkeys(chain(inputs.columns, *(part.columns for part in blocks))))
+    batch = Batch.concat([part.select(columns) for part in blocks])
     if inputs.mode and batch.mode is None:
         batch = replace(batch, mode=np.full(len(batch), "", object))
     return batch if (np.diff(batch.row) > 0).all() else batch.take(np.argsort(batch.row))

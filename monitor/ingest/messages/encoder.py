@@ -33,10 +33,12 @@ def encode(batch: Batch, inputs: Inputs, fields: Fields | None = None) -> Iterat
             message["command"] = "relearn"
         elif batch.accept is not None and batch.accept[i]:
             message["command"] = "accept" if batch.accept[i] > 0 else "undo-accept"
-        elif inputs.form == "rows":
-            message[fields.values] = dict(zip(batch.columns, batch.values[i].tolist(), strict=True))
-        else:
+        elif inputs.in_subgroups:
             message |= _subgroup(batch, i, fields)
+        else:
+            message[fields.values] = dict(zip(batch.columns, batch.values[i].tolist(), strict=True))
+        if batch.subgroup is not None and batch.subgroup[i]:
+            message[fields.subgroup] = batch.subgroup[i]
         yield keys[stream], to_json(message)
 
 
@@ -55,6 +57,4 @@ def _subgroup(batch: Batch, i: int, fields: Fields) -> dict[str, Any]:
         message[fields.censored] = batch.censored[i, part].tolist()
     if batch.last_ok is not None and not np.isnan(batch.last_ok[i, part]).all():
         message[fields.last_ok] = batch.last_ok[i, part].tolist()
-    if batch.subgroup is not None and batch.subgroup[i]:
-        message[fields.subgroup] = batch.subgroup[i]
     return message

@@ -55,9 +55,12 @@ class Locator:
         self._by_fold = {fold(name): name for name in reversed(inputs.columns)}
         others = [name for name in OTHER_TIMES if name not in self._by_fold and fields.time == "time"]
         self._names = {"time": [fields.time, *others], "mode": [inputs.mode] if inputs.mode else []}
-        if inputs.form == "subgroups":
-            self._names |= {"values": [fields.values], "value": [fields.value], "censored": [fields.censored]}
-            self._names |= {"last_ok": [fields.last_ok], "subgroup": [fields.subgroup, *OTHER_SUBGROUPS]}
+        if inputs.in_subgroups:
+            self._names |= {"values": [fields.values], "value": [fields.value]}
+        if inputs.of_lifetimes:
+            self._names |= {"censored": [fields.censored], "last_ok": [fields.last_ok]}
+        if not inputs.of_sensors:
+            self._names["subgroup"] = [fields.subgroup, *OTHER_SUBGROUPS]
         roles = [name for names in self._names.values() for name in names]
         self.reserved = frozenset(map(fold, [*roles, fields.values, TELEGRAF_FIELDS, TELEGRAF_TAGS, COMMAND]))
         """Folded names that can bear on a field map."""
@@ -67,7 +70,7 @@ class Locator:
         objects: dict[str, FieldPath] = {
             name: (spelt,) for name, spelt in top.items() if isinstance(document[spelt], dict)
         }
-        values_field = objects.get(fold(self.fields.values)) if self.inputs.form == "rows" else None
+        values_field = None if self.inputs.in_subgroups else objects.get(fold(self.fields.values))
         body = values_field or objects.get(TELEGRAF_FIELDS, ())
         inner = [path for path in dict.fromkeys([body, objects.get(TELEGRAF_TAGS, ())]) if path]
         places = {(): top, **{path: _spellings(at(document, path)) for path in inner}}
@@ -81,7 +84,7 @@ class Locator:
             )
             if first := next(found, None):
                 roles[role] = first
-        if self.inputs.form == "subgroups":
+        if self.inputs.in_subgroups:
             return FieldMap(body, tuple(places), roles)
         taken = {path[-1] for path in roles.values() if path[:-1] == body}
         names = [name for name in at(document, body) if name not in taken]

@@ -75,10 +75,10 @@ def interpret(document: Document, field_map: FieldMap, locator: Locator, limits:
     if isinstance(command, str) and fold(command) == "relearn":
         return Message(relearn=True, time=epoch_seconds(cells.get("time")))
     try:
-        if locator.inputs.form == "rows":
-            message = _sensor_row(document, field_map, locator, limits)
-        else:
+        if locator.inputs.in_subgroups:
             message = _subgroup(cells, locator, limits)
+        else:
+            message = _sensor_row(document, field_map, locator, limits)
     except _NoData as nothing:
         # Beside readings, "accept" is more likely a machine's own word, and must not silence an alarm.
         if isinstance(command, str) and fold(command) in ACCEPT_COMMANDS:
@@ -99,6 +99,7 @@ def interpret(document: Document, field_map: FieldMap, locator: Locator, limits:
             raise Refusal(Reason.INFINITE_VALUE, f"{name} is infinite")
     message.time = epoch_seconds(cells.get("time"))
     message.mode = operating_mode(cells.get("mode"))
+    message.subgroup = subgroup_name(cells.get("subgroup"))
     return message
 
 
@@ -147,6 +148,8 @@ def _subgroup(cells: dict[str, Any], locator: Locator, limits: MessageLimits) ->
         raise Refusal(Reason.TOO_MANY_VALUES, detail)
     if any(map(_is_box, values)):
         raise Refusal(Reason.WRONG_SHAPE, f"{one if single else several} holds a nested object or array")
+    if not locator.inputs.of_lifetimes:
+        return Message([reading(cell) for cell in values], single=single)
     beside = []
     for role in ("censored", "last_ok"):
         given = cells.get(role)
@@ -155,7 +158,7 @@ def _subgroup(cells: dict[str, Any], locator: Locator, limits: MessageLimits) ->
             detail = f"{excerpt(getattr(locator.fields, role))} must be an array as long as {several}"
             raise Refusal(Reason.WRONG_SHAPE, detail)
         beside.append(each)
-    message = Message(single=single, subgroup=subgroup_name(cells.get("subgroup")))
+    message = Message(single=single)
     for cell, flag, given in zip(values, *beside, strict=True):
         value, running, last_ok = lifetime(cell, given)
         message.values.append(value)

@@ -42,7 +42,7 @@ def compile_type(
     if field_map.contested or rivals or "last_ok" in field_map.roles or COMMAND in map(fold, document):
         return None
     builder = _Builder(document, field_map, locator, limits)
-    if limits.max_depth < 3 and len(field_map.searched) > 1 and locator.inputs.form == "subgroups":
+    if limits.max_depth < 3 and len(field_map.searched) > 1 and locator.inputs.in_subgroups:
         return None
     try:
         decoder = msgspec.json.Decoder(builder.struct(()))

@@ -33,7 +33,7 @@ class Shape:
         self._good = good
         self.hits = 0.0
         """Messages read lately."""
-        self._type, self._rows = message_type, inputs.form == "rows"
+        self._type, self._rows = message_type, not inputs.in_subgroups
         self._extract = _row_packer(message_type) if self._rows else _subgroup_reader(message_type)
         self._nan_is_null = not any("null" in name for name in message_type.names)
 
@@ -52,9 +52,9 @@ class Shape:
     def _parse(self, values: Sequence[Any], places: list[int]) -> tuple[Batch | None, list[int]]:
         """This loop runs once for each message of the daemon, so it looks nothing up that it can keep."""
         decode, extract, qualities = self._type.decode, self._extract, self._type.qualities
-        time_of, mode_of = self._type.roles.get("time"), self._type.roles.get("mode")
+        time_of, mode_of, lot_of = map(self._type.roles.get, ("time", "mode", "subgroup"))
         seconds_of, name_of = _cached(epoch_seconds), _cached(operating_mode)
-        found, times, modes, payloads, rest = [], [], [], [], []
+        found, times, modes, lots, payloads, rest = [], [], [], [], [], []
         bare_nan = False  # a failed sensor stays failed, so a NaN in one message is expected in the next
         for place in places:
             try:
@@ -77,10 +77,12 @@ class Shape:
             except _UNUSUAL:
                 rest.append(place)
                 continue
+            if lot_of:
+                lots.append(subgroup_name(lot_of(message)))
             found.append(place)
             times.append(time)
             payloads.append(payload)
-        return self._block(found, times, modes, payloads) if found else None, rest
+        return self._block(found, times, modes, lots, payloads) if found else None, rest
 
     def _with_bare_nan(self, value: bytes) -> tuple[Any, bool]:
         """msgspec refuses NaN, so spell it null, unless that could change a name, an escape or a text."""
@@ -92,14 +94,16 @@ class Shape:
             raise Refusal
         return message, changed
 
-    def _block(self, places: list[int], times: list[float], modes: list[str], payloads: list[Any]) -> Batch:
+    def _block(
+        self, places: list[int], times: list[float], modes: list[str], lots: list[str], payloads: list[Any]
+    ) -> Batch:
         if self._rows:
             values = np.frombuffer(bytearray().join(payloads)).reshape(len(places), -1)
-            return block(places, times, values, columns=self._type.columns, mode=modes)
-        units, flags, names = (list(map(itemgetter(part), payloads)) for part in range(3))  # zip(*) is slow
+            return block(places, times, values, columns=self._type.columns, mode=modes, subgroup=lots)
+        units, flags = (list(map(itemgetter(part), payloads)) for part in range(2))  # zip(*) is slow
         values, censored = padded(units, flags)
         single = [] if "values" in self._type.roles else [True] * len(places)
-        return block(places, times, values, mode=modes, censored=censored, subgroup=names, single=single)
+        return block(places, times, values, mode=modes, censored=censored, subgroup=lots, single=single)
 
 
 def _cached(meaning: Callable[[Scalar], T]) -> Callable[[Scalar], T]:
@@ -125,8 +129,8 @@ def _row_packer(message_type: MessageType) -> Callable[[Any], bytes]:
     return extract
 
 
-def _subgroup_reader(message_type: MessageType) -> Callable[[Any], tuple[object, object, str]]:
-    """Gives the values, their flags, and the name."""
+def _subgroup_reader(message_type: MessageType) -> Callable[[Any], tuple[object, object]]:
+    """Gives the values and their flags."""
     values_of, value_of, flags_of = map(message_type.roles.get, ("values", "value", "censored"))
 
     def whole(message: Any) -> tuple[list[Any], list[bool] | None]:
@@ -142,5 +146,4 @@ def _subgroup_reader(message_type: MessageType) -> Callable[[Any], tuple[object,
         assert value_of
         return [reading(value_of(message))], [censoring_flag(flags_of(message))] if flags_of else None
 
-    units, name_of = whole if values_of else single, message_type.roles.get("subgroup")
-    return lambda message: (*units(message), subgroup_name(name_of(message)) if name_of else "")
+    return whole if values_of else single

@@ -37,7 +37,7 @@ def test_a_p_chart_gives_the_events_of_its_replay(rig, monkeypatch):
         assert daemon.get("/")[0] == 200
         daemon.stop()
 
-    spcmon("replay", model, log, "--events", events, "--name", "plant")
+    spcmon("replay", model, log, "--events", events, "--chart", "plant")
     assert rig.events() == [json.loads(line) for line in events.read_text().splitlines()]
     assert [(e["type"], e["subgroup"]) for e in rig.events()] == [
         ("raised", "B"),
