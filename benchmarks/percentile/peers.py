@@ -24,11 +24,14 @@ SCIPY = {
 
 def for_scipy(units):
     low, high = units.last_ok, units.values
-    if not (units.censored | units.unseen).any():  # SciPy has closed forms for some plain arrays
+    if not (units.censored | units.in_interval).any():  # SciPy has closed forms for some plain arrays
         return high
     between = np.column_stack([low, high])[low > 0]
     return stats.CensoredData(
-        high[units.failed & ~units.unseen], left=high[low == 0], right=high[units.censored], interval=between
+        high[units.failed & ~units.in_interval],
+        left=high[low == 0],
+        right=high[units.censored],
+        interval=between,
     )
 
 
@@ -66,7 +69,9 @@ def agreement(rng):
             units = Lifetimes.of(*RECORDS[name](member(family, 3), 50, rng)).pooled.take(slice(300))
             peer = fitter()
             peer._scipy_fit_options = {"ftol": 1e-14}
-            peer.fit_interval_censoring(np.where(units.unseen, units.last_ok, units.values), units.values)
+            peer.fit_interval_censoring(
+                np.where(units.in_interval, units.last_ok, units.values), units.values
+            )
             own = fit_lifetimes(units.values, family, last_ok=units.last_ok).distribution.quantile([0.1, 0.5])
             theirs = [peer.percentile(0.9), peer.percentile(0.5)]  # of those that survive
             print(f"{family:12} {name:16} {np.abs(own / theirs - 1).max():.0e}")

@@ -97,18 +97,22 @@ class Censoring:
         values, censored = self.apply(tests.values, tests.censored)
         if self.max_time is not None:  # a unit that the last inspection found failed was not running
             censored = censored & ~(
-                tests.unseen & (tests.last_ok < self.max_time) & (values == self.max_time)
+                tests.in_interval & (tests.last_ok < self.max_time) & (values == self.max_time)
             )
-        return self.recorded(Lifetimes.of(values, censored, tests.last_ok if tests.unseen.any() else None))
+        return self.recorded(
+            Lifetimes.of(values, censored, tests.last_ok if tests.in_interval.any() else None)
+        )
 
     def recorded(self, tests: Lifetimes, rng: np.random.Generator | None = None) -> Lifetimes:
         """What the inspections leave of tests that have been stopped."""
         if self.inspections is None:
             return tests
-        seen, stop = self.inspections.recorded(tests, rng), self.max_time or np.inf
-        stopped_by_failure = seen.censored & (seen.values < stop) & bool(self.max_failures or self.removals)
-        values = np.where(stopped_by_failure, self.inspections.readings(seen.values), seen.values)
-        return Lifetimes.of(np.minimum(values, stop), seen.censored, seen.last_ok)
+        inspected, stop = self.inspections.recorded(tests, rng), self.max_time or np.inf
+        stopped_by_failure = (
+            inspected.censored & (inspected.values < stop) & bool(self.max_failures or self.removals)
+        )
+        values = np.where(stopped_by_failure, self.inspections.readings(inspected.values), inspected.values)
+        return Lifetimes.of(np.minimum(values, stop), inspected.censored, inspected.last_ok)
 
     def unplanned(self, values: FloatArray, censored: BoolArray) -> BoolArray:
         """Which units were censored before the plan would have stopped their test."""

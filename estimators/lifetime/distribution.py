@@ -41,11 +41,11 @@ class Distribution:
         with np.errstate(all="ignore"):
             log_shape, log_rate = found.naming.to_logs(*(float(parameters[name]) for name in names[:2]))
         low, high = np.log(found.coordinates.shapes)
-        held = float(parameters[names[2]]) if found.held else 1.0
-        if not (low - 1e-6 <= log_shape <= high + 1e-6 and abs(log_rate) < 700 and 0 < held < np.inf):
+        third = float(parameters[names[2]]) if found.third else 1.0
+        if not (low - 1e-6 <= log_shape <= high + 1e-6 and abs(log_rate) < 700 and 0 < third < np.inf):
             given = ", ".join(f"{name}={parameters[name]:g}" for name in names)
             raise ValueError(f"{given} is outside the range of {family}")
-        found = found.held.family_at(held) if found.held else found
+        found = found.third.family_at(third) if found.third else found
         form = np.asarray(found.coordinates.form_of(np.exp(log_shape)))
         return cls(found, form, np.asarray(found.coordinates.path(form).c - log_rate))
 
@@ -57,8 +57,10 @@ class Distribution:
     def parameters(self) -> dict[str, FloatArray]:
         """The customary parameters by name."""
         path, naming = self.family.coordinates.path(self.form), self.family.naming
-        held = {it.name: np.full(np.shape(self.form), it.value)} if (it := self.family.held) else {}
-        return dict(zip(naming.names, naming.from_logs(path.a, path.c - self.location), strict=True)) | held
+        named = dict(zip(naming.names, naming.from_logs(path.a, path.c - self.location), strict=True))
+        if third := self.family.third:
+            named[third.name] = np.full(np.shape(self.form), third.value)
+        return named
 
     @property
     def shape(self) -> FloatArray:
@@ -84,15 +86,15 @@ class Distribution:
 
     @np.errstate(all="ignore")
     def cdf(self, x: ArrayLike) -> FloatArray:
-        return self.family.kernel.link.cdf(self.family.kernel.z(*self._arguments(x)))
+        return self.family.standard_cdf.link.cdf(self.family.standard_cdf.z(*self._arguments(x)))
 
     @np.errstate(all="ignore")
     def log_survival(self, x: ArrayLike) -> FloatArray:
-        return self.family.kernel.link.log_survival(self.family.kernel.z(*self._arguments(x)))
+        return self.family.standard_cdf.link.log_survival(self.family.standard_cdf.z(*self._arguments(x)))
 
     @np.errstate(all="ignore")
     def log_density(self, x: ArrayLike) -> FloatArray:
-        return self.family.kernel.log_density(*self._arguments(x)) - np.log(np.asarray(x, np.float64))
+        return self.family.standard_cdf.log_density(*self._arguments(x)) - np.log(np.asarray(x, np.float64))
 
     def sample(self, size: int | tuple[int, ...], rng: np.random.Generator) -> FloatArray:
         """Independent lifetimes."""
@@ -120,7 +122,7 @@ class Distribution:
         return np.exp(np.clip(self.location + logs, -700, 700))
 
     def _arguments(self, x: ArrayLike) -> tuple[FloatArray, FloatArray]:
-        """The kernel's: log shape, and log(rate · x)."""
+        """Those of the family's CDF: log shape, and log(rate · x)."""
         path = self.family.coordinates.path(self.form)
         return path.a, np.log(np.asarray(x, np.float64)) + path.c - self.location
 

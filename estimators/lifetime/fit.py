@@ -14,7 +14,7 @@ from .methods import estimator_for
 from .samples import Samples
 
 # Lifetimes that are solved together: enough to hide the cost of a numpy call, few enough to stay in cache.
-CHUNK = 50_000
+CHUNK_LIFETIMES = 50_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,11 +66,11 @@ def fit_lifetimes(
 
     form, location = np.full((2, len(table)), np.nan)
     converged = np.zeros(len(table), dtype=bool)
-    # Once glibc has freed a block this large, it stops handing the solver's temporaries back to the kernel
+    # Once glibc has freed a block this large, it stops handing the solver's temporaries back to the system
     # between steps. Faulting them in again would take as long as the arithmetic.
     np.empty(2**20)
     with np.errstate(all="ignore"):
-        for rows, width in _chunks(table, flags, CHUNK // min(method.cost, 4)):
+        for rows, width in _chunks(table, flags, CHUNK_LIFETIMES // min(method.cost, 4)):
             samples, origin = Samples.of(
                 table[rows, :width],
                 None if flags is None else flags[rows, :width],

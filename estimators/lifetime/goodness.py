@@ -79,7 +79,7 @@ def fit_test(
     if not (plan.max_failures or plan.removals or lot_sd):  # then one long test can be cut short too
         sizes = np.minimum(sizes, MAX_SIMULATED_UNITS)
     again = plan.recorded(Lifetimes.of(*plan.run_pooled(fitted, sizes, resamples, rng, lot_sd)), rng)
-    measure = _interval_distance if units.unseen.any() else _distance
+    measure = _interval_distance if units.in_interval.any() else _distance
     distance, chance = (
         measure(
             fit_lifetimes(it.values, fitted.family, censored=it.censored, last_ok=it.last_ok).distribution[
@@ -112,7 +112,9 @@ def _distance(fitted: Distribution, units: Lifetimes) -> FloatArray:
 def _interval_distance(fitted: Distribution, units: Lifetimes) -> FloatArray:
     """The same for intervals, with each unit spread over its interval as the fit would spread it."""
     top, known = fitted.cdf(units.values), units.last_ok > 0
-    low = np.where(known, fitted.cdf(np.where(known, units.last_ok, 1.0)), np.where(units.unseen, 0.0, top))
+    low = np.where(
+        known, fitted.cdf(np.where(known, units.last_ok, 1.0)), np.where(units.in_interval, 0.0, top)
+    )
     slope = 1 / np.maximum(np.where(units.censored, 1.0, top) - low, 1e-12)
     gaps = [
         np.clip((share - low) * slope, 0, 1).mean(axis=-1) - share for share in np.linspace(0.025, 0.975, 39)

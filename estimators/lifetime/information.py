@@ -10,7 +10,7 @@ from .newton import evaluate
 from .samples import Samples
 
 # The step of the numerical gradient, and the distance kept from a bound, where derivatives lose digits.
-STEP = 1e-4
+GRADIENT_STEP = 1e-4
 
 
 @np.errstate(all="ignore")
@@ -27,7 +27,7 @@ def percentile_error(
     observed one. NaN where that is not positive definite.
     """
     low, high = fitted.family.bounds()
-    form = np.clip(fitted.form, low + 2 * STEP, high - 2 * STEP).reshape(1)
+    form = np.clip(fitted.form, low + 2 * GRADIENT_STEP, high - 2 * GRADIENT_STEP).reshape(1)
     if values is None:
         samples, origin, units = _population(fitted), fitted.location, 1
     else:
@@ -41,8 +41,12 @@ def percentile_error(
     ff, fl, ll = -evaluate(log_likelihood, fitted.family, samples, form, location)[3:, 0] / units
     if not (ll > 0 and ff * ll > fl * fl):
         return np.nan
-    below, above = fitted.family.log_quantile(-np.log1p(-np.array(p)), form + np.array([-STEP, STEP]))
-    by_form = (above - below) / (2 * STEP)  # of the log quantile, whose derivative by the location is 1
+    below, above = fitted.family.log_quantile(
+        -np.log1p(-np.array(p)), form + np.array([-GRADIENT_STEP, GRADIENT_STEP])
+    )
+    by_form = (above - below) / (
+        2 * GRADIENT_STEP
+    )  # of the log quantile, whose derivative by the location is 1
     variance = (by_form * by_form * ll - 2 * by_form * fl + ff) / (ff * ll - fl * fl)
     return float(fitted.quantile(p) * np.sqrt(variance))
 

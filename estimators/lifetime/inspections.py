@@ -8,20 +8,20 @@ from spcmon._arrays import BoolArray, FloatArray
 
 from .lifetimes import Lifetimes
 
-SLACK = 1e-6
+GRID_TOLERANCE = 1e-6
 """The share of a step by which a value may miss its grid, as decimal fractions do."""
-COARSE = 0.1
+MIN_STEP_PER_IQR = 0.1
 """A step under this share of the interquartile range adds at most 0.15% to the variance, and is ignored."""
-FEWEST_FOR_A_GRID = 15
-MOST_TIMES = 200
+MIN_GRID_FAILURES = 15
+MAX_INSPECTION_TIMES = 200
 
 
 @dataclass(frozen=True)
 class Inspections:
     """How closely a failure's time is known.
 
-    >>> seen = Inspections(step=500).recorded(Lifetimes.of([120, 730, 1000]))
-    >>> seen.last_ok.tolist(), seen.values.tolist()
+    >>> recorded = Inspections(step=500).recorded(Lifetimes.of([120, 730, 1000]))
+    >>> recorded.last_ok.tolist(), recorded.values.tolist()
     ([0.0, 500.0, 500.0], [500.0, 1000.0, 1000.0])
     """
 
@@ -50,7 +50,9 @@ class Inspections:
         values, low, high = tests.values, np.full(tests.values.shape, np.nan), tests.values
         if self.step is not None:
             offset = 0.5 * self.rounded
-            cell = np.maximum(np.ceil(np.minimum(values / self.step, 1e300) - offset - SLACK), 1 - 2 * offset)
+            cell = np.maximum(
+                np.ceil(np.minimum(values / self.step, 1e300) - offset - GRID_TOLERANCE), 1 - 2 * offset
+            )
             low, high = np.maximum(cell + offset - 1, 0) * self.step, (cell + offset) * self.step
         elif self.widths and rng is not None:
             width = rng.choice(np.array(self.widths), values.shape)
@@ -61,20 +63,20 @@ class Inspections:
             place = np.searchsorted(edges[1:], values)
             early, place = place < len(self.times), np.minimum(place, len(self.times) - 1)
             low, high = np.where(early, edges[place], low), np.where(early, edges[place + 1], high)
-        exact = tests.failed & ~tests.unseen & (low < high)
+        exact = tests.failed & ~tests.in_interval & (low < high)
         return Lifetimes(np.where(exact, high, values), tests.censored, np.where(exact, low, tests.last_ok))
 
     def readings(self, values: FloatArray) -> FloatArray:
         """What the gauge or the inspector would have written down. A reading of 0 stands for half a step."""
         if self.step is None:
             return values
-        cell = np.ceil(np.minimum(values / self.step, 1e300) - 0.5 * self.rounded - SLACK)
+        cell = np.ceil(np.minimum(values / self.step, 1e300) - 0.5 * self.rounded - GRID_TOLERANCE)
         return np.maximum(cell, 1 - 0.5 * self.rounded) * self.step
 
     def misses(self, tests: Lifetimes) -> BoolArray:
         """The intervals that are wider than these inspections would have left."""
-        own = self.recorded(Lifetimes.of(tests.middles))
-        allowed = np.nan_to_num(own.values - own.last_ok)
+        recorded = self.recorded(Lifetimes.of(tests.middles))
+        allowed = np.nan_to_num(recorded.values - recorded.last_ok)
         if self.widths:
             allowed = np.maximum(allowed, -tests.values * np.expm1(-max(self.widths)))
         return tests.values - tests.last_ok > 1.5 * allowed
@@ -82,16 +84,24 @@ class Inspections:
 
 def inspections_of(tests: Lifetimes) -> Inspections | None:
     """The simplest inspections that explain the intervals of some tests. None if there are no intervals."""
-    if not tests.unseen.any():
+    if not tests.in_interval.any():
         return None
-    low, high = tests.last_ok[tests.unseen], tests.values[tests.unseen]
-    exact = tests.values[tests.failed & ~tests.unseen]
+    low, high = tests.last_ok[tests.in_interval], tests.values[tests.in_interval]
+    exact = tests.values[tests.failed & ~tests.in_interval]
     step = float(np.median(high - low))
-    if not len(exact) and _on_grid(low, step) and np.mean(np.abs(high - low - step) < SLACK * step) > 0.9:
+    if (
+        not len(exact)
+        and _on_grid(low, step)
+        and np.mean(np.abs(high - low - step) < GRID_TOLERANCE * step) > 0.9
+    ):
         return Inspections(step)
     times = np.unique(np.append(low[low > 0], high))
     adjacent = np.searchsorted(times, low, side="right") == np.searchsorted(times, high)
-    if len(times) <= MOST_TIMES and adjacent.mean() > 0.9 and (exact < times[-1]).sum() <= 0.1 * len(low):
+    if (
+        len(times) <= MAX_INSPECTION_TIMES
+        and adjacent.mean() > 0.9
+        and (exact < times[-1]).sum() <= 0.1 * len(low)
+    ):
         return Inspections(times=tuple(times.tolist()))
     first = (float(np.median(high[low == 0])),) if (low == 0).any() else ()
     widths = np.append(np.log(high[low > 0] / low[low > 0]), np.zeros(len(exact)))
@@ -103,15 +113,15 @@ def inspections_of(tests: Lifetimes) -> Inspections | None:
 def coarse_step(failures: FloatArray) -> float | None:
     """The step of which all these values are multiples, if it is coarse enough to matter."""
     distinct = np.unique(failures)
-    if len(failures) < FEWEST_FOR_A_GRID or not 1 < len(distinct) <= 0.8 * len(failures):
+    if len(failures) < MIN_GRID_FAILURES or not 1 < len(distinct) <= 0.8 * len(failures):
         return None
     low, high = np.quantile(failures, [0.25, 0.75])
     for parts in range(1, 5):  # the smallest difference may be a few steps
         step = float(f"{np.diff(distinct).min() / parts:.9g}")
-        if step >= COARSE * (high - low) and _on_grid(distinct, step):
+        if step >= MIN_STEP_PER_IQR * (high - low) and _on_grid(distinct, step):
             return step
     return None
 
 
 def _on_grid(values: FloatArray, step: float) -> bool:
-    return bool((np.abs(values / step - np.rint(values / step)) < SLACK).all())
+    return bool((np.abs(values / step - np.rint(values / step)) < GRID_TOLERANCE).all())

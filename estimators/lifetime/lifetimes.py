@@ -65,11 +65,11 @@ class Lifetimes(NamedTuple):
         return self.present & ~self.censored
 
     @property
-    def unseen(self) -> BoolArray:
+    def in_interval(self) -> BoolArray:
         """The failures that are known only to lie in an interval."""
         return ~np.isnan(self.last_ok)
 
     @property
     def middles(self) -> FloatArray:
         """The values, with the middle of each interval in place of its end."""
-        return np.where(self.unseen, self.values / 2 + self.last_ok / 2, self.values)
+        return np.where(self.in_interval, self.values / 2 + self.last_ok / 2, self.values)

@@ -15,10 +15,10 @@ Criterion = Callable[[Family, Samples, FloatArray, FloatArray], FloatArray]
 
 MAX_STEPS = 120
 MAX_FORM_STEP = 1.0
-# The gain that a Newton step promises, below which it is the last. It leaves an error of about this size.
-TOLERANCE = 1e-9
-# The promised gain that may be put down to rounding, when even a very short step gains nothing.
-ROUNDING = 1e-6
+# A problem has converged once a step predicts less gain than this. The error left is about this size.
+GAIN_TOLERANCE = 1e-9
+# When even a very short step gains nothing, a predicted gain below this is taken for rounding error.
+ROUNDING_GAIN = 1e-6
 
 
 class Solution(NamedTuple):
@@ -60,22 +60,24 @@ def maximise(
     converged = np.zeros(len(samples), dtype=bool)
     active = np.arange(len(samples))
     trial = np.array(start)
-    # Per problem: the best form, location and value so far; the step from there; the gain it promises.
+    # Per problem: the best form, location and value so far; the step from there; its predicted gain.
     state = np.concatenate([trial, np.full((1, len(samples)), -np.inf), np.full((3, len(samples)), np.nan)])
     length = np.ones(len(samples))
     for _ in range(MAX_STEPS):
-        here = evaluate(criterion, family, samples, trial[0], trial[1])
-        moved = np.array([*trial, here[0], *_step(here, trial[0], bounds, reach=2 - samples.failures[0])])
-        gained = (here[0] >= state[2] - 1e-14 * np.abs(here[0])) & np.isfinite(moved[5])
+        derivatives = evaluate(criterion, family, samples, trial[0], trial[1])
+        moved = np.array(
+            [*trial, derivatives[0], *_step(derivatives, trial[0], bounds, reach=2 - samples.failures[0])]
+        )
+        gained = (derivatives[0] >= state[2] - 1e-14 * np.abs(derivatives[0])) & np.isfinite(moved[5])
         refused = np.flatnonzero(~gained)
         moved[:, refused] = state[:, refused]
         state, length = moved, np.where(gained, 1.0, 0.25 * length)
-        arrived = (state[5] < TOLERANCE) | ((state[5] < ROUNDING) & (length < 0.01))
+        arrived = (state[5] < GAIN_TOLERANCE) | ((state[5] < ROUNDING_GAIN) & (length < 0.01))
         stopped = arrived | (length < 1e-12) | np.isnan(state[5])
         if stopped.any():
             ended, going = np.flatnonzero(stopped), np.flatnonzero(~stopped)
             last, place = state.take(ended, axis=1), active[ended]
-            last[5] *= 0.5  # what a Newton step really gains
+            last[5] *= 0.5  # a quadratic gains half of what its slope predicts
             converged[place] = arrived[ended]
             found[:, place] = last[:3] + np.where(arrived[ended], length[ended] * last[3:], 0.0)
             active, length, samples = active[going], length[going], samples.take(going)
@@ -88,14 +90,14 @@ def maximise(
 
 
 def _step(
-    here: FloatArray, form: FloatArray, bounds: tuple[float, float], reach: FloatArray
+    derivatives: FloatArray, form: FloatArray, bounds: tuple[float, float], reach: FloatArray
 ) -> tuple[FloatArray, FloatArray, FloatArray]:
-    """An uphill step in form and location, and the gain it promises.
+    """An uphill step in form and location, and its predicted gain.
 
     The location is eliminated first, so a form that meets its bound still gets the best location for it.
     A curvature of the wrong sign is reversed.
     """
-    _, by_form, by_location, ff, fl, ll = here
+    _, by_form, by_location, ff, fl, ll = derivatives
     stiffness = np.abs(ll) + 1e-300
     alone, coupling = by_location / stiffness, fl / stiffness
     along_ridge = by_form + fl * alone

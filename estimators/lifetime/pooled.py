@@ -27,19 +27,23 @@ def fit_pooled(
         return fit_lifetimes(units.values, member, method, censored=units.censored, last_ok=units.last_ok)
 
     chosen = family_named(family)
-    if chosen.held:
-        chosen = best_held(chosen, lambda member: total_log_likelihood(fitted(member).distribution, units))
+    if chosen.third:
+        chosen = with_best_third(
+            chosen, lambda member: total_log_likelihood(fitted(member).distribution, units)
+        )
     return fitted(chosen, estimator)
 
 
-def best_held(family: Family, height: Callable[[Family], float], tolerance: float = 1e-5) -> Family:
-    """The family at the value of its third parameter that gives the greatest height."""
+def with_best_third(
+    family: Family, log_likelihood: Callable[[Family], float], tolerance: float = 1e-5
+) -> Family:
+    """The family at the value of its third parameter that maximises the log-likelihood."""
     from scipy.optimize import minimize_scalar
 
-    assert family.held is not None
-    at, (low, high) = family.held.family_at, family.held.bounds
-    found = minimize_scalar(  # in the inverse, as the limit of a large value is then a plain end
-        lambda inverse: -np.nan_to_num(height(at(1 / float(inverse))), nan=-1e300),
+    assert family.third is not None
+    at, (low, high) = family.third.family_at, family.third.bounds
+    found = minimize_scalar(  # over its inverse, in which an infinite value is a finite bound
+        lambda inverse: -np.nan_to_num(log_likelihood(at(1 / float(inverse))), nan=-1e300),
         bounds=(1 / high, 1 / low),
         options={"xatol": tolerance},
     )
@@ -48,11 +52,11 @@ def best_held(family: Family, height: Callable[[Family], float], tolerance: floa
 
 @np.errstate(all="ignore")
 def total_log_likelihood(distribution: Distribution, units: Lifetimes) -> float:
-    """Of one sample without padding."""
-    low, high = units.last_ok[units.unseen], units.values[units.unseen]
+    """The log-likelihood of one sample without padding."""
+    low, high = units.last_ok[units.in_interval], units.values[units.in_interval]
     reached = np.where(low > 0, distribution.log_survival(np.where(low > 0, low, high)), 0.0)
     return float(
-        distribution.log_density(units.values[units.failed & ~units.unseen]).sum()
+        distribution.log_density(units.values[units.failed & ~units.in_interval]).sum()
         + distribution.log_survival(units.values[units.censored]).sum()
         + np.sum(reached + log1mexp(reached - distribution.log_survival(high)))
     )

@@ -36,9 +36,11 @@ def with_removed_units(tests: Lifetimes, removals: tuple[int, ...], stop: float 
     if not bare.any():
         return tests
     width = max(count + sum(removals), tests.values.shape[1])
-    own = tests.take(bare).widened(count)
-    order = np.argsort(own.values, axis=1)[:, :count]
-    failures, last_ok = (np.take_along_axis(part, order, axis=1) for part in (own.values, own.last_ok))
+    failures_only = tests.take(bare).widened(count)
+    order = np.argsort(failures_only.values, axis=1)[:, :count]
+    failures, last_ok = (
+        np.take_along_axis(part, order, axis=1) for part in (failures_only.values, failures_only.last_ok)
+    )
     outlasted = np.isnan(failures)  # the test was stopped before these
     failures[outlasted] = stop or np.nan
     removed = np.repeat(failures, removals, axis=1)

@@ -9,7 +9,7 @@ from spcmon._arrays import BoolArray, FloatArray, IntArray
 
 from .families.parts.links import Term
 
-NARROWEST = 1e-6
+MIN_RELATIVE_WIDTH = 1e-6
 """An interval narrower than this share of its end is an exact failure: its chance would be rounding error."""
 
 
@@ -26,12 +26,12 @@ class Intervals(NamedTuple):
     exact_weight: FloatArray
 
     @classmethod
-    def of(cls, low: FloatArray, high: FloatArray, unseen: BoolArray) -> Self:
+    def of(cls, low: FloatArray, high: FloatArray, in_interval: BoolArray) -> Self:
         """From (samples, units) logs, where `high` has all failures."""
-        exact, weight, _ = _padded(np.where(unseen, np.nan, high))
-        order = np.argsort(~unseen, axis=1, kind="stable")[:, : unseen.sum(axis=1).max()]
+        exact, weight, _ = _padded(np.where(in_interval, np.nan, high))
+        order = np.argsort(~in_interval, axis=1, kind="stable")[:, : in_interval.sum(axis=1).max()]
         low, high = (np.take_along_axis(part, order, axis=1).T.copy() for part in (low, high))
-        used = np.take_along_axis(unseen, order, axis=1).T.copy()
+        used = np.take_along_axis(in_interval, order, axis=1).T.copy()
         left, high = ~used | np.isinf(low), np.where(used, high, 0.0)
         exact_weight = np.broadcast_to(weight, exact.shape)
         return cls(np.where(left, high, low), high, left, used.astype(np.float64), exact, exact_weight)
@@ -65,9 +65,12 @@ class Samples:
         survivors, intervals = (none, none), None
         if censored is not None and censored.any():
             survivors, logs = _survivors(logs, censored), np.where(censored, np.nan, logs)
-        if last_ok is not None and (unseen := (last_ok < values * (1 - NARROWEST)) & (logs == logs)).any():
-            intervals = Intervals.of(np.log(last_ok) - origin[:, None], logs, unseen)
-            logs = np.where(unseen, logs + np.log(0.5 + 0.5 * last_ok / values), logs)
+        if (
+            last_ok is not None
+            and (in_interval := (last_ok < values * (1 - MIN_RELATIVE_WIDTH)) & (logs == logs)).any()
+        ):
+            intervals = Intervals.of(np.log(last_ok) - origin[:, None], logs, in_interval)
+            logs = np.where(in_interval, logs + np.log(0.5 + 0.5 * last_ok / values), logs)
         return cls(*_padded(logs), *survivors, intervals), origin
 
     def __len__(self) -> int:

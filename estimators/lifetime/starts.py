@@ -12,8 +12,8 @@ from .samples import Samples
 Starts = tuple[FloatArray, FloatArray]
 """Forms and locations, each (starts, samples). A form of NaN is no start."""
 
-# By sample size: a start this many times as far from the sample as the closest is not worth a climb.
-HOPELESS = (4, 5, 8, 30), (100.0, 3.0, 2.0, 1.5)
+# Sample sizes, and for each a ratio: a start is dropped if it fits that many times worse than the best one.
+MAX_DISTANCE_RATIOS = (4, 5, 8, 30), (100.0, 3.0, 2.0, 1.5)
 
 
 def spanning(family: Family, samples: Samples, bounds: tuple[float, float]) -> Starts:
@@ -35,13 +35,13 @@ def through_runs(family: Family, samples: Samples, bounds: tuple[float, float], 
     """Members through the ends of runs of neighbouring values, at heights (i − offset) / (n + 1 − 2·offset).
 
     A distance between CDFs is bounded, so it can pay to fit a cluster closely and ignore the rest.
-    Each such choice is a local optimum. Runs go from knot to knot, and the hopeless ones are left out.
+    Each such choice is a local optimum. Runs go from knot to knot, and poor starts are left out.
     """
     knots = np.where(samples.count <= 16, np.minimum(samples.count, 7), 4)
     stride = (samples.count - 1) / np.maximum(knots - 1, 1)
     most = max(int(knots.max()), 2)
     runs = [(low, low + length) for length in range(most - 1, 0, -1) for low in range(most - length)]
-    # Held at a bound that binds, a member cannot pass through two values, so it is tried through each one.
+    # With its form fixed at a bound, a member can pass through only one value, so each is tried in turn.
     binding = [bounds[1]] * bool(family.start_shapes) + [bounds[0]] * (bounds != family.bounds())
     bottom, top = np.array(runs + [(knot, knot) for knot in range(most)] * len(binding)).T[:, :, None]
     ends = [np.rint(np.minimum(knot, knots - 1) * stride).astype(np.int64) for knot in (bottom, top)]
@@ -53,17 +53,17 @@ def through_runs(family: Family, samples: Samples, bounds: tuple[float, float], 
 
     distance = _distance(family, samples, form, location, offset)
     distance[(top >= np.maximum(knots, 2)) | np.isnan(distance)] = np.inf  # the runs of longer samples
-    hopeless = np.interp(samples.count, *HOPELESS) * distance.min(axis=0) + 1e-9
-    return np.where(distance <= hopeless, form, np.nan), location
+    max_distance = np.interp(samples.count, *MAX_DISTANCE_RATIOS) * distance.min(axis=0) + 1e-9
+    return np.where(distance <= max_distance, form, np.nan), location
 
 
 def _distance(
     family: Family, samples: Samples, form: FloatArray, location: FloatArray, offset: float
 ) -> FloatArray:
     path = family.coordinates.path(form)
-    z = family.kernel.z(path.a, samples.failures[:, None] + (path.c - location))
+    z = family.standard_cdf.z(path.a, samples.failures[:, None] + (path.c - location))
     aim = (samples.ranks - offset) / (samples.count + 1 - 2 * offset)
-    miss = family.kernel.link.cdf(z) - aim[:, None]
+    miss = family.standard_cdf.link.cdf(z) - aim[:, None]
     weight = np.broadcast_to(samples.weight, samples.failures.shape)
     squares: FloatArray = np.einsum("isj,isj,ij->sj", miss, miss, weight)
     return squares

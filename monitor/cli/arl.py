@@ -179,7 +179,7 @@ def _row(found: RunLength, nominal: float | None) -> dict[str, Any]:
 
 
 def _print(result: Mapping[str, Any]) -> None:
-    in_design, usual = "charts" in result, result["in_control"]
+    in_design, in_control = "charts" in result, result["in_control"]
     limits = " and ".join(f"{side} {at:.5g}" for side, at in result["limits"].items() if at is not None)
     what = (
         f"{result['charts']:,} charts, each fitted to {result['subgroups']:,}" if in_design else "A chart of"
@@ -195,10 +195,10 @@ def _print(result: Mapping[str, Any]) -> None:
             spell(row["parameters"]),
             *(float(f"{row[c]:.4g}") for c in columns),
         ]
-        for place, row in enumerate([usual, *result["shifts"]])
+        for place, row in enumerate([in_control, *result["shifts"]])
     ]
     note = f"The nominal in-control ARL is {result['nominal_arl']:,.4g}. " + (
-        f"{usual['share_reaching_nominal']:.0%} of the charts reach it."
+        f"{in_control['share_reaching_nominal']:.0%} of the charts reach it."
         if in_design
         else "These figures take the fitted parameters for the true ones."
     )

@@ -16,7 +16,7 @@ from .plant import BEARINGS_PER_TEST, SENSORS, Reactors, Rigs, record
 from .script import BAD_STEEL, STICKING_VALVE
 
 MINUTE, DAY = 60.0, 86400.0
-START = 1772323200.0  # 2026-03-01
+START_TIME = 1772323200.0  # 2026-03-01
 
 
 def write_examples(folder: str | PathLike[str]) -> list[Path]:
@@ -28,7 +28,7 @@ def write_examples(folder: str | PathLike[str]) -> list[Path]:
     """
     rng = np.random.default_rng(0)
     reactor, rig = Reactors([STICKING_VALVE.stream], rng), Rigs([BAD_STEEL.stream], rng)
-    minutes, days = START + MINUTE * np.arange(1200), START + DAY * np.arange(60)
+    minutes, days = START_TIME + MINUTE * np.arange(1200), START_TIME + DAY * np.arange(60)
     lives = [f"life_{i + 1}" for i in range(BEARINGS_PER_TEST)]
     logs = {
         "reactor_normal.csv": _csv(record(reactor, minutes[:1000]), list(SENSORS)),

@@ -15,9 +15,9 @@ from .narration import Say, tell_event, tell_plant
 from .plant import BEARINGS_PER_TEST, SENSORS, Reactors, Rigs, record
 from .script import FIRST_FAULT, REACTORS, RIGS, TEST_EVERY, Script
 
-STEP = 0.2
+TICK_SECONDS = 0.2
 """Seconds between ticks."""
-HISTORY = 600
+HISTORY_POINTS = 600
 TRAINING_ROWS, TRAINING_TESTS = 1000, 60
 
 # An hour of the demo is 54,000 rows, which is weeks of a real plant, so it asks for rarer false signals.
@@ -35,8 +35,10 @@ BEARING_OPTIONS = {
 def fit_models() -> dict[str, Model]:
     """A model for each chart, from a stretch of normal running."""
     rng = np.random.default_rng(1)
-    rows = record(Reactors(REACTORS[:1], rng), STEP * np.arange(TRAINING_ROWS, dtype=np.float64))
-    tests = record(Rigs(RIGS[:1], rng), STEP * TEST_EVERY * np.arange(TRAINING_TESTS, dtype=np.float64))
+    rows = record(Reactors(REACTORS[:1], rng), TICK_SECONDS * np.arange(TRAINING_ROWS, dtype=np.float64))
+    tests = record(
+        Rigs(RIGS[:1], rng), TICK_SECONDS * TEST_EVERY * np.arange(TRAINING_TESTS, dtype=np.float64)
+    )
     return {
         Reactors.chart: fit("pca", rows, REACTOR_OPTIONS)[0],
         Rigs.chart: fit("percentile", tests, BEARING_OPTIONS)[0],
@@ -50,7 +52,7 @@ def show(listen: str, say: Say, stopped: Callable[[], bool]) -> None:
         say("spcmon demo: a simulated plant, watched live. Ctrl-C ends it.\n", "bold")
         say("Learning what normal looks like...", "")
         models = fit_models()
-        engines = {chart: Engine(chart, model, history=HISTORY) for chart, model in models.items()}
+        engines = {chart: Engine(chart, model, history=HISTORY_POINTS) for chart, model in models.items()}
         for engine in engines.values():
             registry.add(engine)
         registry.health.set_charts(
@@ -58,7 +60,7 @@ def show(listen: str, say: Say, stopped: Callable[[], bool]) -> None:
         )
         registry.health.ready = True
         say(_introduction(server.address), "")
-        for tick in Script().play(STEP, stopped):
+        for tick in Script().play(TICK_SECONDS, stopped):
             tell_plant(tick, say)
             for chart, batch in tick.batches.items():
                 for event in _score(registry, engines[chart], batch):
@@ -85,5 +87,5 @@ def _introduction(address: str) -> str:
         f"from {TRAINING_TESTS} tests of {BEARINGS_PER_TEST} bearings\n\n"
         f"  Status page  {url}/\n"
         f"  Metrics      {url}/metrics\n\n"
-        f"Watching. The first fault comes in {FIRST_FAULT * STEP:.0f} seconds."
+        f"Watching. The first fault comes in {FIRST_FAULT * TICK_SECONDS:.0f} seconds."
     )

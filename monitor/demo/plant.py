@@ -26,7 +26,7 @@ SENSORS = {
     "vibration":        (2.4,      0.06,       0.00,    0.00,     0.04),   # mm/s
 }
 # fmt: on
-MEMORY = 0.9
+AUTOCORRELATION = 0.9
 """Correlation of each disturbance from one row to the next."""
 
 LIFE_SHAPE, LIFE_HOURS, BEARINGS_PER_TEST = 4.0, 900.0, 8
@@ -55,7 +55,7 @@ class Reactors:
     def read(self, time: float, fault: Fault | None = None, severity: float = 1.0) -> Batch:
         """The next row of every reactor."""
         shocks = self._rng.standard_normal(self._disturbances.shape)
-        self._disturbances = MEMORY * self._disturbances + np.sqrt(1 - MEMORY**2) * shocks
+        self._disturbances = AUTOCORRELATION * self._disturbances + np.sqrt(1 - AUTOCORRELATION**2) * shocks
         normal, gains, noise = self._table[:, 0], self._table[:, 1:4], self._table[:, 4]
         values = self._rng.normal(normal + self._disturbances @ gains.T, noise)
         if fault and fault.stream in self.streams:

@@ -12,12 +12,14 @@ from .script import Script
 if TYPE_CHECKING:
     from ..service.settings.file import KafkaSettings
 
-STEP = 1.0
+TICK_SECONDS = 1.0
 """Seconds between ticks: slow enough for a fault to last several scrapes."""
 TOPICS = {Reactors.chart: Reactors.topic, Rigs.chart: Rigs.topic}
 
 
-def feed(kafka: "KafkaSettings", say: Say, stopped: Callable[[], bool], *, step: float = STEP) -> None:
+def feed(
+    kafka: "KafkaSettings", say: Say, stopped: Callable[[], bool], *, step: float = TICK_SECONDS
+) -> None:
     """Send the plant's messages until `stopped` says so. Raises OSError if Kafka does not take them."""
     from ..service.kafka.producer import sending
 

@@ -61,11 +61,12 @@ def test_a_streams_file_has_a_name_that_windows_allows(stream, name):
     assert model_file_name(stream) == name
 
 
-def test_a_model_is_not_saved_over_that_of_a_stream_in_another_letter_case(tmp_path):
+def test_a_model_is_not_saved_over_that_of_a_stream_in_another_letter_case(tmp_path, monkeypatch):
     header, *rows = (ROOT / "examples/reactor_normal.csv").read_text().splitlines()[:151]
     lines = [f"machine,{header}", *(f"{stream},{row}" for row in rows for stream in "Aa")]
     (tmp_path / "log.csv").write_text("\n".join(lines))
-    (tmp_path / "a.json").symlink_to("A.json")  # one file by two names, as where letter case does not count
+    (tmp_path / "a.json").touch()
+    monkeypatch.setattr(Path, "samefile", lambda path, other: str(path).lower() == str(other).lower())
     flags = ["--stream-column", "machine", "--learn", 100, "--export", tmp_path]
     done = spcmon("replay", "individuals", tmp_path / "log.csv", *flags)
     assert "Wrote 1 model to" in done.out

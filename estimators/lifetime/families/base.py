@@ -8,8 +8,8 @@ import numpy as np
 
 from spcmon._arrays import FloatArray
 
+from .parts.cdfs import Cdf
 from .parts.coordinates import Coordinates
-from .parts.kernels import Kernel
 
 
 @dataclass(frozen=True)
@@ -35,8 +35,8 @@ MU_SIGMA = Naming(("mu", "sigma"), lambda a, b: (-b, np.exp(-a)), lambda mu, sig
 
 
 @dataclass(frozen=True)
-class Held:
-    """A third parameter. A small sample cannot tell it, so only a pooled fit moves it."""
+class ThirdParameter:
+    """A small sample cannot estimate it, so it is fixed at `value` in all but a pooled fit."""
 
     name: str
     value: float
@@ -50,7 +50,7 @@ class Family:
 
     name: str
     title: str
-    kernel: Kernel
+    standard_cdf: Cdf
     coordinates: Coordinates
     naming: Naming
     unit_log_quantile: Callable[[FloatArray, FloatArray], FloatArray]
@@ -59,11 +59,11 @@ class Family:
     The hazard stands in for p, as it keeps its digits in both tails.
     """
     start_shapes: tuple[float, ...] = ()
-    """Shapes to climb from, where the likelihood of a small sample can have a maximum near each."""
+    """Shapes to start from, where the likelihood of a small sample can have a maximum near each."""
     usual_floor: float | None = None
     """The floor that the shape of a small sample needs, if its low percentiles are to be of any use."""
 
-    held: Held | None = None
+    third: ThirdParameter | None = None
     cost: int = 1
     """Roughly how many times as long as a Weibull fit one takes."""
     slow_quantile: bool = False
@@ -71,7 +71,7 @@ class Family:
 
     @property
     def parameter_names(self) -> tuple[str, ...]:
-        return (*self.naming.names, self.held.name) if self.held else self.naming.names
+        return (*self.naming.names, self.third.name) if self.third else self.naming.names
 
     def bounds(self, min_shape: float = 0.0, max_shape: float = np.inf) -> tuple[float, float]:
         """The lowest and highest form that a fit may reach."""

@@ -17,8 +17,8 @@ from spcmon._arrays import FloatArray
 
 from .base import Family, Naming
 from .parts import links
+from .parts.cdfs import Linked
 from .parts.coordinates import LOG_SHAPE
-from .parts.kernels import Linked
 from .parts.transforms import Curve
 
 

@@ -19,9 +19,9 @@ import numpy as np
 
 from spcmon._arrays import FloatArray
 
-from .base import SHAPE_SCALE, Family, Held
+from .base import SHAPE_SCALE, Family, ThirdParameter
+from .parts.cdfs import Linked
 from .parts.coordinates import LOG_SHAPE
-from .parts.kernels import Linked
 from .parts.links import Link, Term, log1mexp
 from .parts.transforms import logarithm
 
@@ -42,9 +42,9 @@ def _with_tail(tail: float) -> Family:
         return np.log(tail) + z - (tail + 1) * log_sum, 1 - pull, pull * (share - 1)
 
     link = Link(lambda z: -np.expm1(-tail * _log1p_exp(z)), lambda z: -tail * _log1p_exp(z), log_density)
-    held = Held("tail", tail, (0.2, 100.0), _with_tail)
+    third = ThirdParameter("tail", tail, (0.2, 100.0), _with_tail)
     return Family(
-        "burr12", "Burr XII", Linked(link, logarithm), LOG_SHAPE, SHAPE_SCALE, log_quantile, held=held
+        "burr12", "Burr XII", Linked(link, logarithm), LOG_SHAPE, SHAPE_SCALE, log_quantile, third=third
     )
 
 

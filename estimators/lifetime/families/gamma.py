@@ -16,11 +16,11 @@ from scipy import special
 from spcmon._arrays import FloatArray
 
 from .base import Family, Naming
+from .parts.cdfs import Direct, log_hazard_from
 from .parts.coordinates import LOG_SHAPE, Coordinates
-from .parts.kernels import Direct, log_hazard_from
 
-TINY = 1e-250
-SHIFT = 8
+UNDERFLOW_LIMIT = 1e-250
+STIRLING_SHIFT = 8
 """Stirling's series is summed at the shape plus this, where it has twelve digits."""
 
 
@@ -30,20 +30,22 @@ def _log_quantile(inverse_shape: FloatArray, hazard: FloatArray) -> FloatArray:
     x = np.asarray(special.gammaincinv(shape, share))
     x[upper] = special.gammainccinv(shape[upper], np.exp(-hazard[upper]))
     tiny = (np.log(share) + special.gammaln(shape + 1)) / shape
-    return np.asarray(np.where(x < TINY, tiny, np.log(x)) - np.log(shape))
+    return np.asarray(np.where(x < UNDERFLOW_LIMIT, tiny, np.log(x)) - np.log(shape))
 
 
 def _constant(k: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
     """k log k − k − log Γ(k) and two derivatives, in a form that does not cancel for a large k."""
-    r, ratio = 1 / (k + SHIFT), np.log1p(SHIFT / k)
+    r, ratio = 1 / (k + STIRLING_SHIFT), np.log1p(STIRLING_SHIFT / k)
     s, product, first, second = r * r, np.ones_like(r), np.zeros_like(r), np.zeros_like(r)
-    for step in range(SHIFT):
+    for step in range(STIRLING_SHIFT):
         inverse = 1 / (k + step)
         product, first, second = product * (k + step) * r, first + inverse, second + inverse * inverse
     series = r * (1 / 12 - s * (1 / 360 - s * (1 / 1260 - s * (1 / 1680 - s / 1188))))
-    value = SHIFT - k * ratio + np.log(product / np.sqrt(2 * np.pi * r)) - series
+    value = STIRLING_SHIFT - k * ratio + np.log(product / np.sqrt(2 * np.pi * r)) - series
     slope = first - ratio + r / 2 + s * (1 / 12 - s * (1 / 120 - s * (1 / 252 - s * (1 / 240 - s / 132))))
-    curvature = SHIFT * r / k - second - s / 2 - r * s * (1 / 6 - s * (1 / 30 - s * (1 / 42 - s / 30)))
+    curvature = (
+        STIRLING_SHIFT * r / k - second - s / 2 - r * s * (1 / 6 - s * (1 / 30 - s * (1 / 42 - s / 30)))
+    )
     return value, slope, curvature
 
 
@@ -63,7 +65,9 @@ def _log_hazard(a: FloatArray, t: FloatArray) -> FloatArray:
     upper = tail > 0.9
     tail[upper] = special.gammaincc(k[upper], x[upper])
     logs = np.asarray(np.log(tail))
-    if (far := (tail < TINY) | (x < TINY)).any():  # the first term of each tail's expansion
+    if (
+        far := (tail < UNDERFLOW_LIMIT) | (x < UNDERFLOW_LIMIT)
+    ).any():  # the first term of each tail's expansion
         k, x = k[far], x[far]
         logs[far] = _density(a[far], t[far])[0] - np.log(np.where(x > k, x - k + 1, k - k * x / (k + 1)))
         upper = upper & ~(far & (t < 0))

@@ -17,8 +17,8 @@ import numpy as np
 from spcmon._arrays import FloatArray
 
 from .base import SHAPE_RATE, Family
+from .parts.cdfs import Linked
 from .parts.coordinates import Coordinates, Path
-from .parts.kernels import Linked
 from .parts.links import Link, log1mexp
 from .parts.transforms import Curve, log_unless_tiny
 

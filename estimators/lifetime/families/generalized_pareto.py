@@ -16,8 +16,8 @@ import numpy as np
 from spcmon._arrays import FloatArray
 
 from .base import SHAPE_RATE, Family
+from .parts.cdfs import Linked
 from .parts.coordinates import Coordinates, Path
-from .parts.kernels import Linked
 from .parts.links import Link, Term, log1mexp
 from .parts.transforms import Curve
 

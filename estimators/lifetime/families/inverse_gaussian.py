@@ -16,8 +16,8 @@ from scipy import special
 from spcmon._arrays import FloatArray
 
 from .base import Family, Naming
+from .parts.cdfs import Direct, log_hazard_from
 from .parts.coordinates import LOG_SHAPE, Coordinates
-from .parts.kernels import Direct, log_hazard_from
 
 
 def _density(a: FloatArray, t: FloatArray) -> tuple[FloatArray, ...]:

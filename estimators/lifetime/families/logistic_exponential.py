@@ -18,8 +18,8 @@ from spcmon._arrays import FloatArray
 
 from .base import SHAPE_RATE, Family
 from .parts import links
+from .parts.cdfs import Linked
 from .parts.coordinates import LOG_SHAPE
-from .parts.kernels import Linked
 from .parts.links import log1mexp
 from .parts.transforms import Curve, log_unless_tiny
 

@@ -15,8 +15,8 @@ from spcmon._arrays import FloatArray
 
 from .base import SHAPE_SCALE, Family
 from .parts import links
+from .parts.cdfs import Linked
 from .parts.coordinates import LOG_SHAPE
-from .parts.kernels import Linked
 from .parts.links import log1mexp
 from .parts.transforms import logarithm
 

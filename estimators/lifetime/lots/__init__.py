@@ -3,10 +3,10 @@
 from .population import Population
 from .time_order import Change, change_in
 from .unlike import LotCheck, check_lots
-from .variation import SIGNIFICANT, LotFit, fit_lots, lots_log_likelihood, some_lots
+from .variation import CRITICAL_DEVIANCE, LotFit, fit_lots, lots_log_likelihood, some_lots
 
 __all__ = [
-    "SIGNIFICANT",
+    "CRITICAL_DEVIANCE",
     "Change",
     "LotCheck",
     "LotFit",

@@ -11,8 +11,8 @@ from scipy.special import ndtri
 
 from spcmon._arrays import FloatArray
 
-FEWEST_LOTS, SHORTEST_SIDE = 8, 3
-MOST_POINTS = 200
+MIN_LOTS, MIN_LOTS_BESIDE_STEP = 8, 3
+MAX_POINTS = 200
 """More lots are averaged in runs."""
 SHUFFLES = 1999
 
@@ -35,23 +35,23 @@ def change_in(levels: FloatArray, rng: np.random.Generator) -> Change | None:
     (17, True)
     """
     count = len(levels)
-    if count < FEWEST_LOTS or not np.ptp(levels) > 0:
+    if count < MIN_LOTS or not np.ptp(levels) > 0:
         return None
     ordered = np.sort(levels)
     ranks = (np.searchsorted(ordered, levels) + np.searchsorted(ordered, levels, side="right")) / 2
-    starts = np.arange(min(count, MOST_POINTS)) * count // min(count, MOST_POINTS)
+    starts = np.arange(min(count, MAX_POINTS)) * count // min(count, MAX_POINTS)
     scores = np.add.reduceat(ndtri(ranks / count), starts) / np.sqrt(np.diff(starts, append=count))
     n = len(scores)
-    before = np.arange(SHORTEST_SIDE, n - SHORTEST_SIDE + 1)
+    before = np.arange(MIN_LOTS_BESIDE_STEP, n - MIN_LOTS_BESIDE_STEP + 1)
     patterns = np.vstack([np.arange(n), np.arange(n) >= before[:, None]]).astype(np.float64)
     patterns -= patterns.mean(axis=1, keepdims=True)
     patterns /= np.linalg.norm(patterns, axis=1, keepdims=True)
-    seen = np.abs(patterns @ scores)
-    chance = np.abs(rng.permuted(np.tile(scores, (SHUFFLES, 1)), axis=1) @ patterns.T).max(axis=1)
-    p_value = float(np.sum(chance >= seen.max()) + 1) / (SHUFFLES + 1)
-    if not np.argmax(seen):
+    observed = np.abs(patterns @ scores)
+    shuffled = np.abs(rng.permuted(np.tile(scores, (SHUFFLES, 1)), axis=1) @ patterns.T).max(axis=1)
+    p_value = float(np.sum(shuffled >= observed.max()) + 1) / (SHUFFLES + 1)
+    if not np.argmax(observed):
         return Change(None, float(np.polyfit(np.linspace(0, 1, count), levels, 1)[0]), p_value)
-    # The levels place a step better than their ranks do, once the wildest are drawn in.
-    tamed = np.add.reduceat(np.clip(levels, *np.quantile(levels, [0.1, 0.9])), starts)
-    at = int(starts[before[np.argmax(np.abs(patterns[1:] @ (tamed / np.diff(starts, append=count))))]])
+    # The step is located from the levels, winsorised at 10% and 90%, which is more precise than from ranks.
+    winsorised = np.add.reduceat(np.clip(levels, *np.quantile(levels, [0.1, 0.9])), starts)
+    at = int(starts[before[np.argmax(np.abs(patterns[1:] @ (winsorised / np.diff(starts, append=count))))]])
     return Change(at, float(np.median(levels[at:]) - np.median(levels[:at])), p_value)

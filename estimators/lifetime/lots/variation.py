@@ -21,10 +21,10 @@ from ..pooled import total_log_likelihood
 from ..samples import Samples
 from .population import Population
 
-SIGNIFICANT = 3.84
+CRITICAL_DEVIANCE = 3.84
 """Twice the gain in log-likelihood that shows variation between lots, at the 2.5% level."""
-STEP = 1e-3
-IMPOSSIBLE = -1e9
+GRADIENT_STEP = 1e-3
+LOG_LIKELIHOOD_FLOOR = -1e9
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +32,7 @@ class LotFit:
     population: Population
     log_likelihood: float
     gain: float = 0.0
-    """Twice the log-likelihood's lead over that of lots that are all alike."""
+    """Twice the log-likelihood ratio against lots that do not vary."""
     covariance: FloatArray | None = None
     """Of the form, the location and the lot_sd, where lots vary and it was asked for."""
 
@@ -45,15 +45,17 @@ class Lots:
         self.samples, self.origin = Samples.of(*tests)
         self.sizes = tests.sizes
         self.level = np.nanmean(np.log(tests.middles), axis=1)
-        """Roughly where each lies."""
-        self._unit_of_time = -np.sum(np.log(tests.values), axis=1, where=tests.failed & ~tests.unseen)
+        """The mean log lifetime of each lot."""
+        self._unit_of_time = -np.sum(np.log(tests.values), axis=1, where=tests.failed & ~tests.in_interval)
 
     @np.errstate(all="ignore")
     def slopes(self, fitted: Distribution) -> tuple[FloatArray, FloatArray]:
         """The first two derivatives of each lot's log-likelihood by its location."""
         form = np.full(len(self.origin), fitted.form)
-        here = evaluate(log_likelihood, fitted.family, self.samples, form, fitted.location - self.origin)
-        return here[2], here[5]
+        derivatives = evaluate(
+            log_likelihood, fitted.family, self.samples, form, fitted.location - self.origin
+        )
+        return derivatives[2], derivatives[5]
 
     @np.errstate(all="ignore")
     def integrated(self, family: Family, points: FloatArray) -> tuple[FloatArray, FloatArray]:
@@ -68,28 +70,36 @@ class Lots:
         z = (self.level[lots] - median) * sd / (sd**2 + spread**2 / self.sizes[lots])
         reach, step = spread / np.maximum(np.abs(sd), 1e-12), np.zeros(len(z))
         for _ in range(40):
-            here = evaluate(log_likelihood, family, samples, form, centre + sd * z - origin)
-            stiffness = 1 + sd**2 * np.maximum(-here[5], 0)
-            wanted = np.nan_to_num((sd * here[2] - z) / stiffness)
+            derivatives = evaluate(log_likelihood, family, samples, form, centre + sd * z - origin)
+            stiffness = 1 + sd**2 * np.maximum(-derivatives[5], 0)
+            wanted = np.nan_to_num((sd * derivatives[2] - z) / stiffness)
             if np.max(wanted**2 * stiffness) < 1e-10:
                 break
             reach = np.where(wanted * step < 0, reach / 2, reach)
             z += (step := np.clip(wanted, -reach, reach))
-        heights = [here[0] - z**2 / 2 + np.log(2 / 3)]
+        log_likelihoods = [derivatives[0] - z**2 / 2 + np.log(2 / 3)]
         for side in z + np.multiply.outer([-1, 1], np.sqrt(3 / stiffness)):
-            there = evaluate(log_likelihood, family, samples, form, centre + sd * side - origin)[0]
-            heights.append(np.nan_to_num(there, nan=-np.inf) - side**2 / 2 + 1.5 + np.log(1 / 6))
-        height = np.logaddexp.reduce(heights) - np.log(stiffness) / 2
-        height = np.maximum(np.nan_to_num(height + self._unit_of_time[lots], nan=IMPOSSIBLE), IMPOSSIBLE)
-        return height.reshape(-1, count), (centre + sd * z).reshape(-1, count)
+            at_side = evaluate(log_likelihood, family, samples, form, centre + sd * side - origin)[0]
+            log_likelihoods.append(np.nan_to_num(at_side, nan=-np.inf) - side**2 / 2 + 1.5 + np.log(1 / 6))
+        lot_log_likelihood = np.logaddexp.reduce(log_likelihoods) - np.log(stiffness) / 2
+        lot_log_likelihood = np.maximum(
+            np.nan_to_num(lot_log_likelihood + self._unit_of_time[lots], nan=LOG_LIKELIHOOD_FLOOR),
+            LOG_LIKELIHOOD_FLOOR,
+        )
+        return lot_log_likelihood.reshape(-1, count), (centre + sd * z).reshape(-1, count)
 
 
 def fit_lots(
-    tests: Lifetimes, family: Family, *, hasty: bool = False, alike: bool = False, errors: bool = False
+    tests: Lifetimes,
+    family: Family,
+    *,
+    skip_if_alike: bool = False,
+    alike: bool = False,
+    errors: bool = False,
 ) -> LotFit:
-    """Fit to (lots, units). With `hasty`, lots that show no sign of varying are taken to be alike at once.
+    """Fit to (lots, units). `errors` asks for the covariance.
 
-    With `alike`, all are. `errors` asks for the covariance.
+    With `alike`, lots are taken not to vary. With `skip_if_alike`, so are those that pass a score test.
 
     >>> rng = np.random.default_rng(0)
     >>> lives = rng.weibull(3, (400, 5)) * rng.lognormal(0, 0.3, (400, 1))
@@ -99,31 +109,33 @@ def fit_lots(
     """
     units = tests.pooled
     pooled = fit_lifetimes(units.values, family, censored=units.censored, last_ok=units.last_ok).distribution
-    plain = LotFit(Population(pooled), float(np.fmax(total_log_likelihood(pooled, units), IMPOSSIBLE)))
-    if alike or plain.log_likelihood == IMPOSSIBLE:
+    plain = LotFit(
+        Population(pooled), float(np.fmax(total_log_likelihood(pooled, units), LOG_LIKELIHOOD_FLOOR))
+    )
+    if alike or plain.log_likelihood == LOG_LIKELIHOOD_FLOOR:
         return plain
     lots = Lots(tests)
     slope, curvature = lots.slopes(pooled)
     excess = slope**2 + curvature  # twice the derivative by lot_sd², at 0
-    if hasty and not excess.sum() > 0.8 * np.linalg.norm(excess):
+    if skip_if_alike and not excess.sum() > 0.8 * np.linalg.norm(excess):
         return plain
-    point, height = _climb(lots, pooled, _within(tests, lots, pooled))
-    if not height > plain.log_likelihood:
+    point, maximum = _maximise(lots, pooled, _start(tests, lots, pooled))
+    if not maximum > plain.log_likelihood:
         return plain
     population = Population(
         Distribution(family, np.asarray(point[0]), np.asarray(point[1])), abs(float(point[2]))
     )
     covariance = _covariance(lots, population) if errors else None
-    return LotFit(population, height, 2 * (height - plain.log_likelihood), covariance)
+    return LotFit(population, maximum, 2 * (maximum - plain.log_likelihood), covariance)
 
 
 def lots_log_likelihood(tests: Lifetimes, population: Population) -> float:
-    """Of (lots, units)."""
+    """The log-likelihood of (lots, units) under a population."""
     point = np.array([[population.typical.form, population.typical.location, population.lot_sd]])
     return float(Lots(tests).integrated(population.typical.family, point)[0].sum())
 
 
-def _within(tests: Lifetimes, lots: Lots, pooled: Distribution) -> Population:
+def _start(tests: Lifetimes, lots: Lots, pooled: Distribution) -> Population:
     """A start: the fit of the lots once most of the differences between them are taken out."""
     offsets = 0.7 * (lots.level - lots.level.mean())
     factor = np.exp(-offsets)[:, None]
@@ -133,21 +145,21 @@ def _within(tests: Lifetimes, lots: Lots, pooled: Distribution) -> Population:
     return Population(typical, max(float(offsets.std()), 0.2 * float(typical.spread)))
 
 
-def _units(population: Population) -> FloatArray:
+def _step_scales(population: Population) -> FloatArray:
     """Steps in the form, the location and the lot_sd that change the likelihood about alike."""
     size = float(np.hypot(population.typical.spread, 2 * population.lot_sd))
     return np.array([1.0, size, size])
 
 
-def _climb(lots: Lots, pooled: Distribution, start: Population) -> tuple[FloatArray, float]:
+def _maximise(lots: Lots, pooled: Distribution, start: Population) -> tuple[FloatArray, float]:
     from scipy.optimize import minimize
 
-    family, unit = pooled.family, _units(start) / np.sqrt(lots.sizes.sum())
+    family, unit = pooled.family, _step_scales(start) / np.sqrt(lots.sizes.sum())
     first = np.array([start.typical.form, start.typical.location, start.lot_sd])
     low, high = (np.array(family.bounds()) - first[0]) / unit[0]
-    stencil = STEP * np.vstack([np.zeros(3), np.eye(3), -np.eye(3)])
+    stencil = GRADIENT_STEP * np.vstack([np.zeros(3), np.eye(3), -np.eye(3)])
 
-    def depth(moved: FloatArray) -> tuple[float, FloatArray]:
+    def negative_log_likelihood(moved: FloatArray) -> tuple[float, FloatArray]:
         around = moved + stencil
         around[:, 0] = np.clip(around[:, 0], low, high)
         total = -lots.integrated(family, first + unit * around)[0].sum(axis=1)
@@ -155,21 +167,23 @@ def _climb(lots: Lots, pooled: Distribution, start: Population) -> tuple[FloatAr
 
     bounds = [(low, high), (None, None), (None, None)]
     options = {"gtol": 3e-3, "ftol": 0, "maxfun": 60}
-    found = minimize(depth, np.zeros(3), jac=True, method="L-BFGS-B", bounds=bounds, options=options)
+    found = minimize(
+        negative_log_likelihood, np.zeros(3), jac=True, method="L-BFGS-B", bounds=bounds, options=options
+    )
     return first + unit * found.x, -float(found.fun)
 
 
 def _covariance(lots: Lots, fitted: Population) -> FloatArray:
     """The inverse of the observed information. A direction that is left open gets a modest variance."""
-    family, unit = fitted.typical.family, _units(fitted)
+    family, unit = fitted.typical.family, _step_scales(fitted)
     step = 0.3 / np.sqrt(lots.sizes.sum())
     low, high = family.bounds()
     form = np.clip(fitted.typical.form, low + 2.1 * step, high - 2.1 * step)
     signs = np.array(list(product((1, -1), repeat=2)))
     moves = np.array([a * i + b * j for i in np.eye(3) for j in np.eye(3) for a, b in signs])
     points = np.array([form, fitted.typical.location, fitted.lot_sd]) + step * unit * moves
-    heights = np.array([lots.integrated(family, part)[0].sum(axis=1) for part in np.split(points, 9)])
-    values, vectors = np.linalg.eigh(-(heights @ signs.prod(axis=1)).reshape(3, 3) / (4 * step**2))
+    log_likelihoods = np.array([lots.integrated(family, part)[0].sum(axis=1) for part in np.split(points, 9)])
+    values, vectors = np.linalg.eigh(-(log_likelihoods @ signs.prod(axis=1)).reshape(3, 3) / (4 * step**2))
     covariance: FloatArray = (vectors / np.maximum(values, 4.0)) @ vectors.T * np.outer(unit, unit)
     return covariance
 

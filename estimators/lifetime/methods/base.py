@@ -1,4 +1,4 @@
-"""What an estimator is, and the climb that those share which maximise a criterion."""
+"""What an estimator is, and the search shared by those that maximise a criterion."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -26,14 +26,14 @@ class Estimator:
         return self.only_for in (None, family)
 
 
-def best_climb(
+def best_of_starts(
     criterion: Criterion,
     propose: Callable[[Family, Samples, tuple[float, float]], starts.Starts],
     family: Family,
     samples: Samples,
     bounds: tuple[float, float],
 ) -> Solution:
-    """Climb from several starts for each sample, and keep the highest summit."""
+    """Maximise from several starts for each sample, and keep the greatest maximum."""
     form, location = propose(family, samples, bounds)
     if len(form) == 1:
         return maximise(criterion, family, samples, (form[0], location[0]), bounds)
@@ -41,9 +41,9 @@ def best_climb(
     wanted[0] |= ~wanted.any(axis=0)
     start, column = np.nonzero(wanted)
     found = maximise(criterion, family, samples.take(column), (form[wanted], location[wanted]), bounds)
-    heights, places = np.full(form.shape, -np.inf), np.zeros(form.shape, dtype=np.int64)
-    # An earlier start keeps a draw, so that rounding does not choose between two equal summits.
-    heights[wanted] = np.maximum(found.value, -1e300) - 1e-10 * (np.cumsum(wanted, axis=0)[start, column])
+    maxima, places = np.full(form.shape, -np.inf), np.zeros(form.shape, dtype=np.int64)
+    # A tie goes to the earlier start, so that rounding does not choose between two equal maxima.
+    maxima[wanted] = np.maximum(found.value, -1e300) - 1e-10 * (np.cumsum(wanted, axis=0)[start, column])
     places[wanted] = np.arange(len(column))
-    best = places[np.argmax(heights, axis=0), np.arange(len(samples))]
+    best = places[np.argmax(maxima, axis=0), np.arange(len(samples))]
     return Solution(found.form[best], found.location[best], found.value[best], found.converged[best])

@@ -20,7 +20,7 @@ from .. import starts
 from ..families import Family
 from ..families.parts.derivatives import chain, total, weighted
 from ..samples import Samples
-from .base import Estimator, best_climb
+from .base import Estimator, best_of_starts
 
 
 def least_squares(family: Family, samples: Samples, a: FloatArray, b: FloatArray) -> FloatArray:
@@ -34,9 +34,9 @@ def cramer_von_mises(family: Family, samples: Samples, a: FloatArray, b: FloatAr
 
 
 def _squares(family: Family, samples: Samples, a: FloatArray, b: FloatArray, aim: FloatArray) -> FloatArray:
-    at = family.kernel.standardised(a, samples.failures + b)
-    log_density, slope, _ = family.kernel.link.log_density(np.minimum(at.z, 700))
-    density, miss = np.exp(log_density), aim - family.kernel.link.cdf(at.z)
+    at = family.standard_cdf.standardised(a, samples.failures + b)
+    log_density, slope, _ = family.standard_cdf.link.log_density(np.minimum(at.z, 700))
+    density, miss = np.exp(log_density), aim - family.standard_cdf.link.cdf(at.z)
     pull = weighted(density, samples.weight)
     value = -0.5 * total(at, weighted(miss, samples.weight), miss)
     return chain(at, value, miss * pull, (miss * slope - density) * pull)
@@ -45,12 +45,12 @@ def _squares(family: Family, samples: Samples, a: FloatArray, b: FloatArray, aim
 LEAST_SQUARES = Estimator(
     "lse",
     "least squares",
-    partial(best_climb, least_squares, partial(starts.through_runs, offset=0.0)),
+    partial(best_of_starts, least_squares, partial(starts.through_runs, offset=0.0)),
     cost=8,
 )
 CRAMER_VON_MISES = Estimator(
     "cvm",
     "Cramér–von Mises distance",
-    partial(best_climb, cramer_von_mises, partial(starts.through_runs, offset=0.5)),
+    partial(best_of_starts, cramer_von_mises, partial(starts.through_runs, offset=0.5)),
     cost=8,
 )

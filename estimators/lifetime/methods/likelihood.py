@@ -22,21 +22,21 @@ from ..families import Family
 from ..families.parts.derivatives import chain, total
 from ..families.parts.links import log1mexp
 from ..samples import Intervals, Samples
-from .base import Estimator, best_climb
+from .base import Estimator, best_of_starts
 
 
 def log_likelihood(family: Family, samples: Samples, a: FloatArray, b: FloatArray) -> FloatArray:
     """That of the log lifetimes, which differs from that of the lifetimes by a constant."""
-    if (unseen := samples.intervals) is None:
-        result = family.kernel.log_density_sums(a, samples.failures + b, samples.weight)
+    if (intervals := samples.intervals) is None:
+        result = family.standard_cdf.log_density_sums(a, samples.failures + b, samples.weight)
     else:
-        result = _log_chances(family, unseen, a, b)
-        if len(unseen.exact):
-            result += family.kernel.log_density_sums(a, unseen.exact + b, unseen.exact_weight)
+        result = _log_chances(family, intervals, a, b)
+        if len(intervals.exact):
+            result += family.standard_cdf.log_density_sums(a, intervals.exact + b, intervals.exact_weight)
     if len(samples.survivors):
-        at, weight = family.kernel.standardised(a, samples.survivors + b), samples.survivor_weight
-        log_survival = family.kernel.link.log_survival(at.z)
-        log_density, slope, _ = family.kernel.link.log_density(at.z)
+        at, weight = family.standard_cdf.standardised(a, samples.survivors + b), samples.survivor_weight
+        log_survival = family.standard_cdf.link.log_survival(at.z)
+        log_density, slope, _ = family.standard_cdf.link.log_density(at.z)
         falling = -weight * np.exp(log_density - log_survival)
         curvature = falling * (slope + np.exp(log_density - log_survival))
         result += chain(at, total(at, weight, log_survival), falling, curvature)
@@ -45,8 +45,8 @@ def log_likelihood(family: Family, samples: Samples, a: FloatArray, b: FloatArra
 
 def _log_chances(family: Family, intervals: Intervals, a: FloatArray, b: FloatArray) -> FloatArray:
     """The sum of log(F(high) − F(low)), by way of the survival, which keeps its digits in both tails."""
-    link, weight = family.kernel.link, intervals.weight
-    low, high = (family.kernel.standardised(a, end + b) for end in (intervals.low, intervals.high))
+    link, weight = family.standard_cdf.link, intervals.weight
+    low, high = (family.standard_cdf.standardised(a, end + b) for end in (intervals.low, intervals.high))
     reached = np.where(intervals.left, 0.0, link.log_survival(low.z))
     log_chance = reached + log1mexp(reached - link.log_survival(high.z))
     result = np.zeros((6, len(a)))
@@ -63,5 +63,5 @@ def _log_chances(family: Family, intervals: Intervals, a: FloatArray, b: FloatAr
 
 
 MAXIMUM_LIKELIHOOD = Estimator(
-    "mle", "maximum likelihood", partial(best_climb, log_likelihood, starts.spanning), takes_censored=True
+    "mle", "maximum likelihood", partial(best_of_starts, log_likelihood, starts.spanning), takes_censored=True
 )

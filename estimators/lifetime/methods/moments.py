@@ -35,9 +35,9 @@ def modified_moments(family: Family, samples: Samples, bounds: tuple[float, floa
     total = _times_on_test(samples, log_rate)[0][-1]
     shape = np.clip(freedom / total, lowest, highest)
     shape[log_rate <= left] = highest
-    if len(held := np.flatnonzero((shape == lowest) | (shape == highest))):
+    if len(at_bound := np.flatnonzero((shape == lowest) | (shape == highest))):
         for bound in {lowest, highest}:
-            if len(part := held[shape[held] == bound]):
+            if len(part := at_bound[shape[at_bound] == bound]):
                 log_rate[part], converged[part] = _root(
                     _shape_is(bound), samples.take(part), left[part], right[part]
                 )

@@ -18,33 +18,35 @@ from ..families import Family
 from ..families.parts.derivatives import chain, total
 from ..families.parts.links import log1mexp
 from ..samples import Samples
-from .base import Estimator, best_climb
+from .base import Estimator, best_of_starts
 
 # A gap below this share of the sample's range is a tie: its spacing would be mostly rounding error.
-TIE = 1e-7
+TIE_TOLERANCE = 1e-7
 
 
 def log_spacings(family: Family, samples: Samples, a: FloatArray, b: FloatArray) -> FloatArray:
     """The logs of the n + 1 spacings of the CDF, summed. A tie has the density in place of its spacing."""
     logs = samples.failures
-    at = family.kernel.standardised(a, logs + b)
+    at = family.standard_cdf.standardised(a, logs + b)
     tied = np.zeros(logs.shape, dtype=bool)
-    tied[1:] = logs[1:] - logs[:-1] <= -TIE * logs[0]
+    tied[1:] = logs[1:] - logs[:-1] <= -TIE_TOLERANCE * logs[0]
 
-    log_survival = family.kernel.link.log_survival(at.z)
+    log_survival = family.standard_cdf.link.log_survival(at.z)
     spacings = np.concatenate([np.zeros((1, len(samples))), log_survival])
     spacings[:-1] += log1mexp(spacings[:-1] - log_survival)
     value = np.where(tied, 0.0, spacings[:-1]).sum(axis=0) + spacings[-1]
     spacings[:-1][tied] = np.inf
 
     # Moving a point widens the spacing below it, and narrows the one above.
-    log_density, slope, _ = family.kernel.link.log_density(at.z)
+    log_density, slope, _ = family.standard_cdf.link.log_density(at.z)
     below, above = np.exp(log_density - spacings[:-1]), np.exp(log_density - spacings[1:])
     result = chain(at, value, below - above, (below - above) * slope)
     by_a, by_b = _by_spacing(below * at.z_a, above * at.z_a), _by_spacing(below * at.z_b, above * at.z_b)
     result[3:] -= np.array([total(at, by_a, by_a), total(at, by_a, by_b), total(at, by_b, by_b)])
     if tied.any():
-        result += family.kernel.log_density_sums(a, logs + b, (tied * samples.weight).astype(np.float64))
+        result += family.standard_cdf.log_density_sums(
+            a, logs + b, (tied * samples.weight).astype(np.float64)
+        )
     return result
 
 
@@ -53,5 +55,5 @@ def _by_spacing(below: FloatArray, above: FloatArray) -> FloatArray:
 
 
 PRODUCT_OF_SPACINGS = Estimator(
-    "mps", "maximum product of spacings", partial(best_climb, log_spacings, starts.spanning)
+    "mps", "maximum product of spacings", partial(best_of_starts, log_spacings, starts.spanning)
 )

@@ -73,7 +73,7 @@ class Statistic:
         """By the chart's estimator."""
         values, censored, last_ok = as_taken(tests, self.options)
         shapes = {"min_shape": min_shape, "max_shape": max_shape}
-        intervals = last_ok if tests.unseen.any() else None
+        intervals = last_ok if tests.in_interval.any() else None
         return fit_lifetimes(
             values, family, self.options.estimator, censored=censored, last_ok=intervals, **shapes
         )
@@ -85,7 +85,7 @@ class Statistic:
         estimate: NaN, or infinity where so long a survival is itself a signal.
         """
         estimates, converged = self._fitted(tests)
-        if tests.values.shape[1] > 1 and tests.failed.all() and not tests.unseen.any():
+        if tests.values.shape[1] > 1 and tests.failed.all() and not tests.in_interval.any():
             return estimates, ~converged  # every failure was seen, so none of the cases below arises
         units, failures = tests.sizes, tests.failed.sum(axis=1)
         if (single := (units == 1) & (failures == 1)).any():
@@ -102,7 +102,7 @@ class Statistic:
 
     def _fitted(self, tests: Lifetimes) -> tuple[FloatArray, BoolArray]:
         family, p, usual = self.in_control.family, self.options.percentile, float(self.in_control.shape)
-        if not (unseen := tests.unseen).any():
+        if not (unseen := tests.in_interval).any():
             fit = self.fit(tests, family, self.min_shape)
             return fit.distribution.log_quantile(p), fit.converged
         coarse = unseen.any(axis=1) & ((tests.failed & ~unseen).sum(axis=1) < 2)

@@ -51,7 +51,9 @@ def estimate_subgroups(statistic: Statistic, tests: Lifetimes, zero: float | Non
         chance = np.nanprod(statistic.population.cdf(tests.values[unplanned]), axis=1)
         logs[unplanned] = np.where(chance < statistic.unlikely("lower"), logs[unplanned], np.nan)
     longest, running = np.fmax.reduce(tests.values, axis=1), tests.censored.sum(axis=1)
-    all_equal = (np.fmin.reduce(tests.values, axis=1) == longest) & (running == 0) & ~tests.unseen.any(axis=1)
+    all_equal = (
+        (np.fmin.reduce(tests.values, axis=1) == longest) & (running == 0) & ~tests.in_interval.any(axis=1)
+    )
     for reason, applies in (
         (Unscored.TOO_FEW_VALUES, (size < 2) | (running == size)),
         (Unscored.UNSUPPORTED, vague),
@@ -69,7 +71,7 @@ def estimate_subgroups(statistic: Statistic, tests: Lifetimes, zero: float | Non
 
 def _vague(statistic: Statistic, tests: Lifetimes) -> BoolArray:
     """The subgroups with a wide interval that the limits did not allow for. It may hide a very short life."""
-    if not tests.unseen.any():
+    if not tests.in_interval.any():
         return np.zeros(len(tests.values), bool)
     wide = tests.last_ok < tests.values * np.exp(-NARROW * statistic.in_control.spread)
     planned = statistic.censoring.inspections

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 from spcmon.estimators.lifetime import FAMILIES, Distribution
-from spcmon.estimators.lifetime.families.parts.kernels import Linked
+from spcmon.estimators.lifetime.families.parts.cdfs import Linked
 from tests.support.lifetime_reference import member
 
 every_family = pytest.mark.parametrize("family", FAMILIES)
@@ -69,7 +69,7 @@ def test_bad_parameters_are_refused(family, parameters, message):
 
 @pytest.mark.parametrize("shape", [(1, 50), (5, 1), (5, 1000), (200, 7)])
 def test_the_pareto_sums_are_the_general_ones_in_every_bit(shape):
-    rng, kernel = np.random.default_rng(0), FAMILIES["gpd"].kernel
+    rng, cdf = np.random.default_rng(0), FAMILIES["gpd"].standard_cdf
     a, t = rng.uniform(-7, 16, shape[1]), rng.normal(0, 10, shape)
-    general = Linked(kernel.link, kernel.transform).log_density_sums(a, t, 1.0)
-    np.testing.assert_array_equal(kernel.log_density_sums(a, t, 1.0), general)
+    general = Linked(cdf.link, cdf.transform).log_density_sums(a, t, 1.0)
+    np.testing.assert_array_equal(cdf.log_density_sums(a, t, 1.0), general)

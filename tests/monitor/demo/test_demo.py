@@ -10,7 +10,7 @@ import pytest
 from spcmon.monitor.charts.model import Model
 from spcmon.monitor.core.batch import Batch
 from spcmon.monitor.demo import feed, write_examples
-from spcmon.monitor.demo.live import STEP, fit_models
+from spcmon.monitor.demo.live import TICK_SECONDS, fit_models
 from spcmon.monitor.demo.plant import SENSORS
 from spcmon.monitor.demo.script import (
     FAULT_EVERY,
@@ -74,7 +74,7 @@ def test_sigterm_while_it_is_still_fitting_ends_it_cleanly():
 
 def test_each_fault_raises_one_alarm_that_names_it_and_clears_and_nothing_else_does():
     script = Script()
-    ticks = [script.tick(float(i) * STEP) for i in range(FIRST_FAULT + 4 * len(FAULTS) * FAULT_EVERY)]
+    ticks = [script.tick(float(i) * TICK_SECONDS) for i in range(FIRST_FAULT + 4 * len(FAULTS) * FAULT_EVERY)]
     events = []
     for chart, model in fit_models().items():
         rows = Batch.concat([tick.batches[chart] for tick in ticks if chart in tick.batches])
@@ -94,7 +94,7 @@ def test_each_fault_raises_one_alarm_that_names_it_and_clears_and_nothing_else_d
     ]
     for (began, fault), raised, cleared in zip(faults, events[::2], events[1::2], strict=True):
         assert began <= raised.time <= began + 4
-        assert cleared.time >= began + FAULT_LASTS * STEP
+        assert cleared.time >= began + FAULT_LASTS * TICK_SECONDS
         if fault.offsets:
             leader = raised.contributors[0]
             assert leader.direction == ("high" if fault.offsets[leader.sensor] > 0 else "low")

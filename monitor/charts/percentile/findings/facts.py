@@ -65,7 +65,7 @@ def _phase_one(training: PhaseOne, signals: list[int]) -> dict[str, Any]:
         "subgroups": len(tests.values),
         "units": int(tests.sizes.sum()),
         "censored": int(tests.censored.sum()),
-        "in_intervals": int(tests.unseen.sum()),
+        "in_intervals": int(tests.in_interval.sum()),
         "signals": signals,
         "left_out": _labels(training, ~training.screening.kept),
         "changes": [

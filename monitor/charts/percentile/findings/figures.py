@@ -37,7 +37,10 @@ def _failures(tests: Lifetimes) -> tuple[FloatArray, FloatArray, FloatArray]:
     Intervals that share their ends stand as one point at the end, where the share is known.
     """
     units = tests.pooled
-    shared = units.unseen.any() and len(np.unique(units.values[units.unseen])) < units.unseen.sum() / 2
+    shared = (
+        units.in_interval.any()
+        and len(np.unique(units.values[units.in_interval])) < units.in_interval.sum() / 2
+    )
     times, failed, after = kaplan_meier(units.values if shared else units.middles, units.failed)
     times, after = times[failed], after[failed]
     midway = (after + np.append(0, after[:-1])) / 2

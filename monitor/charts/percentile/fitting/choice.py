@@ -9,7 +9,7 @@ from spcmon._arrays import FloatArray
 from spcmon.estimators.lifetime import FAMILIES, Lifetimes, fit_pooled
 from spcmon.estimators.lifetime.families import Family
 from spcmon.estimators.lifetime.lots import (
-    SIGNIFICANT,
+    CRITICAL_DEVIANCE,
     LotFit,
     Population,
     fit_lots,
@@ -87,12 +87,14 @@ def _pooled(tests: Lifetimes, family: Family) -> Candidate | None:
 def _with_lots(alike: Candidate, tests: Lifetimes, *, forced: bool) -> Candidate:
     some = some_lots(tests)
     members = [alike.family, *_other_members(alike.family)[-1:]]
-    fits = [fit_lots(some, member, hasty=not forced, errors=True) for member in members]
+    fits = [fit_lots(some, member, skip_if_alike=not forced, errors=True) for member in members]
     best = max(fits, key=lambda it: it.log_likelihood)
     gain = fits[0].gain + 2 * (best.log_likelihood - fits[0].log_likelihood)
-    if len(some.values) < len(tests.values) and (forced or gain > SIGNIFICANT):  # the rest must bear it out
+    if len(some.values) < len(tests.values) and (
+        forced or gain > CRITICAL_DEVIANCE
+    ):  # the rest must bear it out
         gain = 2 * (lots_log_likelihood(tests, best.population) - alike.log_likelihood)
-    if best.covariance is None or not (forced or gain > SIGNIFICANT):
+    if best.covariance is None or not (forced or gain > CRITICAL_DEVIANCE):
         return replace(alike, lot_gain=gain)
     return Candidate(_unbiased(best), alike.log_likelihood + gain / 2, gain, best.covariance)
 
@@ -106,8 +108,8 @@ def _unbiased(fit: LotFit) -> Population:
 def _other_members(family: Family) -> list[Family]:
     """The family across the range of its third parameter, if it has one."""
     return (
-        [family.held.family_at(float(at)) for at in np.geomspace(*family.held.bounds, 5)]
-        if family.held
+        [family.third.family_at(float(at)) for at in np.geomspace(*family.third.bounds, 5)]
+        if family.third
         else []
     )
 

@@ -170,7 +170,7 @@ def _gathered(data: Batch, single: BoolArray, whole: BoolArray, size: int) -> tu
 
 def _plan(tests: Lifetimes, zero: float | None, options: PercentileOptions, warnings: list[str]) -> Censoring:
     """The options' plan, with what the data show beyond it."""
-    incomplete = int((tests.censored | tests.unseen).sum())
+    incomplete = int((tests.censored | tests.in_interval).sum())
     if incomplete and not ESTIMATORS[options.estimator].takes_censored:
         raise InputError(
             f"the estimator {options.estimator} cannot take censored lifetimes, and {incomplete:,} of these "
@@ -199,5 +199,5 @@ def _check_enough(tests: Lifetimes) -> None:
     failures = tests.middles[tests.failed]
     if len(failures) < MIN_FAILURES:
         raise InputError(f"a fit needs at least {MIN_FAILURES} failures, and there are {len(failures)}")
-    if len(np.unique(failures)) + bool(tests.unseen.any() and tests.censored.any()) < 3:
+    if len(np.unique(failures)) + bool(tests.in_interval.any() and tests.censored.any()) < 3:
         raise InputError("the failures have fewer than 3 different lifetimes, so they show no distribution")

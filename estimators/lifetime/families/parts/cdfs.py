@@ -12,11 +12,11 @@ from .derivatives import Standardised, chain, total, weighted
 from .links import SMALLEST_EXTREME_VALUE, Link, Term
 from .transforms import Curve, Transform
 
-STEP = 2e-4
-"""Of the differences that stand in for derivatives by the shape."""
+SHAPE_STEP = 2e-4
+"""The step of the finite differences that approximate derivatives by the shape."""
 
 
-class Kernel(ABC):
+class Cdf(ABC):
     """The CDF is `link.cdf(z(a, t))`."""
 
     link: Link
@@ -30,7 +30,7 @@ class Kernel(ABC):
 
     @abstractmethod
     def log_density(self, a: FloatArray, t: FloatArray) -> FloatArray:
-        """Of t, and not of x."""
+        """The log density of t, and not of x."""
 
     @abstractmethod
     def log_density_sums(self, a: FloatArray, t: FloatArray, weight: Term) -> FloatArray:
@@ -38,7 +38,7 @@ class Kernel(ABC):
 
 
 @dataclass(frozen=True)
-class Linked(Kernel):
+class Linked(Cdf):
     """G(shape · T(rate · x)), for a link G and a transform T. All derivatives are exact."""
 
     link: Link
@@ -73,7 +73,7 @@ def _scaled(curve: Curve, shape: FloatArray) -> Standardised:
 
 
 @dataclass(frozen=True)
-class Direct(Kernel):
+class Direct(Cdf):
     """Any other family, from its density and its cumulative hazard H. Here z = log H."""
 
     density: Callable[[FloatArray, FloatArray], tuple[FloatArray, ...]]
@@ -85,8 +85,8 @@ class Direct(Kernel):
         return self.log_hazard(a, t)
 
     def standardised(self, a: FloatArray, t: FloatArray) -> Standardised:
-        below, z, above = (self.log_hazard(a + step, t) for step in (-STEP, 0.0, STEP))
-        z_a, z_aa = (above - below) / (2 * STEP), (above - 2 * z + below) / STEP**2
+        below, z, above = (self.log_hazard(a + step, t) for step in (-SHAPE_STEP, 0.0, SHAPE_STEP))
+        z_a, z_aa = (above - below) / (2 * SHAPE_STEP), (above - 2 * z + below) / SHAPE_STEP**2
         log_density, by_a, by_t, *_ = self.density(a, t)
         hazard = np.exp(z)
         z_b = np.exp(log_density + hazard - z)
