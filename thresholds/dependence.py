@@ -14,10 +14,10 @@ from spcmon._arrays import FloatArray
 
 DEPENDENCE_MODELS = ("ar1", "arma11", "auto")
 
-NEGLIGIBLE = 0.05
+NEGLIGIBLE_AUTOCORRELATION = 0.05
 """The autocorrelation at which a block may end."""
 FEWEST_FOR_ARMA = 20
-STATIONARY = 0.9999
+MAX_COEFFICIENT = 0.9999
 
 
 @dataclass(frozen=True)
@@ -58,7 +58,9 @@ class Dependence:
     def block_length(self) -> int:
         """The first lag with |ρ| ≤ 0.05, and at most n / 2."""
         lags = np.arange(1, self.n // 2)
-        return 1 + int((np.abs(self.autocorrelation(lags)) > NEGLIGIBLE).sum())  # |ρ| never rises
+        return 1 + int(
+            (np.abs(self.autocorrelation(lags)) > NEGLIGIBLE_AUTOCORRELATION).sum()
+        )  # |ρ| never rises
 
 
 def fit_dependence(z: ArrayLike, model: str = "ar1") -> Dependence:
@@ -91,7 +93,7 @@ def fit_dependence(z: ArrayLike, model: str = "ar1") -> Dependence:
 
 
 def _stationary(coefficient: float) -> float:
-    return float(np.clip(coefficient, -STATIONARY, STATIONARY))
+    return float(np.clip(coefficient, -MAX_COEFFICIENT, MAX_COEFFICIENT))
 
 
 def _fit_arma11(series: FloatArray) -> Dependence:
@@ -102,7 +104,7 @@ def _fit_arma11(series: FloatArray) -> Dependence:
         lambda point: _deviance(series, *point),
         _least_squares_start(series),
         method="L-BFGS-B",
-        bounds=[(-STATIONARY, STATIONARY)] * 2,
+        bounds=[(-MAX_COEFFICIENT, MAX_COEFFICIENT)] * 2,
         options={"maxfun": 150},
     )
     return Dependence("arma11", len(series), *map(_stationary, found.x))

@@ -16,7 +16,7 @@ SILVERMAN = 0.9
 SCOTT = 1.06
 
 # A kernel this many bandwidths away holds under 1e-32 of its mass on the far side.
-REACH = 12
+REACH_BANDWIDTHS = 12
 
 
 def bandwidth(z: FloatArray, factor: float, n: float) -> float:
@@ -36,7 +36,7 @@ def kde_limit(z: FloatArray, alpha: float, h: float) -> float:
     inner, outer = ordered[max(n - 2 - int(2 * alpha * n), 0)], ordered[n - 1 - int(alpha * n / 2)]
     h = max(h, 8 * np.spacing(max(abs(inner), abs(outer))), 1e-100)  # narrower cannot be told from a step
     low, high = inner - h * (1 + max(ndtri(alpha), 0)), outer + h * (1 - ndtri(alpha / 2))
-    near = ordered[np.searchsorted(ordered, low - REACH * h) :]
+    near = ordered[np.searchsorted(ordered, low - REACH_BANDWIDTHS * h) :]
     return float(brentq(_excess, low, high, args=(near, h, alpha * n), xtol=1e-10 * h, maxiter=1000))
 
 

@@ -18,9 +18,9 @@ import numpy as np
 
 from spcmon._arrays import FloatArray
 
-WIDEST = 500.0
+MAX_LENGTH_RANGE = 500.0
 """The longest range of lengths that is solved for. Time grows with its cube."""
-NEGLIGIBLE = 1e-13
+NEGLIGIBLE_PROBABILITY = 1e-13
 
 
 @dataclass(frozen=True)
@@ -51,8 +51,8 @@ class RadialChain:
         return float(brentq(lambda limit: self.rate(limit) - alpha, 0, self._range[1]))
 
     def run_length(self, limit: float) -> float:
-        """The mean number of rows from an empty sum to the first signal. ValueError past `WIDEST`."""
-        if limit > WIDEST:
+        """The mean rows from an empty sum to the first signal. ValueError past `MAX_LENGTH_RANGE`."""
+        if limit > MAX_LENGTH_RANGE:
             raise ValueError("run lengths cannot be computed for so many sensors with so long a memory")
         lengths, weights = _nodes(0.0, limit, self.reference)
         moves = self._density(np.append(self._carried(lengths), 0.0), lengths) * weights
@@ -84,15 +84,17 @@ class RadialChain:
         from scipy.special import chdtri
 
         if not self.reference:
-            return 0.0, float(np.sqrt(chdtri(self.dimensions, NEGLIGIBLE) / (1 - self.decay**2)))
-        low, high = chdtri(2 * self.dimensions, [1 - NEGLIGIBLE, NEGLIGIBLE]) / (4 * self.reference)
+            return 0.0, float(np.sqrt(chdtri(self.dimensions, NEGLIGIBLE_PROBABILITY) / (1 - self.decay**2)))
+        low, high = chdtri(2 * self.dimensions, [1 - NEGLIGIBLE_PROBABILITY, NEGLIGIBLE_PROBABILITY]) / (
+            4 * self.reference
+        )
         return max(low - 10, 0.0), high + 10 + self.reference
 
     @cached_property
     def _settled(self) -> tuple[FloatArray, FloatArray] | None:
         """The carried lengths and their long-run shares. None where the chi-square is as good."""
         low, high = self._range
-        if high - low > WIDEST:
+        if high - low > MAX_LENGTH_RANGE:
             return None
         lengths, weights = _nodes(low, high, self.reference)
         moves = self._density(self._carried(lengths), lengths) * weights

@@ -17,7 +17,7 @@ Side = Literal["both", "lower", "upper"]
 # The Markov chain's cells, in standard deviations of one step of the smoother.
 CELL = 0.3
 # On a side without a limit, the chain ends this many standard deviations of the smoother from 0.
-OPEN_SIDE = 4.5
+OPEN_SIDE_SD = 4.5
 LONGEST_RUN = 1e12
 
 
@@ -123,7 +123,7 @@ def _smoothed_run_lengths(rule: Rule, response: Response, valued: float) -> tupl
     """By a Markov chain on cells of the EWMA (Brook and Evans). The last state is the start, at exactly 0."""
     from scipy.special import ndtr
 
-    edge = OPEN_SIDE * rule.spread
+    edge = OPEN_SIDE_SD * rule.spread
     low = rule.lower if np.isfinite(rule.lower) else -edge
     high = rule.upper if np.isfinite(rule.upper) else edge
     cells = int(np.clip(np.ceil((high - low) / (CELL * rule.weight)), 25, 300))

@@ -27,7 +27,7 @@ _KINDS: tuple[type[Detrender], ...] = (
 )
 DETRENDERS: dict[str, type[Detrender]] = {kind.name: kind for kind in _KINDS}
 
-LARGEST = 1e150
+MAX_MAGNITUDE = 1e150
 """Past this, sums of squares overflow."""
 
 
@@ -105,9 +105,9 @@ def _checked(table: ArrayLike, name: str) -> FloatArray:
     values = np.asarray(table, dtype=np.float64)
     if values.ndim != 2:
         raise ValueError(f"{name} must be (rows, columns), not of shape {values.shape}")
-    if not (values.min(initial=0) >= -LARGEST and values.max(initial=0) <= LARGEST):
-        row, column = np.argwhere(~(np.abs(values) <= LARGEST))[0]
+    if not (values.min(initial=0) >= -MAX_MAGNITUDE and values.max(initial=0) <= MAX_MAGNITUDE):
+        row, column = np.argwhere(~(np.abs(values) <= MAX_MAGNITUDE))[0]
         raise ValueError(
-            f"{name}[{row}, {column}] is {values[row, column]}: detrending needs ±{LARGEST} at most"
+            f"{name}[{row}, {column}] is {values[row, column]}: detrending needs ±{MAX_MAGNITUDE} at most"
         )
     return values

@@ -13,7 +13,7 @@ from .base import chunks
 # Neighbours and trees work on whole numbers: steps of a standard deviation. Their sums and distances are
 # then exact, so no rounding can flip a tie between one batch and another, and the model file is short.
 STEPS = 10_000
-FARTHEST = 100 * STEPS
+MAX_STEPS = 100 * STEPS
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +37,7 @@ class Scaling(Stored):
         return (table - self.mean) * self.inverse_sd
 
     def to_steps(self, table: FloatArray) -> FloatArray:
-        return np.rint(np.clip(self.standardise(table) * STEPS, -FARTHEST, FARTHEST))
+        return np.rint(np.clip(self.standardise(table) * STEPS, -MAX_STEPS, MAX_STEPS))
 
     def from_steps(self, steps: FloatArray) -> FloatArray:
         return self.mean + steps * (self.sd / STEPS)

@@ -96,6 +96,9 @@ def _model_from_2(model: Record) -> None:
     options.pop("edition", None)
     if options.get("false_alarms"):
         options.pop("alpha", None)  # it had no effect beside a budget
+    layout = model["layout"]
+    if not layout.pop("aligned", False) and layout.get("options", {}).get("tag_column"):
+        layout["uncertain_is_good"] = True  # long tables were read so until `aligned` was stored
     if kind == "percentile":
         _percentile_chart(chart, options)
     elif "modes" in chart:

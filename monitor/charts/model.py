@@ -60,8 +60,8 @@ class Model:
     @cached_property
     def inputs(self) -> Inputs:
         """What the model asks of a log or a message."""
-        own, rule = self.chart.inputs, off_rule(self.options)
-        return own.with_sensors(joined_names(own.columns, rule.columns)) if rule else own
+        inputs, rule = self.chart.inputs, off_rule(self.options)
+        return inputs.with_sensors(joined_names(inputs.columns, rule.columns)) if rule else inputs
 
     @cached_property
     def missing(self) -> tuple[float, ...]:

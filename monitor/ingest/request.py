@@ -34,8 +34,8 @@ class LogLayout(BaseModel):
     """By column, the unit that followed its numbers."""
     gap_numbers: tuple[float, ...] = ()
     """Those of --missing, for the engine to blank in messages too."""
-    aligned: bool = False
-    """The rows were made of single readings. The first release did not note that."""
+    uncertain_is_good: bool = False
+    """Whether a long table's readings of uncertain quality are used, and only the bad ones left out."""
     options: ReadOptions = ReadOptions()
     """Those that were given, and the roles and the order of dates that were found."""
 

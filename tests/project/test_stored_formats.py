@@ -39,9 +39,13 @@ SINCE_2 = {"pca-eventful": ("pca", {"off_when": "s0 < -50", "false_alarms": "1/1
 STORED = [(1, name) for name in CASES] + [(2, name) for name in CASES | SINCE_2]
 
 
+def fixture(version, name):
+    return json.loads(gzip.decompress((FOLDER / f"format-{version}" / f"{name}.json.gz").read_bytes()))
+
+
 @pytest.mark.parametrize(("version", "name"), STORED)
 def test_a_stored_model_and_checkpoint_carry_on(version, name):
-    stored = json.loads(gzip.decompress((FOLDER / f"format-{version}" / f"{name}.json.gz").read_bytes()))
+    stored = fixture(version, name)
     engine = Engine("c", Model.from_json(stored["model"].encode()))
     engine.restore("", {part: base64.b64decode(data) for part, data in stored["checkpoint"].items()})
     result = engine.process(rows_from_dict(stored["rows"]))
@@ -50,6 +54,18 @@ def test_a_stored_model_and_checkpoint_carry_on(version, name):
     assert engine.snapshot().observations[0] == stored["observations"]
     assert np.flatnonzero(result.observations.escalated).tolist() == stored.get("escalated", [])
     assert engine.snapshot().acceptances[0] == stored.get("acceptances", 0)
+
+
+@pytest.mark.parametrize(("version", "name"), STORED)
+def test_they_lose_nothing_when_written_in_the_present_formats(version, name):
+    stored = fixture(version, name)
+    model = Model.from_json(stored["model"].encode())
+    first, second = Engine("c", model), Engine("c", Model.from_json(model.to_json()))
+    first.restore("", {part: base64.b64decode(data) for part, data in stored["checkpoint"].items()})
+    second.restore("", first.parts(""))
+    assert second.parts("") == first.parts("")
+    values = second.process(rows_from_dict(stored["rows"])).observations.values
+    np.testing.assert_allclose(values, np.array(stored["values"], float), rtol=1e-5)
 
 
 def data_for(kind):

@@ -30,7 +30,7 @@ def test_without_memory_it_is_a_chi_square_chart():
 
 def test_the_approximation_for_wide_chains_joins_on(monkeypatch):
     exact = RadialChain(100, reference=0.5).limit_for_rate(0.001)
-    monkeypatch.setattr("spcmon.thresholds.radial.WIDEST", 10)
+    monkeypatch.setattr("spcmon.thresholds.radial.MAX_LENGTH_RANGE", 10)
     assert RadialChain(100, reference=0.5).limit_for_rate(0.001) == pytest.approx(exact, abs=0.02)
     with pytest.raises(ValueError, match="so many sensors"):
         RadialChain(100, reference=0.5).run_length(exact)

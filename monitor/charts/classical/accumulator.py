@@ -11,7 +11,7 @@ import numpy as np
 from spcmon._arrays import FloatArray, IntArray
 from spcmon._stored import Positive
 from spcmon.estimators.recursions import vector_sums
-from spcmon.thresholds.radial import WIDEST, RadialChain
+from spcmon.thresholds.radial import MAX_LENGTH_RANGE, RadialChain
 from spcmon.thresholds.resampling import ROWS_AT_ONCE, block_length, mean_errors, resampled_streams
 
 from ...core.errors import InputError
@@ -137,7 +137,11 @@ class SumChart(ClassicalChart[SumOptions]):
 
     def _finish(self, findings: Findings, options: SumOptions) -> tuple[Self, Findings]:
         own, length = self.accumulator, self.accumulator.length(self.upper)
-        if options.threshold == "parametric" and own.textbook_limit(options.alpha) and length <= WIDEST:
+        if (
+            options.threshold == "parametric"
+            and own.textbook_limit(options.alpha)
+            and length <= MAX_LENGTH_RANGE
+        ):
             rows = own.chain.run_length(length)
             note = f"Independent normal rows would give a first false signal after {rows:,.0f} on average."
             findings = replace(

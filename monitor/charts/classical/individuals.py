@@ -34,7 +34,7 @@ __all__ = ["IndividualsChart", "IndividualsOptions"]
 
 D2 = 2 / np.sqrt(np.pi)
 """The mean range of two normal values, in standard deviations: 1.128."""
-IN_A_TAIL = 10
+TAIL_ROWS = 10
 """Training rows beyond the quantile from which a side's sigma is taken."""
 LEAST_SIGMA, FOLD_SIGMA = 1e-3, 0.25
 """In standard deviations; and in a fold, as a share of the sigma over all rows."""
@@ -100,7 +100,7 @@ def _tails(z: FloatArray) -> tuple[FloatArray, FloatArray]:
     gets room where it needs it, and does not widen the limits of the rest."""
     from scipy.special import ndtri
 
-    share = float(np.clip(IN_A_TAIL / len(z), 0.0005, 0.1))
+    share = float(np.clip(TAIL_ROWS / len(z), 0.0005, 0.1))
     low, median, high = np.quantile(z, [share, 0.5, 1 - share], axis=0)
     by_quantile = np.array([median - low, high - median]) / -ndtri(share)
     # A reading that moves in steps can have its quantile on its median.
@@ -163,7 +163,7 @@ class IndividualsChart(ClassicalChart[IndividualsOptions]):
         assert isinstance(detector, Deviations) and isinstance(smoother, Furthest)
         below, above = self.upper * detector.sigma * (smoother.spread if of_average else 1.0)
         ends = lagged.mean + lagged.scale * (detector.centre + np.array([-below, 0 * below, above]))
-        return {name: Limits(*own) for name, own in zip(lagged.columns, ends.T.tolist(), strict=False)}
+        return {name: Limits(*values) for name, values in zip(lagged.columns, ends.T.tolist(), strict=False)}
 
     def _textbook_rate(self, limit: float) -> float:
         from scipy.special import ndtr
@@ -175,7 +175,7 @@ class IndividualsChart(ClassicalChart[IndividualsOptions]):
         table = Table(
             "Limits of each sensor" + "'s moving average" * (options.smoothing < 1),
             ("sensor", "lower", "centre", "upper"),
-            [(name, own.lower, own.center, own.upper) for name, own in limits.items()],
+            [(name, sensor.lower, sensor.center, sensor.upper) for name, sensor in limits.items()],
         )
-        facts = {**findings.facts, "sensor_limits": {name: asdict(own) for name, own in limits.items()}}
+        facts = {**findings.facts, "sensor_limits": {name: asdict(sensor) for name, sensor in limits.items()}}
         return self, replace(findings, tables=[*findings.tables, table], facts=facts)

@@ -19,8 +19,8 @@ from ..sensors.stored import Covariance
 from ..sensors.trusted_lags import trusted_magnitudes
 from .options import SumOptions
 
-LEAST_LEARNT = 1e-3
-"""The least shrinkage but for the textbook's. Near-exact relations wander more than training shows."""
+LEAST_CHOSEN_SHRINKAGE = 1e-3
+"""A floor on the shrinkage, except under `classic`: near-exact relations vary more than training shows."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +47,7 @@ class Innovations(Detector[SumOptions]):
             shrinkage, least = like.shrinkage, FOLD_SCALE * scales(like.covariance)
         else:
             plain = options.classic and len(residuals) > 2 * sample.sensors
-            shrinkage = LEAST_SHRINKAGE if plain else max(choose_shrinkage(residuals), LEAST_LEARNT)
+            shrinkage = LEAST_SHRINKAGE if plain else max(choose_shrinkage(residuals), LEAST_CHOSEN_SHRINKAGE)
             least = scales(covariance)
         shrunk, trusted = shrink(covariance, shrinkage, least), trusted_magnitudes(sample, options)
         return cls(options, detrending, sample.z.mean(axis=0), shrunk, shrinkage, trusted)

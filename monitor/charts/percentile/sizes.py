@@ -13,8 +13,8 @@ from spcmon._arrays import FloatArray, IntArray
 from spcmon._stored import Integers, Shape, Sizes, Stored
 from spcmon.thresholds.simulated import SCORES, SamplingDistribution
 
-PAST_TIES = 1e-4
-"""For each unit of normal score. It is more than the rounding of the table, or the error of a fit."""
+TIE_BREAKING_SLOPE = 1e-4
+"""Added to tied quantiles, per unit of normal score. It exceeds the rounding of the table and of a fit."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +31,7 @@ class SizeTable(Stored):
     def of(cls, found: Mapping[int, SamplingDistribution], target: float, *, discrete: bool = False) -> Self:
         """With `discrete`, an estimate that many subgroups share falls inside a limit that meets it."""
         rows = [found[size] for size in sorted(found)]
-        slope = PAST_TIES * SCORES if discrete else 0.0
+        slope = TIE_BREAKING_SLOPE * SCORES if discrete else 0.0
         return cls(
             np.array(sorted(found)),
             np.array([_shortened(row.quantiles + slope - target) for row in rows]),
@@ -48,8 +48,8 @@ class SizeTable(Stored):
             return limit.towards(last, float(np.sqrt(self.sizes[-1] / size)))
         if above == 0 or self.sizes[above] == size:
             return self._row(above)
-        low, here, high = 1 / np.sqrt([self.sizes[above - 1], size, self.sizes[above]])
-        return self._row(above - 1).towards(self._row(above), (here - low) / (high - low))
+        low, wanted, high = 1 / np.sqrt([self.sizes[above - 1], size, self.sizes[above]])
+        return self._row(above - 1).towards(self._row(above), (wanted - low) / (high - low))
 
     def _row(self, index: int) -> SamplingDistribution:
         quantiles = self.target + self.quantiles[index]

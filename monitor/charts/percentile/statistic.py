@@ -12,7 +12,7 @@ from spcmon.estimators.lifetime.lots import Population
 
 from .options import PercentileOptions
 
-ALL_FOUND_FAILED = np.log(1e-3)
+LOG_SHARE_IF_ALL_FAILED = np.log(1e-3)
 """Where no unit was ever seen running, ML gives 0. This share of the first inspection stands for it."""
 
 
@@ -43,8 +43,8 @@ class Statistic:
 
         Without it, units in two neighbouring intervals would all be put at the time between those.
         """
-        usual, seen = self.in_control, self.censoring.inspections
-        middle = seen and seen.recorded(
+        usual, inspections = self.in_control, self.censoring.inspections
+        middle = inspections and inspections.recorded(
             Lifetimes.of(np.full(25, usual.quantile(0.5))), np.random.default_rng(0)
         )
         if not middle or not (middle.last_ok > 0).any():
@@ -97,7 +97,7 @@ class Statistic:
             chance = self.population.chance_of_surviving(tests.values[survived])
             estimates[survived] = np.where(chance < self.unlikely("upper"), np.inf, np.nan)
         if (dead := all_found_failed(tests)).any():
-            estimates[dead] = np.log(np.nanmin(tests.values[dead], axis=1)) + ALL_FOUND_FAILED
+            estimates[dead] = np.log(np.nanmin(tests.values[dead], axis=1)) + LOG_SHARE_IF_ALL_FAILED
         return estimates, ~converged & (failures > 0) & ~single & ~dead
 
     def _fitted(self, tests: Lifetimes) -> tuple[FloatArray, BoolArray]:

@@ -33,7 +33,7 @@ BATCH_UNITS = 100_000
 DESIGN_UNITS = 12_000
 """Simulated for each chart of a design, unless `resamples` says otherwise."""
 FLOOR_STEP = 0.8
-PART = 1000
+CHARTS_PER_PART = 1000
 """A design's charts are made in parts of so many. Each has its own seed, so any process may make it."""
 
 
@@ -177,13 +177,13 @@ def _all_parts(
     make: Callable[..., _Part], charts: int, executor: Executor | None, progress: Progress
 ) -> list[_Part]:
     """The caller works from the first part on and the executor from the last, until they meet."""
-    counts = [min(PART, charts - start) for start in range(0, charts, PART)]
+    counts = [min(CHARTS_PER_PART, charts - start) for start in range(0, charts, CHARTS_PER_PART)]
     jobs = {n: executor.submit(make, n, counts[n]) for n in range(len(counts) - 1, 0, -1)} if executor else {}
     parts: list[_Part] = []
 
     def advance(done: int) -> None:
         elsewhere = sum(counts[n] for n, job in jobs.items() if n > len(parts) and job.done())
-        progress("fitting charts", PART * len(parts) + done + elsewhere, charts)
+        progress("fitting charts", CHARTS_PER_PART * len(parts) + done + elsewhere, charts)
 
     for number, count in enumerate(counts):
         mine = number not in jobs or jobs[number].cancel()
@@ -241,8 +241,8 @@ class _Maker:
             fit = self.statistic.fit(tests, truth.family)
             sound = fit.converged & (tests.failed.sum(axis=1) >= MIN_FAILURES)
             for i in range(repeats):
-                own = Lifetimes._make(part.reshape(-1, size) for part in tests.take(i))
-                yield fit.distribution[i] if sound[i] else None, own
+                phase_one = Lifetimes._make(part.reshape(-1, size) for part in tests.take(i))
+                yield fit.distribution[i] if sound[i] else None, phase_one
 
     def charts(
         self,
@@ -294,6 +294,6 @@ def _moments(chart: ControlLimits, size: int, true: _Truth, batch: int) -> tuple
 def _summary(truth: Distribution, moments: FloatArray, batch: IntArray) -> RunLength:
     """From each chart's mean and mean square, and the batch of the truth that judged it."""
     arl, square = moments.mean(axis=0)
-    batches = [moments[batch == own, 0].mean() for own in np.unique(batch)]
+    batches = [moments[batch == number, 0].mean() for number in np.unique(batch)]
     error = np.std(batches, ddof=1) / np.sqrt(len(batches))
     return RunLength(truth, float(arl), float(np.sqrt(max(square - arl**2, 0))), float(error), moments[:, 0])

@@ -11,7 +11,7 @@ from spcmon.estimators.lifetime import ESTIMATORS, Lifetimes
 from ..base import Unscored
 from .statistic import Statistic, all_found_failed
 
-NARROW = 0.5
+NARROW_INTERVAL_SD = 0.5
 """An interval of under so many standard deviations is as good as an exact failure."""
 
 
@@ -73,6 +73,6 @@ def _vague(statistic: Statistic, tests: Lifetimes) -> BoolArray:
     """The subgroups with a wide interval that the limits did not allow for. It may hide a very short life."""
     if not tests.in_interval.any():
         return np.zeros(len(tests.values), bool)
-    wide = tests.last_ok < tests.values * np.exp(-NARROW * statistic.in_control.spread)
+    wide = tests.last_ok < tests.values * np.exp(-NARROW_INTERVAL_SD * statistic.in_control.spread)
     planned = statistic.censoring.inspections
     return np.asarray((wide & planned.misses(tests) if planned else wide).any(axis=1))

@@ -30,7 +30,7 @@ class TagFile:
     def layout(self) -> LogLayout:
         found = {"layout": self.message_layout.spec, "stream_column": self.lines.stream_field}
         once = dict.fromkeys(("rows", "tag_column", "value_column", "time_column"))
-        return LogLayout(options=self.request.options.model_copy(update=found | once), aligned=True)
+        return LogLayout(options=self.request.options.model_copy(update=found | once))
 
     def describe(self) -> list[str]:
         return [f"Read {self.source.name}: JSON Lines of messages.{describe_layout(self.message_layout)}"]

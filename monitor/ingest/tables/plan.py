@@ -94,7 +94,6 @@ class Plan:
         return LogLayout(
             header=tuple(columns.names),
             headed=columns.table.headed,
-            aligned=self.is_long,
             values=tuple(self.values.values()) if self.tag is None else (),
             time=tuple(columns.names[c] for c in self.timestamps.columns) if self.timestamps else (),
             options=options.model_copy(

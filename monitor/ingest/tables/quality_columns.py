@@ -49,8 +49,7 @@ class QualityColumn:
 def long_qualities(columns: TableColumns, request: ReadRequest) -> list[QualityColumn]:
     """A historian may write several. Those whose codes are clear are enough."""
     given = request.options.good_quality
-    # The first release took only the word Bad for a missing value, and its models keep that.
-    lenient = bool(request.layout.options.tag_column and not request.layout.aligned and not given)
+    lenient = request.layout.uncertain_is_good and not given
     named = columns.called(names.QUALITY)
     chosen = named[:1] if given else []
     found = [QualityColumn(c, columns.names[c], given) for c in chosen]

@@ -43,6 +43,9 @@ def test_a_file_with_a_byte_order_mark_gives_the_same_model():
         (lambda text: text.replace(b'"format": 3', b'"format": 4'), "format 4 is unknown"),
         (lambda text: text.replace(b'"kind": "pca"', b'"kind": "os"'), "unknown kind"),
         (lambda text: json.dumps({**json.loads(text), "chart": {}}).encode(), "damaged"),
+        (lambda text: text.replace(b'"scale": [', b'"scale": [1, ', 1), r"\.scale: must hold 8 positive"),
+        (lambda text: text.replace(b'"overfitted"', b'"x"'), "chart.detector.overfitted: is missing"),
+        (lambda text: text.replace(b'"margin": ', b'"margin": 1e999, "x": '), "1e999 is no finite number"),
         (lambda text: json.dumps({**json.loads(text), "chart": float("nan")}).encode(), "NaN"),
     ],
 )

@@ -71,12 +71,12 @@ def _phase_one(training: PhaseOne, signals: list[int]) -> dict[str, Any]:
         "changes": [
             {
                 "kind": "trend" if change.step_at is None else "step",
-                "stream": subgroups.keys[subgroups.stream[own[0]]],
-                "at": None if change.step_at is None else subgroups.label(own[change.step_at]),
+                "stream": subgroups.keys[subgroups.stream[places[0]]],
+                "at": None if change.step_at is None else subgroups.label(places[change.step_at]),
                 "ratio": float(np.exp(change.size)),
                 "p_value": change.p_value,
             }
-            for change, own in training.screening.changes
+            for change, places in training.screening.changes
         ],
     }
 

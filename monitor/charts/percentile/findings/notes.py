@@ -12,7 +12,7 @@ from ..fitting.fit import Evidence
 from .facts import ADVISED_SMOOTHING
 from .tables import spell
 
-SLOW = 5
+SLOW_RUN_LENGTH = 5
 """Subgroups up to a signal, past which smoothing is advised."""
 
 
@@ -37,20 +37,22 @@ def notes(chart: ControlLimits, evidence: Evidence, facts: Mapping[str, Any]) ->
     if options.clear_on_evidence:
         yield "An alarm is held until the subgroups give evidence of recovery."
     if evidence.training.in_order:
-        seen = facts["phase_one"]
+        phase_one = facts["phase_one"]
         names = (
-            f" ({listing(map(evidence.training.subgroups.spelt, seen['signals']))})"
-            if seen["signals"]
+            f" ({listing(map(evidence.training.subgroups.spelt, phase_one['signals']))})"
+            if phase_one["signals"]
             else ""
         )
-        yield f"Training subgroups that signal: {len(seen['signals']):,} of {seen['subgroups']:,}{names}."
+        signals = len(phase_one["signals"])
+        yield f"Training subgroups that signal: {signals:,} of {phase_one['subgroups']:,}{names}."
 
 
 def _fit(chart: ControlLimits, evidence: Evidence, facts: Mapping[str, Any]) -> Iterator[str]:
-    options, seen, fitted = chart.options, facts["phase_one"], chart.statistic.in_control
+    options, phase_one, fitted = chart.options, facts["phase_one"], chart.statistic.in_control
     method = ESTIMATORS["mle" if chart.lot_sd else options.estimator].title
     yield (
-        f"Fitted the {fitted.family.title} family ({chart.family}) by {method} to {seen['units']:,} values: "
+        f"Fitted the {fitted.family.title} family ({chart.family}) by {method} "
+        f"to {phase_one['units']:,} values: "
         f"{spell(chart.fitted)}{' in a typical lot' * bool(chart.lot_sd)}."
     )
     if fitted.shape >= 0.99 * fitted.family.coordinates.shapes[1]:
@@ -67,7 +69,7 @@ def _fit(chart: ControlLimits, evidence: Evidence, facts: Mapping[str, Any]) -> 
     if stops := _stops(chart.censoring):
         asked = replace(options.plan, inspections=chart.censoring.inspections)
         inferred = " The flags show this; no option said so." if chart.censoring != asked else ""
-        yield f"{seen['censored']:,} units are censored. {stops}{inferred}"
+        yield f"{phase_one['censored']:,} units are censored. {stops}{inferred}"
     if chart.censoring.inspections:
         yield f"{_inspections(chart.censoring.inspections)} The fit test and the limits allow for this."
 
@@ -86,16 +88,19 @@ def _stops(censoring: Censoring) -> str:
     return " ".join(sentences)
 
 
-def _inspections(seen: Inspections) -> str:
-    if seen.step and seen.rounded:
-        return f"The values are taken as rounded to a resolution of {seen.step:g}; see also --inspect-every."
-    if seen.step:
-        return f"Failures are known only to an interval: there is an inspection every {seen.step:g}."
-    if seen.widths:
+def _inspections(inspections: Inspections) -> str:
+    if inspections.step and inspections.rounded:
+        return (
+            f"The values are taken as rounded to a resolution of {inspections.step:g}; "
+            "see also --inspect-every."
+        )
+    if inspections.step:
+        return f"Failures are known only to an interval: there is an inspection every {inspections.step:g}."
+    if inspections.widths:
         return "Failures are known only to an interval, of about the widths that training had."
-    if len(seen.times) == 1:
-        return f"Values under {seen.times[0]:g} are left-censored."
-    times = listing(f"{time:g}" for time in seen.times)
+    if len(inspections.times) == 1:
+        return f"Values under {inspections.times[0]:g} are left-censored."
+    times = listing(f"{time:g}" for time in inspections.times)
     return f"Failures are known only to an interval, between inspections at {times}."
 
 
@@ -110,7 +115,11 @@ def _run_lengths(chart: ControlLimits, evidence: Evidence, run: Mapping[str, Any
         f"{reach:.0%} reach the aim.{advice}"
     )
     shift = "halving" if "halving" in run else "doubling"
-    slow = run[shift] > max(SLOW, 1.3 * run["if_smoothed"]) and options.smoothing == 1 and not chart.shewhart
+    slow = (
+        run[shift] > max(SLOW_RUN_LENGTH, 1.3 * run["if_smoothed"])
+        and options.smoothing == 1
+        and not chart.shewhart
+    )
     advice = f" With --smoothing {ADVISED_SMOOTHING:g} it would take {_count(run['if_smoothed'])}."
     yield f"A {shift} of every value takes {_count(run[shift])} subgroups to signal.{advice * slow}"
 

@@ -13,11 +13,11 @@ from ..control_limits import ControlLimits
 from ..fitting.fit import Evidence
 from ..fitting.phase_one import PhaseOne
 
-SIGNIFICANT = 0.01
-CLEARLY_BETTER = 8.0
+SIGNIFICANCE_LEVEL = 0.01
+CLEAR_AIC_LEAD = 8.0
 """A lead in AIC that chance seldom gives to any of nine other families."""
-TOO_OFTEN = 5
-"""Times alpha."""
+MAX_ALPHA_RATIO = 5
+"""A false-signal rate of more than this many times alpha gets a warning."""
 
 
 def warnings(chart: ControlLimits, evidence: Evidence, facts: Mapping[str, Any]) -> Iterator[str]:
@@ -49,12 +49,12 @@ def _unlike(training: PhaseOne) -> Iterator[str]:
 
 
 def _changes(training: PhaseOne, facts: Mapping[str, Any]) -> Iterator[str]:
-    for (change, own), told in zip(training.screening.changes, facts["phase_one"]["changes"], strict=True):
+    for (change, places), told in zip(training.screening.changes, facts["phase_one"]["changes"], strict=True):
         stream = f" of stream {told['stream']}" * (len(training.subgroups.keys) > 1)
         if change.step_at is None:
             what = f"a trend: they end at {told['ratio']:.2g} times the level at which they start"
         else:
-            place = training.subgroups.spelt(own[change.step_at])
+            place = training.subgroups.spelt(places[change.step_at])
             what = f"a step or trend: from {place} on, the level is {told['ratio']:.2g} times as high"
         survivors = (
             " Failures from the field rise like this when the units that are still running are missing."
@@ -77,18 +77,19 @@ def _variation(chart: ControlLimits, facts: Mapping[str, Any]) -> Iterator[str]:
 
 
 def _family(chart: ControlLimits, evidence: Evidence, facts: Mapping[str, Any]) -> Iterator[str]:
-    best, own = facts["families"][0], facts["families"][evidence.ranking.index(evidence.chosen)]
-    if own["p_value"] <= SIGNIFICANT:
+    best, chosen = facts["families"][0], facts["families"][evidence.ranking.index(evidence.chosen)]
+    if chosen["p_value"] <= SIGNIFICANCE_LEVEL:
         yield (
-            f"poor fit: {chart.family} is up to {own['ks'] or 1:.3f} from the data's distribution "
-            f"(Kolmogorov–Smirnov p = {own['p_value']:.3f}), so the false-signal rate may be far from alpha"
+            f"poor fit: {chart.family} is up to {chosen['ks'] or 1:.3f} from the data's distribution "
+            f"(Kolmogorov–Smirnov p = {chosen['p_value']:.3f}), "
+            "so the false-signal rate may be far from alpha"
         )
-    if (lead := own["aic"] - best["aic"]) > CLEARLY_BETTER:
+    if (lead := chosen["aic"] - best["aic"]) > CLEAR_AIC_LEAD:
         name = best["family"]
         yield f"{name} fits clearly better than {chart.family}, by {lead:.1f} in AIC: try --family {name}"
     rival, length = min(evidence.rivals, key=lambda pair: pair[1], default=(evidence.chosen, np.inf))
     if (
-        length * chart.options.alpha < 1 / TOO_OFTEN
+        length * chart.options.alpha < 1 / MAX_ALPHA_RATIO
         and not chart.shewhart
         and rival.family.name != chart.family
     ):
@@ -145,11 +146,15 @@ def _first_inspection(chart: ControlLimits) -> Iterator[str]:
         )
 
 
-def _signals(chart: ControlLimits, training: PhaseOne, seen: Mapping[str, Any]) -> Iterator[str]:
-    signals = seen["signals"]
+def _signals(chart: ControlLimits, training: PhaseOne, phase_one: Mapping[str, Any]) -> Iterator[str]:
+    signals = phase_one["signals"]
     # A smoothed chart signals in runs, so each run counts once.
     repeats = int(np.sum(np.diff(signals) <= 1 / chart.options.smoothing)) if chart.smoothed_limit else 0
-    if signals and bdtrc(len(signals) - repeats - 1, seen["subgroups"], chart.options.alpha) <= SIGNIFICANT:
+    if (
+        signals
+        and bdtrc(len(signals) - repeats - 1, phase_one["subgroups"], chart.options.alpha)
+        <= SIGNIFICANCE_LEVEL
+    ):
         yield (
             f"{counted(len(signals), 'training subgroup signals', 'training subgroups signal')} "
             f"({listing(map(training.subgroups.spelt, signals))}): were all in control? See --exclude"

@@ -23,13 +23,13 @@ from ..options import PercentileOptions
 from .phase_one import PhaseOne
 
 FEWEST_LOTS = 4
-PARETO_TIE = 2.5
+PARETO_AIC_MARGIN = 2.5
 """By default a heavy-tailed gpd is chosen unless another family's AIC is lower by more than this."""
-TEMPER = 1.5
+WEIGHT_TEMPERATURE = 1.5
 """Akaike's weights are raised to 1 / this. By themselves they are too sure of a narrow winner."""
 LEAST_WEIGHT = 0.03
 SHARES = np.array([0.001, 0.01, 0.1, 0.5, 0.9, 0.999])
-ALIKE = 0.2
+SAME_FIT_SD = 0.2
 """Fits whose quantiles at `SHARES` are within so many standard deviations count as one."""
 
 
@@ -124,7 +124,7 @@ def choose(ranking: Sequence[Candidate], options: PercentileOptions) -> Candidat
         raise InputError(f"no fit converges for {', '.join(options.candidates)}: look for wild values")
     for pareto in (c for c in allowed if c.family.name == "gpd" and options.family is None):
         heavy_tailed = pareto.population.typical.shape < 20
-        if heavy_tailed and pareto.aic <= allowed[0].aic + PARETO_TIE:
+        if heavy_tailed and pareto.aic <= allowed[0].aic + PARETO_AIC_MARGIN:
             return pareto
     return allowed[0]
 
@@ -144,11 +144,11 @@ def rivals_of(
         if not any(_alike(other.population, known.population) for known in distinct):
             distinct.append(other)
     aic = np.array([candidate.aic for candidate in distinct])
-    weights = np.exp((aic.min() - aic) / (2 * TEMPER))
+    weights = np.exp((aic.min() - aic) / (2 * WEIGHT_TEMPERATURE))
     weights[1:] *= weights[1:] >= LEAST_WEIGHT * weights.sum()
     return [(float(w), it) for w, it in zip(weights[1:] / weights.sum(), distinct[1:], strict=True) if w]
 
 
 def _alike(one: Population, other: Population) -> bool:
     apart = np.abs(one.typical.log_quantile(SHARES) - other.typical.log_quantile(SHARES)).max()
-    return bool(apart + 3 * abs(one.lot_sd - other.lot_sd) < ALIKE * one.typical.spread)
+    return bool(apart + 3 * abs(one.lot_sd - other.lot_sd) < SAME_FIT_SD * one.typical.spread)

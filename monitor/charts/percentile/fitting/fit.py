@@ -24,11 +24,11 @@ from .size_grid import simulate_sizes
 from .uncertainty import Plausible, plausible_charts
 
 # A size that this share of the Phase I subgroups have gets limits as precise as the usual size's.
-COMMON = 0.2
-RESERVE = 0.35
-"""With the family left open, this part of a guarantee's misses is kept for a true one that seems unlikely."""
-LIKELY = 0.15
-"""Under a family of this weight, a guarantee holds by itself, and not just on average with the others."""
+COMMON_SIZE_SHARE = 0.2
+RESERVED_RISK_SHARE = 0.35
+"""Where the fit chooses the family, this share of a guarantee's risk is set aside for a wrong choice."""
+LIKELY_FAMILY_WEIGHT = 0.15
+"""A guarantee must hold under each family of at least this weight, and not only on average over all."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,15 +77,20 @@ def fit_limits(data: Batch, options: PercentileOptions, progress: Progress) -> t
     )
     chart = with_limits(chart, training.tests)
 
-    own = 1 - sum(weight for weight, _ in rivals), replace(chosen, population=statistic.population)
-    plausible = _plausible(chart, training, [own, *rivals], progress)
+    weighted_choice = (
+        1 - sum(weight for weight, _ in rivals),
+        replace(chosen, population=statistic.population),
+    )
+    plausible = _plausible(chart, training, [weighted_choice, *rivals], progress)
     usual = table[chart.size]
     every = Response(np.vstack([it.charts.true_scores for it in plausible]), usual.blank, usual.beyond)
     likely = (
-        it.charts for (weight, _), it in zip([own, *rivals], plausible, strict=True) if LIKELY <= weight < 1
+        it.charts
+        for (weight, _), it in zip([weighted_choice, *rivals], plausible, strict=True)
+        if LIKELY_FAMILY_WEIGHT <= weight < 1
     )
     promised = [every, *(replace(every, true_scores=charts.true_scores) for charts in likely)]
-    margin = RESERVE if len(options.candidates) > 1 else 0.0
+    margin = RESERVED_RISK_SHARE if len(options.candidates) > 1 else 0.0
     chart = max((with_guarantee(chart, charts, margin) for charts in promised), key=lambda it: it.widening)
     rule = chart.rule(chart.size)
     if_true = [
@@ -120,7 +125,11 @@ def _simulate(
 ) -> tuple[SizeTable, tuple[int, int, float]]:
     """The table, and for the usual size: the resamples, the failed fits among them, and the limits' error."""
     counts = np.bincount(training.tests.sizes)
-    common = {size for size in np.flatnonzero(counts >= max(3, COMMON * counts.sum())).tolist() if size > 1}
+    common = {
+        size
+        for size in np.flatnonzero(counts >= max(3, COMMON_SIZE_SHARE * counts.sum())).tolist()
+        if size > 1
+    }
     known = {}
     for size in [*sorted(common - {training.size}), training.size]:
         rng = np.random.default_rng([statistic.options.seed, size])

@@ -17,7 +17,7 @@ from .screening import Screening, Subgroups, excluded_from, screen
 
 FEW_FAILURES = 30
 # A zero passes for a rounded lifetime if the smallest positive one is at most this share of the median.
-ROUNDING = 0.25
+MAX_ROUNDED_SHARE_OF_MEDIAN = 0.25
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,7 +99,7 @@ def _positive(
     if step := options.resolution or options.inspect_every:
         return np.where(values == 0, step / 2, values), step / 2
     positive = values[values > 0]
-    if not len(positive) or positive.min() > ROUNDING * np.median(positive):
+    if not len(positive) or positive.min() > MAX_ROUNDED_SHARE_OF_MEDIAN * np.median(positive):
         raise InputError(
             f"row {data.row[rows[0]]}: a lifetime of 0, far below all others. No family describes units that "
             "are dead on arrival: take them out of the training data, or pass --missing 0"

@@ -14,7 +14,7 @@ from ....core.names import fold
 from ....core.text import listing, quoted
 from ..options import MIN_FAILURES, PercentileOptions
 
-SIGNIFICANT = 0.01
+SIGNIFICANCE_LEVEL = 0.01
 MOST_STREAMS = 20
 """The longest are tested for a step or a trend. With more, none could reach significance."""
 
@@ -89,10 +89,12 @@ def screen(
     counts = np.bincount(subgroups.stream[~excluded])
     rng, tested = np.random.default_rng([options.seed, 0, 5]), []
     for stream in np.argsort(-counts, kind="stable")[:MOST_STREAMS]:
-        own = np.flatnonzero(~excluded & (subgroups.stream == stream))  # odd ones may be a trend's end
-        if change := change_in(levels[own].round(6), rng):
-            tested.append((change, own))
-    changes = [(change, own) for change, own in tested if change.p_value * len(tested) <= SIGNIFICANT]
+        places = np.flatnonzero(~excluded & (subgroups.stream == stream))  # odd ones may be a trend's end
+        if change := change_in(levels[places].round(6), rng):
+            tested.append((change, places))
+    changes = [
+        (change, places) for change, places in tested if change.p_value * len(tested) <= SIGNIFICANCE_LEVEL
+    ]
     return Screening(
         excluded, unlike, alike if options.screen and leaves_enough else ~excluded, levels, changes
     )

@@ -18,8 +18,8 @@ from ..statistic import Statistic
 # The standard error sought for the log of a limit. Two seeds then differ by 2% once in some 2,000 times.
 PRECISION = 0.004
 # Budgets, in simulated units at the cost of maximum likelihood; a million take about half a second.
-FIRST_TRY = 200_000
-MOST = 16_000_000
+FIRST_BUDGET = 200_000
+MAX_BUDGET = 16_000_000
 
 Mixture = Sequence[tuple[float, Population]]
 
@@ -104,8 +104,8 @@ class Simulation:
         Also returns the standard error of the log of the less certain limit.
         """
         asked = self.statistic.options.resamples
-        least = asked or self.affordable(FIRST_TRY, 2000)
-        most = asked or max(least, self.affordable(int(share * MOST * self.statistic.cost**0.7)))
+        least = asked or self.affordable(FIRST_BUDGET, 2000)
+        most = asked or max(least, self.affordable(int(share * MAX_BUDGET * self.statistic.cost**0.7)))
         steering, done = self.steering(least), 0
 
         def draw(count: int) -> Resamples:

@@ -19,7 +19,7 @@ from spcmon.thresholds.run_length import Response
 from spcmon.thresholds.simulated import SCORES, SamplingDistribution
 
 from ..options import MIN_FAILURES
-from ..sizes import PAST_TIES
+from ..sizes import TIE_BREAKING_SLOPE
 from ..statistic import Statistic
 from .simulation import Simulation
 
@@ -27,8 +27,8 @@ from .simulation import Simulation
 MAX_FAILURES = 250
 NODES = (0.01, 0.15, 0.85, 0.99)
 """Quantiles of the refitted forms at which limits are simulated, besides the fitted form."""
-REACH = 1.5
-"""Standard errors from the fit at which they are simulated along an axis."""
+PROBE_STANDARD_ERRORS = 1.5
+"""How far from the fit, along each axis of its parameters, a measure is simulated."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +67,7 @@ def plausible_charts(
     fitted = surface.fitted
     if simulation.statistic.discrete:
         # Such limits cannot move a little. So they stay, and it is the truth that varies.
-        limits = table.at(SCORES) if table else fitted.quantiles + PAST_TIES * SCORES
+        limits = table.at(SCORES) if table else fitted.quantiles + TIE_BREAKING_SLOPE * SCORES
         if covariance is None:
             covariance = np.cov([refits.form, refits.location]) + 1e-12 * np.eye(2)
             normals = simulation.rng.standard_normal((charts, 2))
@@ -75,7 +75,7 @@ def plausible_charts(
         true_scores, table = np.sort(scores, axis=1), None
     elif covariance is None:
         nodes = list(surface.nodes(refits))
-        quantiles = sum(weight * own for weight, own, _ in nodes)
+        quantiles = sum(weight * at_node for weight, at_node, _ in nodes)
         true_scores = np.asarray(sum(weight * true.score(quantiles) for weight, _, true in nodes))
     else:
         true_scores = fitted.score(
@@ -123,11 +123,11 @@ class _Surface:
         step = max(float(offsets.std()), 1e-9)
         for form, hat in zip(forms, np.eye(len(forms)), strict=True):
             node = Distribution(truth.family, np.asarray(form), truth.location + slope * (form - truth.form))
-            own = self.fitted if abs(form - truth.form) < 1e-8 else self._simulate(node, Population(node))
+            at_node = self.fitted if abs(form - truth.form) < 1e-8 else self._simulate(node, Population(node))
             gain: FloatArray | float = 1.0
             if not self.statistic.censoring.scale_free:
                 moved = replace(node, location=node.location - step)
-                gain = (own.quantiles - self._simulate(moved, Population(moved)).quantiles) / step
+                gain = (at_node.quantiles - self._simulate(moved, Population(moved)).quantiles) / step
                 # Quantiles of a discrete tail move in jumps. A running median keeps those out of the slope.
                 gain = np.clip(median_filter(gain, 17, mode="nearest"), 0, 3)
             floor = self._believing(node).min_shape
@@ -136,7 +136,11 @@ class _Surface:
                 if abs(floor - self.statistic.min_shape) < 1e-6
                 else self._simulate(node, self.truth)
             )
-            yield np.interp(refits.form, forms, hat)[:, None], own.quantiles + offsets[:, None] * gain, true
+            yield (
+                np.interp(refits.form, forms, hat)[:, None],
+                at_node.quantiles + offsets[:, None] * gain,
+                true,
+            )
 
     def around(
         self, measure: Callable[[Population], FloatArray], covariance: FloatArray, normals: FloatArray
@@ -149,7 +153,7 @@ class _Surface:
         centre = np.array([typical.form, typical.location, self.truth.lot_sd])
         found = np.tile(fitted, (len(normals), 1))
         for axis, drawn in zip(np.linalg.cholesky(covariance).T, normals.T, strict=True):
-            for side in (-REACH, REACH):
+            for side in (-PROBE_STANDARD_ERRORS, PROBE_STANDARD_ERRORS):
                 form, location, lot_sd = centre + side * np.append(axis, 0.0)[:3]
                 moved = Distribution(typical.family, np.clip(form, *typical.family.bounds()), location)
                 lots = Population(moved, self.truth.lot_sd and max(float(lot_sd), 1e-9))
@@ -162,8 +166,10 @@ class _Surface:
 
     def _believing(self, fitted: Distribution) -> Statistic:
         """The statistic of a chart with this fit. That of another family, or of intervals, stays as it is."""
-        own = fitted.family is self.statistic.in_control.family and not self.statistic.censoring.inspections
-        return replace(self.statistic, in_control=fitted) if own else self.statistic
+        comparable = (
+            fitted.family is self.statistic.in_control.family and not self.statistic.censoring.inspections
+        )
+        return replace(self.statistic, in_control=fitted) if comparable else self.statistic
 
     def _simulate(self, believed: Distribution, true: Population) -> SamplingDistribution:
         same_draws = np.random.default_rng(self.seed)  # so that the differences between nodes are not noise

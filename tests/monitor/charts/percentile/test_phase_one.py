@@ -12,6 +12,7 @@ from spcmon.monitor.charts.model import Model, fit
 from spcmon.monitor.core.batch import Batch
 from spcmon.monitor.core.errors import InputError
 from spcmon.monitor.engine import Engine
+from tests.project.test_stored_formats import fixture
 from tests.support.charts.percentile import fitted, scored, signal_rate, signals
 from tests.support.cli import spcmon
 
@@ -141,12 +142,10 @@ def test_the_run_length_for_a_halving_is_told_and_smoothing_advised():
     assert any("--smoothing 0.2" in note for note in findings.notes)
 
 
-def test_a_released_model_file_keeps_its_ways():
-    stored = json.loads(fit("percentile", Batch.of(lots()), QUICK)[0].to_json())
-    stored["format"] = 1
-    for name in ("screen", "lot_variation", "resolution", "clear_on_evidence"):
-        del stored["options"][name]
-    model = Model.from_json(json.dumps(stored).encode())
+def test_a_model_of_format_1_keeps_the_options_that_it_was_fitted_with():
+    released = Model.from_json(fixture(1, "percentile")["model"].encode()).options
+    options = released.model_dump(include={"screen", "lot_variation", "resolution", "clear_on_evidence"})
+    model, _ = fit("percentile", Batch.of(lots()), QUICK | options)
     later = Batch.of(lots(3) * [[0.05], [0.7], [1]])
     assert Engine("c", model).process(later).observations.alarm.tolist() == [True, False, False]
     refitted, findings = fit("percentile", Batch.of(with_weak_lots()), model.options)

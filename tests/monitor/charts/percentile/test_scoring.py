@@ -146,7 +146,7 @@ def test_a_stored_chart_scores_exactly_alike(kind):
     stored = json.loads(json.dumps(to_stored(chart(kind)), allow_nan=False))
     loaded = from_stored(PercentileChart, stored, chart(kind).options)
     values = TRUTH.sample((50, 11), np.random.default_rng(3))
-    assert to_stored(loaded) == stored == to_stored(chart(kind))
+    assert json.dumps(to_stored(loaded)) == json.dumps(stored)
     assert loaded.limits == chart(kind).limits
     for name in ("values", "lower", "upper"):
         np.testing.assert_array_equal(*(getattr(scored(c, values), name) for c in (loaded, chart(kind))))

@@ -74,7 +74,7 @@ def test_phase_ones_that_give_no_chart_are_counted():
 
 def test_a_design_does_not_depend_on_who_makes_its_parts(monkeypatch):
     monkeypatch.undo()  # a worker would not have the smaller budget
-    monkeypatch.setattr(study, "PART", 6)
+    monkeypatch.setattr(study, "CHARTS_PER_PART", 6)
     design = (member("weibull", 2), 10, PercentileOptions(subgroup_size=5, resamples=300))
     with FitPool(1) as pool:
         pool.submit(int).result()  # started, so that it gets to a part before the caller does
@@ -85,7 +85,7 @@ def test_a_design_does_not_depend_on_who_makes_its_parts(monkeypatch):
 
 def test_every_result_of_a_design_is_the_same_on_any_number_of_cores(monkeypatch):
     monkeypatch.undo()  # a worker would not have the smaller budget
-    monkeypatch.setattr(study, "PART", 4)
+    monkeypatch.setattr(study, "CHARTS_PER_PART", 4)
     options = PercentileOptions(subgroup_size=5, percentile=0.1, resamples=300)
 
     def results(pool):

@@ -6,9 +6,11 @@ import numpy as np
 import pytest
 
 import spcmon
+from spcmon import Model
 from spcmon.monitor.core.errors import InputError
 from spcmon.monitor.ingest.messages import Decoder, Messages
 from tests.monitor.ingest.logs.logs import MARCH, nan, same, sensors
+from tests.project.test_stored_formats import fixture
 
 ROWS = [[0.5, 1.5], [nan, 1.25], [0.75, 1.125]]
 
@@ -68,7 +70,9 @@ def test_a_bad_reading_ends_the_hold(read):
 
 
 def test_a_released_model_keeps_its_uncertain_readings(read):
-    released = {"format": 1, "options": {"tag_column": "tag", "value_column": "value"}}
+    stored = json.loads(fixture(1, "individuals")["model"])
+    stored["layout"] = {"format": 1, "options": {"tag_column": "tag", "value_column": "value"}}
+    released = Model.from_json(json.dumps(stored).encode()).layout
     text = long("time,tag,value,quality", "Good", "Uncertain")
     assert read(text, sensors("a", "b"), remembered=released).values[1, 0] == 0
     same(read(text, sensors("a", "b"), remembered=read.layout(text)).values, ROWS)
