@@ -57,9 +57,9 @@ class Segments:
         latest = np.maximum.accumulate(np.where(flags, np.arange(len(flags)), -1))
         return np.where(latest < self.first[self.stream], -1, latest)
 
-    def count_since(self, counts: BoolArray, ends: BoolArray, carried: IntArray) -> IntArray:
-        """For each row, the rows that count since the last one that ends the run."""
-        return recursions.count_since(self.counts, counts, ends, carried)
+    def count_since(self, adds: BoolArray, ends: BoolArray, carried: IntArray) -> IntArray:
+        """For each row, how many rows have added to the count since the last one that `ends` it."""
+        return recursions.count_since(self.counts, adds, ends, carried)
 
     def total(self, flags: BoolArray) -> IntArray:
         """For each stream, how many of its rows are flagged."""

@@ -23,11 +23,11 @@ from .chart import ClassicalChart
 from .options import SumOptions
 
 UNBOUNDED = 1e18
-HEADROOM = 4.0
+CEILING_MARGIN = 4.0
 """How far past the limit a sum is remembered, in standard deviations of one row. With less, a small fault
 would flicker; with more, an alarm would linger after the fault."""
-STREAMS, THINNING = 200, 5
-RAREST = 1e-4
+RESAMPLED_STREAMS, THINNING = 200, 5
+LEAST_RESAMPLED_ALPHA = 1e-4
 """Resampling does not reach a smaller alpha, so there the textbook limit is a floor."""
 
 
@@ -88,22 +88,22 @@ class Accumulator(Smoother):
         if options.calibration == "in-sample":
             return None
         rng, steps = np.random.default_rng(options.seed), self._steps(values)
-        drawn = resampled_streams(values, mean_errors(steps), block_length(steps), STREAMS, rng)
+        drawn = resampled_streams(values, mean_errors(steps), block_length(steps), RESAMPLED_STREAMS, rng)
         settling = math.ceil(min(self.memory, 2500) / ROWS_AT_ONCE)
         kept = int(np.clip(1.5 / options.alpha, 500, 5000)) // ROWS_AT_ONCE
-        segments = Segments(np.repeat(np.arange(STREAMS), ROWS_AT_ONCE))
-        level, parts = np.tile(self.start(), (STREAMS, 1)), []
+        segments = Segments(np.repeat(np.arange(RESAMPLED_STREAMS), ROWS_AT_ONCE))
+        level, parts = np.tile(self.start(), (RESAMPLED_STREAMS, 1)), []
         for rows in islice(drawn, settling + kept):
             smoothed = self.run(rows.reshape(-1, values.shape[1]), segments, level)
             level = smoothed.level
-            parts.append(smoothed.statistic.reshape(STREAMS, -1)[:, ::THINNING])
+            parts.append(smoothed.statistic.reshape(RESAMPLED_STREAMS, -1)[:, ::THINNING])
         return np.hstack(parts[settling:]).ravel()
 
     def textbook_limit(self, alpha: float) -> float | None:
         return float(self.statistic(self.chain.limit_for_rate(alpha)))
 
     def least_limit(self, alpha: float) -> float:
-        return (self.textbook_limit(alpha) or 0.0) if alpha < RAREST else 0.0
+        return (self.textbook_limit(alpha) or 0.0) if alpha < LEAST_RESAMPLED_ALPHA else 0.0
 
 
 def _lengths(rows: FloatArray) -> FloatArray:
@@ -136,17 +136,15 @@ class SumChart(ClassicalChart[SumOptions]):
         return self.accumulator.chain.rate(self.accumulator.length(limit))
 
     def _finish(self, findings: Findings, options: SumOptions) -> tuple[Self, Findings]:
-        own, length = self.accumulator, self.accumulator.length(self.upper)
-        if (
-            options.threshold == "parametric"
-            and own.textbook_limit(options.alpha)
-            and length <= MAX_LENGTH_RANGE
-        ):
-            rows = own.chain.run_length(length)
+        accumulator, chain = self.accumulator, self.accumulator.chain
+        length, parametric = accumulator.length(self.upper), options.threshold == "parametric"
+        if parametric and accumulator.textbook_limit(options.alpha) and length <= MAX_LENGTH_RANGE:
+            rows = chain.run_length(length)
             note = f"Independent normal rows would give a first false signal after {rows:,.0f} on average."
             findings = replace(
                 findings, notes=[*findings.notes, note], facts={**findings.facts, "run_length": rows}
             )
         if options.screen:
-            own = replace(own, ceiling=own.chain.decay * length - own.chain.reference + HEADROOM)
-        return replace(self, smoothers={self.kind: own}), findings
+            ceiling = chain.decay * length - chain.reference + CEILING_MARGIN
+            accumulator = replace(accumulator, ceiling=ceiling)
+        return replace(self, smoothers={self.kind: accumulator}), findings

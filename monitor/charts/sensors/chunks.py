@@ -11,7 +11,7 @@ from ..segments import Segments, State
 CHUNK_CELLS = 3_200_000
 """In scoring. A chunk costs a millisecond of calls, so a replay's batch at the default lags is only one."""
 FIT_CELLS = 240_000
-"""In a fit, which holds all its rows besides. See `Smoother.through` before changing it."""
+"""In a fit, which holds all its rows besides. See `_spread` in per_sensor.py before changing it."""
 ROW_MULTIPLE = 240
 """The length of a chunk is a whole number of these rows."""
 

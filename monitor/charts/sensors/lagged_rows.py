@@ -55,28 +55,28 @@ class LaggedRows(Stackable):
             "time": np.full((), np.nan),
         }
 
-    def depths(self, when: FloatArray, segments: Segments, state: State) -> IntArray:
+    def depths(self, times: FloatArray, segments: Segments, state: State) -> IntArray:
         """How many lags each row has: the rows since its stream began or broke off. Updates `state`."""
         depth = segments.depth + state["depth"][segments.stream]
         if self.lags and self.longest_step is not None:
-            step = when - segments.previous(when, state["time"])
+            step = times - segments.previous(times, state["time"])
             if (breaks := (step < 0) | (step > self._longest_steps(segments))).any():
                 latest = segments.latest(breaks)
-                depth = np.where(latest < 0, depth, np.arange(len(when)) - latest)
-        state["time"] = when[segments.last]
+                depth = np.where(latest < 0, depth, np.arange(len(times)) - latest)
+        state["time"] = times[segments.last]
         state["depth"] = np.minimum(depth[segments.last] + 1, self.lags).astype(np.uint8)
         return np.minimum(depth, self.lags)
 
     def paused(
-        self, values: FloatArray, when: FloatArray, latest: FloatArray, segments: Segments
+        self, values: FloatArray, times: FloatArray, last_times: FloatArray, segments: Segments
     ) -> FloatArray:
-        """For each row, about how many rows' worth of time without data end with it.
+        """The length, in rows, of the pause in the data that ends with each row.
 
-        `latest` is each stream's time before these rows.
+        `last_times` has each stream's time before these rows.
         """
         rows = (~self.scorable(values)).astype(np.float64)
         if self.longest_step is not None:
-            step = np.fmax(when - segments.previous(when, latest), 0.0)
+            step = np.fmax(times - segments.previous(times, last_times), 0.0)
             rows += np.floor(np.minimum(step / self._longest_steps(segments), 1e9))
         return rows
 
@@ -187,19 +187,19 @@ def _newest(values: FloatArray, segments: Segments, recent: FloatArray) -> Float
     return newest
 
 
-def _steps(when: FloatArray, segments: Segments) -> FloatArray:
-    step = when - segments.previous(when, np.full(len(segments.first), np.nan))
+def _steps(times: FloatArray, segments: Segments) -> FloatArray:
+    step = times - segments.previous(times, np.full(len(segments.first), np.nan))
     return step[step > 0]
 
 
-def usual_step(when: FloatArray, segments: Segments) -> float | None:
+def usual_step(times: FloatArray, segments: Segments) -> float | None:
     """The median time between rows, in seconds. None without times."""
-    return float(np.median(step)) if len(step := _steps(when, segments)) >= 2 else None
+    return float(np.median(step)) if len(step := _steps(times, segments)) >= 2 else None
 
 
-def longest_step(when: FloatArray, segments: Segments) -> float | None:
-    """Half again the usual long step between rows: one skipped row is a gap, and jitter is not."""
-    if len(step := _steps(when, segments)) < 2:
+def longest_step(times: FloatArray, segments: Segments) -> float | None:
+    """1.5 times the 95th percentile of the time between rows, so a skipped row is a gap and jitter is not."""
+    if len(step := _steps(times, segments)) < 2:
         return None
     usual, long = np.quantile(step, [0.5, 0.95])
     return float(min(1.5 * long, 10 * usual))

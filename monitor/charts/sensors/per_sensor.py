@@ -22,15 +22,15 @@ from .smoothers import Smoothed, Smoother
 from .stacking import row_of
 
 LEAST_SPREAD = 0.75
-"""A share of the expected. What varies less, as a duplicate given its twin, is magnified no further."""
+"""A floor on a standard deviation, as a share of the expected one. A duplicated sensor's error has none."""
 
 
 @dataclass(frozen=True, eq=False)
 class LargestAverage(Smoother):
     """The largest |CENTRE + (EWMA(value / usual) − CENTRE) / spread| of (rows, k) values.
 
-    A row that passes `CAP` is scaled down whole, which keeps the order of its sensors. What it lost counts
-    on that row alone, on a log scale.
+    A row that passes `CAP` is scaled down whole, which keeps the order of its sensors. The logarithm of
+    the excess is added to that row's statistic alone.
     """
 
     per_model = ("usual", "spread")
@@ -95,17 +95,18 @@ def _capped_averages(
             for j in range(sensors):
                 level[j] = ewma_step(level[j], detail[j] * kept_share, weight)
                 detail[j] = centre + (level[j] - centre) * inverse_spread[j]
-            statistic[row] = _largest_magnitude(detail) + (
-                weight * cap * math.log(excess) if excess > 1 else 0.0
-            )
+            statistic[row] = _largest_magnitude(detail)
+            if excess > 1:
+                statistic[row] += weight * cap * math.log(excess)
 
 
 @inlined
 def _largest_magnitude(values: FloatArray) -> float:
     """max |value|. Magnitudes are ordered as their bits are, and only a maximum of integers is vectorised."""
-    largest = 0
+    largest = np.int64(0)
     for j in range(len(values)):
-        largest = max(largest, np.float64(abs(values[j])).view(np.int64))
+        bits = np.float64(abs(values[j])).view(np.int64)
+        largest = bits if bits > largest else largest
     return np.int64(largest).view(np.float64)
 
 
@@ -168,17 +169,20 @@ class LargestMean(LargestAverage):
         return float(-ndtri(-np.expm1(np.log1p(-alpha) / max(len(self.usual) * 2 / 3, 1)) / 2))
 
 
-def _spread(plain: LargestAverage, values: FloatArray, stream: IntArray, alpha: float) -> FloatArray:
-    """The standard deviation of each moving average, widened for how little a slow series tells of it: by
-    Student's quantile over the normal one, at the tail where the limit will lie."""
+def _spread(smoother: LargestAverage, values: FloatArray, stream: IntArray, alpha: float) -> FloatArray:
+    """The standard deviation of each moving average, widened for the error of its estimate.
+
+    The factor is Student's quantile over the normal one, at the tail where the limit will lie.
+    """
     from scipy.special import ndtri, stdtrit
 
     n, k = values.shape
     squares, steps = np.zeros(k), np.zeros(k)
-    for smoothed in plain.through(values, stream):
-        squares += np.square(smoothed.detail - plain.CENTRE).sum(axis=0)
+    for smoothed in smoother.through(values, stream):
+        squares += np.square(smoothed.detail - smoother.CENTRE).sum(axis=0)
+        # The step from one chunk to the next is left out, so `FIT_CELLS` affects a limit's fifth digit.
         steps += np.square(np.diff(smoothed.detail, axis=0)).sum(axis=0)
-    variance = np.maximum(squares / n, LEAST_SPREAD**2 * plain.weight / (2 - plain.weight))
-    freedom = variance_freedom(n, 1 - steps / (2 * n * variance), plain.weight)
+    variance = np.maximum(squares / n, LEAST_SPREAD**2 * smoother.weight / (2 - smoother.weight))
+    freedom = variance_freedom(n, 1 - steps / (2 * n * variance), smoother.weight)
     tail = min(alpha, 0.01) / (2 * k)
     return np.asarray(np.sqrt(variance) * stdtrit(freedom, tail) / ndtri(tail))

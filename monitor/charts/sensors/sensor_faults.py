@@ -1,4 +1,4 @@
-"""Sensors that have stopped telling the truth: dead, frozen, or moved from a constant."""
+"""Faults of a sensor itself: it is dead, it is frozen, or it has moved from a constant value."""
 
 import math
 from collections.abc import Callable, Hashable, Mapping
@@ -17,15 +17,15 @@ from ..base import SuspectRun
 from ..segments import Segments, State
 from .stacking import Stackable, row_of, rows_of
 
-FEWEST_DEAD, FEWEST_FROZEN = 10, 20
-"""Rows in a row. A sensor also needs `PATIENCE` times its longest such run in training."""
-PATIENCE = 3
+LEAST_DEAD_ROWS, LEAST_FROZEN_ROWS = 10, 20
+"""Rows in a row. A sensor also needs `RUN_FACTOR` times its longest such run in training."""
+RUN_FACTOR = 3
 MOVED_FOR = 1000
 """Rows for which a move stays visible after the sensor is back, so that no scrape misses a short one."""
 NEVER = 2**16 - 1
-"""The counters stop one short of this."""
-USUAL_RUNS = 4096
-"""Rows with more suspect runs than this are counted again, if the runs are asked for."""
+"""The limit of a run that is not watched for. The counters stop one short of it."""
+RUN_CAPACITY = 4096
+"""The suspect runs that are kept at first. A batch with more is counted again if its runs are asked for."""
 COUNTERS = {"dead": "missing", "frozen": "repeats", "moved": "moved"}
 """Each condition's name in the state."""
 DEAD, FROZEN, MOVED = range(3)
@@ -55,10 +55,12 @@ class FaultRules(Stackable):
         for place, column in enumerate(columns):
             x = values[rows, column]
             if place < used or place in fixed:
-                dead[place] = min(max(FEWEST_DEAD, PATIENCE * _longest_run(np.isnan(x))), NEVER - 1)
+                dead[place] = min(max(LEAST_DEAD_ROWS, RUN_FACTOR * _longest_run(np.isnan(x))), NEVER - 1)
             if place < used:
                 x = x[~np.isnan(x)]
-                frozen[place] = min(max(FEWEST_FROZEN, PATIENCE * _longest_run(x[1:] == x[:-1])), NEVER - 1)
+                frozen[place] = min(
+                    max(LEAST_FROZEN_ROWS, RUN_FACTOR * _longest_run(x[1:] == x[:-1])), NEVER - 1
+                )
         return cls(dead, frozen, fixed)
 
     @property
@@ -78,16 +80,17 @@ class FaultRules(Stackable):
         that are a fault, or that reach the end of their stream's rows.
         """
         count = partial(self._count, values, segments, dict(state), held)
-        counters, runs, found = count(room=USUAL_RUNS)
+        counters, runs, found = count(capacity=RUN_CAPACITY)
         state.update(counters)
 
         def suspect_runs() -> list[SuspectRun]:
-            conditions, lines = list(COUNTERS), runs[:found] if found <= len(runs) else count(room=found)[1]
+            lines = runs[:found] if found <= len(runs) else count(capacity=found)[1]
+            names = list(COUNTERS)
             return [
                 SuspectRun(
-                    i, j, conditions[c], n, bool(continued), bool(faulty), int(conditions[c] == "frozen")
+                    row, column, names[kind], length, bool(continued), bool(faulty), int(kind == FROZEN)
                 )
-                for i, j, c, n, continued, faulty in lines.tolist()
+                for row, column, kind, length, continued, faulty in lines.tolist()
             ]
 
         return suspect_runs
@@ -102,13 +105,13 @@ class FaultRules(Stackable):
         return bounds
 
     def _count(
-        self, values: FloatArray, segments: Segments, before: State, held: BoolArray | None, room: int
+        self, values: FloatArray, segments: Segments, before: State, held: BoolArray | None, capacity: int
     ) -> tuple[State, IntArray, int]:
         """The new counters, the first so many suspect runs, and the number of them all."""
         counters = np.array([before[name] for name in COUNTERS.values()], np.uint16, order="C")
         low, high = self._allowed
         counters[MOVED] *= np.isfinite(low)  # a refit may have taken a column into the model
-        runs = np.empty((room, 6), np.int64)
+        runs = np.empty((capacity, 6), np.int64)
         found = _count_runs(
             segments.counts,
             values,

@@ -1,4 +1,4 @@
-"""A statistic's memory: exponentially weighted moving averages that a glitch cannot flood."""
+"""Smoothers, which turn a detector's measures of single rows into a statistic with a memory."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
@@ -15,7 +15,7 @@ from .chunks import FIT_CELLS, chunk_rows, chunks, for_streams
 from .options import CalibratedOptions
 from .stacking import Stackable
 
-TINY = 1e-9
+LEAST_CENTRE = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,20 +46,21 @@ class Smoother(Stackable, ABC):
     def run(self, values: FloatArray, segments: Segments, level: FloatArray) -> Smoothed: ...
 
     def of_streams(self, segments: Segments) -> Self:
-        """Of a stack, what `run` needs for these rows: by default, a row of each fitted vector for each."""
+        """The smoother to `run` on these rows. By default, a stack gives each row its model's values."""
         return self.at(segments.row_models)
 
     def least_limit(self, alpha: float) -> float:
-        """What theory says that the limit is at least, whatever a short series shows."""
+        """A lower bound on the limit, from theory. A short series may suggest one that is too low."""
         return 0.0
 
     def through(self, values: FloatArray, stream: IntArray) -> Iterator[Smoothed]:
         """Run over whole streams from their start, chunk by chunk."""
         state = for_streams({"level": self.start()}, int(stream[-1]) + 1)
-        # A fit's limits depend on these cuts in their fifth digit, so the length of the chunks must stay.
-        for rows, segments, own in chunks(stream, state, chunk_rows(3 * len(self.start()), FIT_CELLS)):
-            smoothed = self.run(values[rows].astype(np.float64), segments, own["level"])
-            own["level"] = smoothed.level
+        for rows, segments, chunk_state in chunks(
+            stream, state, chunk_rows(3 * len(self.start()), FIT_CELLS)
+        ):
+            smoothed = self.run(values[rows].astype(np.float64), segments, chunk_state["level"])
+            chunk_state["level"] = smoothed.level
             yield smoothed
 
     def series(self, values: FloatArray, stream: IntArray) -> FloatArray:
@@ -92,7 +93,7 @@ class Ewma(Smoother):
         # How far one remembered value can lift the average, as a share of the way from centre to limit.
         reach = 0.75 if options.screen else 30.0
         weight = options.smoothing
-        centre = max(float(np.minimum(values, np.quantile(values, 0.999)).mean()), TINY)
+        centre = max(float(np.minimum(values, np.quantile(values, 0.999)).mean()), LEAST_CENTRE)
         smoother = cls(weight, centre, max(2.0, float(np.quantile(values, 0.99)) / centre))
         limit = np.quantile(smoother.series(values, stream), 1 - min(options.alpha, 0.01)) / centre
         return cls(weight, centre, max(smoother.cap, 1 + reach * (limit - 1) / weight))

@@ -2,8 +2,8 @@
 
 A call costs as much as some hundred rows, however few it is given. So charts of one shape are joined into a
 stack: a chart whose fitted vectors have a row for each model. `at` picks from those a row for each stream, as
-compiled loops want, or for each row of data, over which NumPy broadcasts. Matrices are too large to copy, and
-are used model by model.
+compiled loops want, or for each row of data, over which NumPy broadcasts. Matrices are too large to copy,
+and are used model by model.
 
 Whatever scoring reads of a chart must be in `SensorChart.shape`, or among a part's `per_model`.
 """
@@ -33,15 +33,15 @@ class Stackable(Stored):
         first, fields = parts[0], dict[str, Any]()
         table, start = np.array([part._joined for part in parts]), 0
         for name in cls.per_model:
-            if (own := getattr(first, name)) is not None:
-                fields[name] = table[:, start : (start := start + np.size(own))].copy()
+            if (value := getattr(first, name)) is not None:
+                fields[name] = table[:, start : (start := start + np.size(value))].copy()
         return replace(first, **fields)
 
     @cached_property
     def _joined(self) -> FloatArray:
-        """The fields in one piece. A stack is made for each batch, and gathers one array sooner than many."""
-        given = (getattr(self, name) for name in self.per_model)
-        return np.concatenate([[], *(np.ravel(own) for own in given if own is not None)])
+        """The `per_model` fields end to end. Each batch makes a stack, and one array is quicker to gather."""
+        values = (getattr(self, name) for name in self.per_model)
+        return np.concatenate([[], *(np.ravel(value) for value in values if value is not None)])
 
     def at(self, models: IntArray) -> Self:
         """For streams or rows of these models. A part that is no stack is the same for all rows."""

@@ -9,8 +9,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.signal import lfilter
+from scipy.stats import norm
 
-from spcmon.estimators.missing_values import fill_gaps
+from spcmon.monitor.charts.percentile import recovery
 from spcmon.monitor.charts.segments import Segments
 from spcmon.monitor.charts.sensors.chunks import for_streams
 from spcmon.monitor.charts.sensors.lagged_rows import LaggedRows
@@ -122,37 +123,29 @@ def test_a_step_is_that_of_the_least_round_of_four_readings(counts, k, seed):
         np.testing.assert_allclose(found[part], np.tile(np.c_[least], k))
 
 
-@shapes
-def test_the_followed_levels(counts, k, seed):
-    (segments, parts), rng = streams_of(counts), np.random.default_rng(seed)
-    levels, rows = levels_of(k, rng), sum(counts)
-    rule = wander.Wander(rng.uniform(0, 0.03, k), np.ones(k), 10.0)
-    slow, missing = 0.3 * rng.normal(size=(rows, k)).cumsum(axis=0), rng.random((rows, k)) < 0.1
-    seen = movement.Movement(slow + rng.normal(size=slow.shape), slow, 0 * slow, missing)
-    paused, home = 9.0 * (rng.random(rows) < 0.1), np.zeros((len(counts), k))
-    state = for_streams(rule.initial_state(levels, home[0]), len(counts))
-    found = rule.follow(seen, paused, home, levels, segments, state)
-    for part in parts:
-        level, stopped, pause = np.zeros(k), np.zeros(k), 0
-        for age, row in enumerate(range(rows)[part], 1):
-            np.testing.assert_allclose(found.table[found.entry[row]], level, atol=1e-9)
-            assert (found.stopped[found.entry[row]] == (stopped > 0)).all()
-            pause += paused[row]
-            if age % wander.EVERY:
-                continue
-            owed = min(pause, wander.LONGEST_PAUSE * rule.stretch)
-            reach, share = rule.pace * (wander.EVERY + owed), np.where(stopped > 0, stopped, 1)
-            step = np.clip(slow[row] - level, -reach, reach)
-            rest = slow[row] - level - step
-            far = (np.abs(rest) > wander.FAR * share) | (np.abs(seen.fast[row] - level) > wander.FAR + reach)
-            rest = np.where(far, 0, rest)[None]
-            rest = fill_gaps(rest, missing[[row]], levels.precision) if missing[row].any() else rest
-            far |= np.abs(rest[0] @ levels.relations) > wander.FAR_FROM_OTHERS * share
-            coming_home = (np.abs(slow[row]) < 1) & (step * level < 0)
-            level = level + np.where((far & ~coming_home) | missing[row], 0, step)
-            widened = np.minimum(stopped + wander.WIDENING * reach / wander.FAR, 1)
-            stopped = far * np.where(stopped > 0, widened, wander.NEAR_AGAIN)
-            pause = owed if paused[row] else owed // 2
+def followed_levels(slow, paused=0.0, missing=None, pace=0.01):
+    """What each row of one stream meets, for independent sensors: the followed levels, and the far ones."""
+    rows, k = slow.shape
+    levels = SensorLevels.plain(frame_of(k), None)
+    rule = wander.Wander(np.full(k, pace), np.ones(k), 100.0)
+    state = for_streams(rule.initial_state(levels, np.zeros(k)), 1)
+    seen, segments = movement.Movement(slow, slow, 0 * slow, missing), Segments(np.zeros(rows, int))
+    found = rule.follow(seen, np.broadcast_to(paused, rows), np.zeros((1, k)), levels, segments, state)
+    return found.table[found.entry], found.stopped[found.entry]
+
+
+def test_a_slow_drift_is_followed_a_quicker_one_at_the_pace_and_a_step_never():
+    row = np.arange(1.0, 322)
+    missing = np.tile([False, False, False, True], (len(row), 1))
+    followed, far = followed_levels(np.c_[row / 200, -row / 60, 6 + 0 * row, row / 200], missing=missing)
+    assert followed[-1] == pytest.approx([320 / 200, -320 * 0.01, 0, 0])
+    assert far[-1].tolist() == [False, False, True, False]
+
+
+@pytest.mark.parametrize(("pause", "credited"), [(0, 0), (50, 50), (1e9, 300)])
+def test_a_pause_counts_as_rows_of_wander_up_to_three_stretches(pause, credited):
+    followed, _ = followed_levels(np.full((33, 1), 3.9), np.eye(33)[0] * pause)
+    assert followed[-1] == pytest.approx([0.01 * (32 + credited)])
 
 
 @shapes
@@ -164,7 +157,7 @@ def test_the_runs_of_missing_repeated_and_moved_readings(counts, k, seed):
     rules = FaultRules(np.full(k, 4.0), np.full(k, 3.0), {0: (0.0, 2.5)})
     before = {name: rng.integers(3, size=(len(counts), k)) for name in rules.initial_state()}
     state = before | {"recent": np.ones((len(counts), 1, k))}
-    with patch("spcmon.monitor.charts.sensors.sensor_faults.USUAL_RUNS", 50):  # some cases have more
+    with patch("spcmon.monitor.charts.sensors.sensor_faults.RUN_CAPACITY", 50):  # some cases have more
         found, expected = rules.update(values, segments, state, held)(), []
     for (stream, part), j in product(enumerate(parts), range(k)):
         x, rows = values[part, j], np.arange(len(values))[part]
@@ -187,6 +180,15 @@ def test_the_runs_of_missing_repeated_and_moved_readings(counts, k, seed):
             count = adds[run == run[-1]].sum() + before[counter][stream, j] * (run[-1] == 0)
             assert counter == "moved" or state[counter][stream, j] == count
     assert sorted(found) == sorted(expected)
+
+
+def test_the_evidence_for_a_small_shift_is_its_log_likelihood_ratio():
+    scores, state = np.array([1.2, 0.9, np.nan, 1.4, 1.1]), np.zeros((2, 2, 4))
+    held = recovery.holds(np.r_[scores, -scores], np.repeat([0, 1], 5), state)
+    evidence = np.nansum(norm.logpdf(scores, 1) - norm.logpdf(scores))
+    high = [evidence, 4, np.nanmean(scores), np.nanvar(scores)]
+    np.testing.assert_allclose(state, [[[0] * 4, high], [high, [0] * 4]])
+    assert held.tolist() == [False, False, False, True, True] * 2
 
 
 def test_a_size_is_new_once_and_again_after_it_has_faded():
