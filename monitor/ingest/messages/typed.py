@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 from functools import lru_cache
 from math import nan
 from operator import itemgetter
-from typing import Any, TypeVar
+from typing import Any
 
 import msgspec
 import numpy as np
@@ -18,10 +18,8 @@ from ...core.batch import Batch, Inputs
 from ..quality import spoils
 from .blocks import block, padded
 from .cells import censoring_flag, epoch_seconds, operating_mode, reading, subgroup_name
-from .message_type import MessageType, Scalar
+from .message_type import MessageType
 from .reasons import Refusal
-
-T = TypeVar("T")
 
 _UNUSUAL = (msgspec.DecodeError, UnicodeDecodeError, Refusal)
 
@@ -50,10 +48,11 @@ class Shape:
         return rows, rest
 
     def _parse(self, values: Sequence[Any], places: list[int]) -> tuple[Batch | None, list[int]]:
-        """This loop runs once for each message of the daemon, so it looks nothing up that it can keep."""
+        """The daemon's hottest loop: it runs once for each message, so lookups are kept outside it."""
         decode, extract, qualities = self._type.decode, self._extract, self._type.qualities
         time_of, mode_of, lot_of = map(self._type.roles.get, ("time", "mode", "subgroup"))
-        seconds_of, name_of = _cached(epoch_seconds), _cached(operating_mode)
+        name_of = lru_cache(None, typed=True)(operating_mode)  # by type, as True == 1.0
+        time, last_stamp = nan, None
         found, times, modes, lots, payloads, rest = [], [], [], [], [], []
         bare_nan = False  # a failed sensor stays failed, so a NaN in one message is expected in the next
         for place in places:
@@ -67,7 +66,9 @@ class Shape:
                         if "invalid character" not in str(error):
                             raise
                         message, bare_nan = self._with_bare_nan(values[place])
-                time = seconds_of(time_of(message)) if time_of else nan
+                # Neighbouring messages often share their time.
+                if time_of and ((stamp := time_of(message)) != last_stamp or type(stamp) is bool):
+                    time, last_stamp = epoch_seconds(stamp), stamp
                 for name, quality_of in qualities:
                     if spoils(name, quality_of(message), self._good):
                         raise Refusal
@@ -104,11 +105,6 @@ class Shape:
         values, censored = padded(units, flags)
         single = [] if "values" in self._type.roles else [True] * len(places)
         return block(places, times, values, mode=modes, censored=censored, subgroup=lots, single=single)
-
-
-def _cached(meaning: Callable[[Scalar], T]) -> Callable[[Scalar], T]:
-    """Streams often share their times and modes. The cache tells types apart, as True == 1.0."""
-    return lru_cache(None, typed=True)(meaning)
 
 
 def _row_packer(message_type: MessageType) -> Callable[[Any], bytes]:
