@@ -119,7 +119,7 @@ def _row_packer(message_type: MessageType) -> Callable[[Any], bytes]:
         except struct.error:  # a null or a text
             try:
                 return np.fromiter(cells, np.float64, width).tobytes()
-            except ValueError:  # a text that is no number
+            except (TypeError, ValueError):  # a cell that holds no number
                 return pack(*[cell if type(cell) is float else reading(cell) for cell in cells])
 
     return extract

@@ -90,3 +90,10 @@ def test_flat_records_are_read_whether_or_not_a_message_can_spell_their_times(re
     records = [{"time": "2026-03-01 " + clock.format(f"08:0{i}"), "a": i / 2} for i in range(5)]
     batch = read("\n".join(map(json.dumps, records)), sensors("a"))
     same(batch.time, MARCH + 60 * np.arange(5))
+
+
+def test_good_qualities_apply_to_a_whole_row_among_single_tags(read):
+    tags = [{"values": [{"id": "a", "v": i, "t": 1000 * (MARCH + i)}]} for i in range(3)]
+    whole = {"time": MARCH + 3, "quality": 0, "values": {"a": 9}}
+    batch = read("\n".join(map(json.dumps, [*tags, whole])), sensors("a"), good_quality="opcda")
+    same(batch.values[:, 0], [0, 1, 2, nan])
