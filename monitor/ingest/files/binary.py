@@ -33,7 +33,8 @@ def refuse_binary(head: bytes, encoding: str | None, name: str) -> None:
     filled = text.replace("\0", "")
     controls = len(_CONTROLS.findall(filled)) > max(2, len(filled) / 50)
     zeros = len(re.findall(r"\0+", text)) > max(2, 2 * len(re.findall(r"[\r\n]", text)))
-    if known or controls or (zeros and filled.count("\ufffd") > len(filled) / 10):
+    no_ascii = len(filled) > 100 and not re.search(r"[\n -~]", filled)
+    if known or controls or no_ascii or (zeros and filled.count("\ufffd") > len(filled) / 10):
         raise InputError(
             f"{name}: has an unknown format{f' (it looks like {known})' if known else ''}. It is not text "
             "with rows, Parquet or a workbook. Export it as CSV"

@@ -1,64 +1,55 @@
-"""Text in any encoding and with any line ends, as blocks of whole UTF-8 lines.
-
-The methods of `bytes` keep the interpreter's lock, and so hold up the engine. An ordinary block meets none.
-"""
+"""Text in any encoding and with any line ends, as blocks of whole UTF-8 lines."""
 
 import codecs
 import re
 from collections.abc import Iterator
 from itertools import chain, pairwise
 
-import numpy as np
+import chardet
+import chardetng_py
 
 from ...core.errors import InputError
-from ...core.names import fold
 from ...core.text import quoted
 from ..request import ReadRequest
 from .binary import refuse_binary
 from .source import LogSource
 
 MAX_LINE_BYTES = 16 * 2**20
+SAMPLE_LINES = 200
+WESTERN_DOMAIN = b"de"
+"""Makes chardetng favour Western text. Otherwise it takes `µS/cm` for Chinese and `m³/h` for Polish."""
 
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
-_WESTERN = "cp1252"
-_CODE_PAGES = [_WESTERN, "cp1250", "cp1251", "cp1253", "cp1254", "cp932", "gb18030", "cp949", "cp950"]
-_OLD_CODE_PAGES = ["cp850", "mac_roman"]
-
-
-def _as_western(error: UnicodeError) -> tuple[str, int]:
-    assert isinstance(error, UnicodeDecodeError)
-    return error.object[error.start : error.end].decode(_WESTERN, "replace"), error.end
-
-
-codecs.register_error("spcmon-western", _as_western)
+_MARKED = {"utf-8-sig": "utf-8", "utf-16": "utf-16", "utf-32": "utf-32"}
+"""The codecs of text with a byte-order mark, and the encodings that the marks declare."""
+_UNICODE_FORMS = [*_MARKED, "utf-16-le", "utf-16-be"]
+"""chardet tells these apart. chardetng knows none of them, but is far better at code pages."""
+_WINDOWS_CODECS = {"Shift_JIS": "cp932", "EUC-KR": "cp949", "Big5": "cp950"}
+"""By these names chardetng means Windows' larger sets of characters, and Python does not."""
 
 
 class Text:
     """Digits are the same in every code page, so a wrong guess can only misspell a name. It is told."""
 
     def __init__(self, source: LogSource, request: ReadRequest) -> None:
-        self.source, self._request = source, request
-        head = next(source.pieces(4096), b"")
-        marked = next((name for mark, name in _MARKS.items() if head.startswith(mark)), None)
-        if head.startswith(codecs.BOM_UTF8):
-            marked = "utf-8" if request.options.encoding else None
-        self.encoding = marked or request.options.encoding or _unmarked_utf16(head)
-        """None for UTF-8, or a code page yet to be met."""
-        self._code_page: str | None = None
+        self.source, self._remembered = source, request.layout.options.encoding
+        head, given = next(source.pieces(4096), b""), request.options.encoding
+        found = chardet.detect(
+            head, include_encodings=[*_UNICODE_FORMS, "utf-8"], no_match_encoding=None, compat_names=False
+        )
+        form = found["encoding"] if found["encoding"] in _UNICODE_FORMS else None
+        self.encoding = form if form in _MARKED else given or form
+        """None for text that extends ASCII, whose encoding is guessed at its first other character."""
+        self._guessed: str | None = None
+        if form == "utf-8-sig" and not given:  # a stray byte then spoils one cell, and not the file
+            self.encoding, self._guessed = None, form
         self.warnings: list[str] = []
         refuse_binary(head, self.encoding, source.name)
-        given = request.options.encoding
-        if marked and given and not given.startswith(marked):
+        if given and form in _MARKED and not given.startswith(marked := _MARKED[form]):
             self.warnings.append(f"{source.name}: is marked as {marked}, so --encoding {given} has no effect")
 
     def blocks(self, size: int) -> Iterator[bytes]:
         """Each ends with a line feed, but for the last where the file does not."""
-        rest, first = b"", True
+        rest = b""
         for piece, following in pairwise(chain(filter(None, self._pieces(size)), [b""])):
             if not following:
                 block, rest = (rest + piece).rstrip(b"\x1a"), b""
@@ -70,78 +61,42 @@ class Text:
                 raise InputError(f"{self.source.name}: has a line of over {MAX_LINE_BYTES >> 20} MiB")
             else:
                 continue
-            if block := self._clean(block.removeprefix(codecs.BOM_UTF8) if first else block):
+            if block := self._clean(block):
                 yield block
-            first = False
 
     def _pieces(self, size: int) -> Iterator[bytes]:
         if self.encoding is None:
             yield from self.source.pieces(size, to_line_end=True)
             return
-        decoder = codecs.getincrementaldecoder(self.encoding)()
         try:
-            for piece in self.source.pieces(size):
-                yield decoder.decode(piece).encode()
-            yield decoder.decode(b"", final=True).encode()
+            for text in codecs.iterdecode(self.source.pieces(size), self.encoding):
+                yield text.encode()
         except UnicodeError as error:
             raise InputError(
                 f"{self.source.name}: is not {self.encoding} throughout ({error}). Give its --encoding"
             ) from error
 
     def _clean(self, block: bytes) -> bytes:
-        if self.encoding is None and np.frombuffer(block, np.uint8).max(initial=0) > 127:
-            block = self._recoded(block)
+        if self.encoding is None and not block.isascii():
+            self._guessed = self._guessed or self._guess(block)
+            block = block.decode(self._guessed, "replace").encode()
         if b"\r" in block:
             block = block.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
         return block.replace(b"\0", b" ")
 
-    def _recoded(self, block: bytes) -> bytes:
-        try:
-            block.decode()
-        except UnicodeDecodeError as error:
-            if self._code_page is None:
-                self._code_page = self._guess(block)
-                line = block[block.rfind(b"\n", 0, error.start) + 1 :].partition(b"\n")[0]
-                cell = next(c for c in re.split(r"[,;\t]", self._decoded(line)) if not c.isascii())
-                self.warnings.append(
-                    f"{self.source.name}: is not UTF-8, and was read as {self._code_page}. "
-                    f"If {quoted(cell.strip())} is misspelt, give the file's --encoding"
-                )
-            return self._decoded(block).encode()
-        return block
-
-    def _decoded(self, text: bytes) -> str:
-        if self._code_page in (None, _WESTERN):  # such bytes also stray into UTF-8 files
-            return text.decode(errors="spcmon-western")
-        return text.decode(self._code_page or _WESTERN, "replace")
-
     def _guess(self, block: bytes) -> str:
-        """The code page that spells the model's names, or the model's own, or the likeliest."""
-        foreign = b"\n".join(
-            dict.fromkeys(re.findall(rb"[^,;\t\r\n]*[\x80-\xff][^,;\t\r\n]*", block[: 2**16]))
+        """The encoding of the lines that are not ASCII. A code page that the model was given comes first."""
+        lines = [line for line in block.splitlines() if not line.isascii()][:SAMPLE_LINES]
+        name = chardetng_py.detect(b"\n".join(lines), allow_utf8=True, tld=WESTERN_DOMAIN)
+        if name == "UTF-8":
+            return name
+        encoding = codecs.lookup(_WINDOWS_CODECS.get(name, name)).name
+        if self._remembered and not self._remembered.startswith("utf"):
+            encoding = self._remembered
+        cells = re.split(r"[,;\t]", lines[0].decode(encoding, "replace"))
+        example = next((cell for cell in cells if not cell.isascii()), cells[0])
+        self.warnings.append(
+            f"{self.source.name}: is not UTF-8, and was read as {encoding}. "
+            f"If {quoted(example.strip())} is misspelt, give the file's --encoding"
         )
-        names = [fold(name) for name in self._request.known_names if not name.isascii()]
-        for page in [*_CODE_PAGES, *_OLD_CODE_PAGES] if names else []:
-            text = fold(foreign.decode(page, "replace"))
-            if any(name in text for name in names):
-                return page
-        remembered = self._request.layout.options.encoding
-        if remembered and not remembered.startswith("utf"):
-            return remembered
-        partly_utf8 = (
-            not foreign.decode(errors="ignore").isascii()
-            and foreign.decode(errors="replace").count("\ufffd") <= 2
-        )
-        if partly_utf8 or not re.search(rb"[\x80-\xff]{3}", foreign):  # accents come alone or in pairs
-            return _WESTERN
-        from charset_normalizer import from_bytes
-
-        best = from_bytes(foreign, cp_isolation=_CODE_PAGES[2:]).best()
-        return best.encoding if best else _WESTERN
-
-
-def _unmarked_utf16(head: bytes) -> str | None:
-    even, odd = head[::2].count(0), head[1::2].count(0)
-    if max(even, odd) > len(head) / 4 and min(even, odd) < len(head) / 40:
-        return "utf-16-be" if even > odd else "utf-16-le"
-    return None
+        return encoding

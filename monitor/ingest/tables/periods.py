@@ -9,8 +9,6 @@ from typing import Literal
 import numpy as np
 import polars as pl
 
-from spcmon._arrays import IntArray
-
 from ...core.batch import DEFAULT_STREAM, Inputs
 from ...core.errors import InputError
 from ...core.labels import Labels, Period
@@ -21,11 +19,11 @@ from ..files.encoding import Text
 from ..files.parquet import ParquetTable
 from ..files.source import LogSource
 from ..files.table import Chunk, LogTable
-from ..options import DateOrder, ReadOptions
+from ..options import ReadOptions
 from ..request import LogLayout, ReadRequest
 from .columns import ColumnProfile
 from .non_data_lines import BLANK, HEADER, find_non_data_lines
-from .times.dates import ORDERS, Dates
+from .times.date_order import find_order
 from .times.find_time import numeric_spelling
 from .times.timestamps import Timestamps
 from .times.zones import earliest_and_latest
@@ -136,7 +134,8 @@ def _times(
     """The starts, then the ends. An end that is a date alone includes that day."""
     both = pl.concat([rows.text(column) for column in columns])
     spelling = numeric_spelling(ColumnProfile.of(both), serials=True) or "text"
-    order = _date_order(table, both, np.tile(rows.lines, 2), request.layout.options.date_order)
+    texts, hint = [(both, np.tile(rows.lines, 2))], request.layout.options.date_order
+    order, _ = find_order(table, texts, hint, lambda _: None, consecutive=False)
     stamps = Timestamps(table, request, (), spelling, order)
     for column in columns:
         text = rows.text(column)
@@ -153,24 +152,3 @@ def _times(
                 "2026-03-01 08:00, or name the columns first_row,last_row for row numbers"
             )
         yield [None if math.isnan(moment) else moment for moment in seconds.tolist()]
-
-
-def _date_order(
-    table: LogTable, text: pl.Series, lines: IntArray, of_log: DateOrder | None
-) -> DateOrder | None:
-    """A few scattered dates have no pace that would tell their order, as those of a log have."""
-    dates = Dates.of(text)
-    seconds = {order: dates.seconds(order)[dates.local] for order in ORDERS}
-    fewest = min(np.isnan(each).sum() for each in seconds.values())
-    possible = [order for order in ORDERS if np.isnan(seconds[order]).sum() == fewest]
-    if of_log in possible:
-        return of_log
-    if "dmy" in possible and dates.dotted[dates.local].all():
-        return "dmy"
-    if any(not np.array_equal(seconds[order], seconds[possible[0]], equal_nan=True) for order in possible):
-        first = int(dates.local.argmax())
-        raise InputError(
-            f"{table.place(lines[first])}: the order of day and month in {quoted(text[first])} is ambiguous. "
-            f"Write dates like 2026-03-01, or give --date-order: {listing(possible, last='or')}"
-        )
-    return possible[0]

@@ -14,7 +14,6 @@ from .dates import Dates
 from .stated_zone import without_zone
 from .time_parts import (
     check_time_of_day,
-    dated_cells,
     find_zone,
     leave_out_fraction,
     mostly,
@@ -147,7 +146,7 @@ def _has_dates(profile: ColumnProfile, request: ReadRequest) -> bool:
     if profile.kind in (CellKind.TIME, CellKind.TEXT) or (
         profile.kind is CellKind.MISSING and mostly(profile, r"\d\d")
     ):
-        read |= dated_cells(profile)
+        read |= Dates.of(profile.text).valid
     return bool(2 * read.sum() > len(read))
 
 

@@ -4,15 +4,13 @@ from itertools import takewhile
 
 import numpy as np
 
-from spcmon._arrays import BoolArray
-
 from ....core import names
 from ....core.errors import InputError
 from ....core.text import quoted
 from ...files.cells import CellKind
 from ...request import ReadRequest
 from ..columns import ColumnProfile, TableColumns
-from .dates import ORDERS, Dates
+from .dates import Dates
 from .stated_zone import find_stated_zone, find_zone_column, is_zone_name
 from .timestamps import Timestamps
 
@@ -74,7 +72,7 @@ def check_time_of_day(columns: TableColumns, timestamps: Timestamps, request: Re
             seems = profile.text.n_unique() > 1 and mostly(profile, r"^\D*\d{1,2} ?[:.h時时시-] ?\d\d")
         named = columns.words[column] in _CLOCKS
         beside = column == timestamps.columns[0] + 1 and mostly(profile, r":|^\d\d?\.\d\d\.\d\d$")
-        if not (seems and (named or beside)) or dated_cells(profile).all():
+        if not (seems and (named or beside)) or Dates.of(profile.text).valid.all():
             continue
         finer = takewhile(
             lambda c: columns.words[c] in _MINUTES_AND_SECONDS, range(column + 1, len(columns.words))
@@ -113,9 +111,3 @@ def find_zone(columns: TableColumns, timestamps: Timestamps, request: ReadReques
 
 def mostly(profile: ColumnProfile, pattern: str) -> bool:
     return 2 * profile.text.str.contains(pattern).sum() > len(profile.text)
-
-
-def dated_cells(profile: ColumnProfile) -> BoolArray:
-    """Which of its cells are dates in some order."""
-    dates = Dates.of(profile.text)
-    return np.asarray(np.any([~np.isnan(dates.seconds(order)) for order in ORDERS], axis=0))

@@ -17,7 +17,7 @@ from ...files.table import Chunk, LogTable
 from ...options import DateOrder
 from ...request import ReadRequest
 from .date_order import WORDS, find_order
-from .dates import ORDERS, Dates
+from .dates import FORMATS, Dates
 from .stated_zone import is_zone_name, offset_of
 
 Spelling = Literal["text", "epoch", "serial", "calendar"]
@@ -64,7 +64,11 @@ class Timestamps:
     def settle(self, sample: Chunk, warn: Callable[[str], None]) -> None:
         """Find the order of day and month, reading as far as that takes."""
         self.order = self.request.options.date_order
-        if self.order is None and self.spelling == "text" and Dates.of(self._unread(sample)[0]).local.any():
+        if (
+            self.order is None
+            and self.spelling == "text"
+            and Dates.of(self._unread(sample)[0]).order_matters.any()
+        ):
             hint = self.request.layout.options.date_order
             self.order, self.hinted = find_order(self.table, self._all_unread(), hint, warn)
 
@@ -173,10 +177,9 @@ class Timestamps:
         dates = Dates.of(text)
         seconds = dates.seconds(self.order or "dmy")
         self.local |= bool((~dates.year_first & ~np.isnan(seconds)).any())
-        for other in ORDERS if (dates.local & (np.isnan(seconds) | (self.order is None))).any() else ():
-            rival = dates.seconds(other)
-            clash = dates.local & ~np.isnan(rival) & (np.isnan(seconds) if self.order else rival != seconds)
-            if clash.any():
+        if (suspect := dates.order_matters & (np.isnan(seconds) | (self.order is None))).any():
+            rivals = np.array([dates.seconds(order) for order in FORMATS])
+            if (clash := suspect & (~np.isnan(rivals) & (rivals != seconds)).any(axis=0)).any():
                 first = int(clash.argmax())
                 raise self._clash(text[first], int(lines[first]))
         if dates.unknown_zone.any() and not self.zone:

@@ -11,9 +11,10 @@ from spcmon._arrays import BoolArray, FloatArray, IntArray
 
 from ....core.errors import InputError
 from ....core.times import iso_time
+from .dates import DAY
 from .timestamps import Timestamps
 
-HOUR, DAY = 3600, 86400
+HOUR = 3600
 
 
 def earliest_and_latest(wall: FloatArray, zone: str) -> tuple[FloatArray, FloatArray]:

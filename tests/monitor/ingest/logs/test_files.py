@@ -102,12 +102,41 @@ def test_every_line_is_accounted_for(read):
 
 
 @pytest.mark.parametrize(
-    ("encoding", "name"), [("cp1251", "Температура"), ("cp932", "反応器の温度"), ("cp850", "Füllhöhe")]
+    ("encoding", "name"),
+    [
+        *(("cp1252", name) for name in ("Temp °C", "µS/cm", "flow m³/h", "Füllhöhe", "Débit", "Ø mm")),
+        ("cp1251", "Температура"),
+        ("cp1253", "Θερμοκρασία"),
+        ("cp932", "反応器の温度①"),
+        ("gb18030", "反应器温度"),
+        ("cp949", "반응기 온도"),
+    ],
 )
-def test_the_models_names_choose_the_code_page(read, encoding, name):
-    content = f"a,{name}\n0.5,1.5\n".encode(encoding)
-    same(read(content, sensors(name)).values, [[1.5]])
+def test_a_code_page_is_recognised_and_told(read, encoding, name):
+    content = f"a,{name}\n{lines(0, 3000)}".encode(encoding)
+    assert read(content).columns == ("a", name) and f"read as {encoding}. If '{name}'" in read.warned
     assert read(content, encoding=encoding).columns == ("a", name) and not read.warned
+
+
+def test_a_code_page_is_recognised_where_ascii_ends(read):
+    rows = "".join(f"Wien,{i % 7}.5\n" for i in range(20_000))
+    assert read(f"stream,a\n{rows}Köln,0.5\n".encode("cp1252")).keys[-1] == "Köln"
+
+
+def test_the_model_remembers_a_code_page_that_is_not_recognised(read):
+    text = "a,Füllhöhe\n0.5,1.5\n"
+    layout = read.layout(text.encode("cp850"), encoding="cp850")
+    for encoding in ("cp850", "utf-8", "utf-16"):
+        same(read(text.encode(encoding), sensors("Füllhöhe"), remembered=layout).values, [[1.5]])
+
+
+@pytest.mark.parametrize("header", [True, False])
+@pytest.mark.parametrize("label", ["Sun, 01 Mar 2026 08:00", "01.03.2026 08:00", "Lot 7", "Pump|Flow"])
+@pytest.mark.parametrize(("separator", "mark"), [(";", ","), ("\t", ","), (";", "."), ("\t", ".")])
+def test_marks_within_cells_are_not_taken_for_the_separator(read, separator, mark, label, header):
+    values = np.random.default_rng(0).normal(50, 9, (30, 2)).round(2)
+    rows = [[label, *(str(value).replace(".", mark) for value in row)] for row in values]
+    same(read("\n".join(map(separator.join, [["label", "a", "b"]] * header + rows))).values, values)
 
 
 TABLE = ["a", "b"], MARCH + 86400.0 * np.arange(14), np.random.default_rng(0).normal(size=(14, 2)).round(2)
