@@ -50,7 +50,7 @@ class Model:
     observations: int
     """Sensor rows or subgroups in the training data."""
     layout: Mapping[str, Any] = field(default_factory=dict)
-    """How the training log was laid out: a dumped `LogLayout`."""
+    """How the training log was laid out: a dumped `RememberedLog`."""
     warnings: tuple[str, ...] = ()
     recent: Batch | None = None
     """With `refit_every`, the last training rows: each stream's window starts with them."""

@@ -17,7 +17,7 @@ _CARRIED = ("missing", "time_zone", "time_format", "censored_value")
 _ALIGNMENT = {"interval", "hold", "lateness"}
 
 
-class LogLayout(BaseModel):
+class RememberedLog(BaseModel):
     """Another log may be saved in any other way, so a column named here need not be in it."""
 
     model_config = ConfigDict(frozen=True, extra="ignore")
@@ -57,7 +57,7 @@ class LogLayout(BaseModel):
 class ReadRequest:
     inputs: Inputs
     options: ReadOptions
-    layout: LogLayout
+    remembered: RememberedLog
     stream: str
     """The stream of rows that name none."""
     partial: bool = False
@@ -66,12 +66,14 @@ class ReadRequest:
     """The caller's own options, without those that the model remembers."""
 
     @classmethod
-    def of(cls, inputs: Inputs, options: ReadOptions, layout: LogLayout, stream: str, partial: bool) -> Self:
+    def of(
+        cls, inputs: Inputs, options: ReadOptions, remembered: RememberedLog, stream: str, partial: bool
+    ) -> Self:
         """Fill in the options that the model remembers and the caller did not give."""
-        carried = {name: getattr(options, name) or getattr(layout.options, name) for name in _CARRIED}
-        carried["missing"] = tuple(dict.fromkeys((*layout.options.missing, *options.missing)))
-        carried |= asdict(layout.alignment) | options.model_dump(include=_ALIGNMENT, exclude_none=True)
-        return cls(inputs, options.model_copy(update=carried), layout, stream, partial, given=options)
+        carried = {name: getattr(options, name) or getattr(remembered.options, name) for name in _CARRIED}
+        carried["missing"] = tuple(dict.fromkeys((*remembered.options.missing, *options.missing)))
+        carried |= asdict(remembered.alignment) | options.model_dump(include=_ALIGNMENT, exclude_none=True)
+        return cls(inputs, options.model_copy(update=carried), remembered, stream, partial, given=options)
 
     def among(self, names: Callable[[], Iterable[str]]) -> Self:
         """Put together again those of a log's names that --columns and --ignore were split within."""
@@ -94,7 +96,7 @@ class ReadRequest:
     @property
     def chosen_inputs(self) -> Inputs:
         """With --columns, nothing is left to discover."""
-        chosen = self.inputs.discover and (self.options.columns or self.layout.options.columns)
+        chosen = self.inputs.discover and (self.options.columns or self.remembered.options.columns)
         if not chosen:
             return self.inputs
         return replace(self.inputs.with_sensors((*chosen, *self.inputs.columns)), discover=False)
@@ -102,4 +104,4 @@ class ReadRequest:
     @property
     def known_names(self) -> tuple[str, ...]:
         """Names that the header is expected to have."""
-        return (*self.inputs.columns, *self.options.columns, *self.layout.header)
+        return (*self.inputs.columns, *self.options.columns, *self.remembered.header)

@@ -31,7 +31,7 @@ class Text:
     """Digits are the same in every code page, so a wrong guess can only misspell a name. It is told."""
 
     def __init__(self, source: LogSource, request: ReadRequest) -> None:
-        self.source, self._remembered = source, request.layout.options.encoding
+        self.source, self._remembered = source, request.remembered.options.encoding
         head, given = next(source.pieces(4096), b""), request.options.encoding
         found = chardet.detect(
             head, include_encodings=[*_UNICODE_FORMS, "utf-8"], no_match_encoding=None, compat_names=False
@@ -87,7 +87,7 @@ class Text:
     def _guess(self, block: bytes) -> str:
         """The encoding of the lines that are not ASCII. A code page that the model was given comes first."""
         lines = [line for line in block.splitlines() if not line.isascii()][:SAMPLE_LINES]
-        name = chardetng_py.detect(b"\n".join(lines), allow_utf8=True, tld=WESTERN_DOMAIN)
+        name: str = chardetng_py.detect(b"\n".join(lines), allow_utf8=True, tld=WESTERN_DOMAIN)
         if name == "UTF-8":
             return name
         encoding = codecs.lookup(_WINDOWS_CODECS.get(name, name)).name

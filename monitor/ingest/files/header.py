@@ -36,11 +36,11 @@ class Head:
     labels: frozenset[str] = frozenset()
     """See `LogTable.detail_labels`."""
 
-    def describe(self, lines: Sequence[int], unit: str) -> str:
+    def describe(self, lines: Sequence[int], noun: str) -> str:
         if self.names is None:
-            return "no header" + (f", data from {unit} {lines[self.first]}" if self.first else "")
-        units = f", then {counted(len(self.below), unit)} of units or notes" if self.below else ""
-        return f"names on {unit} {lines[self.header]}{units}"
+            return "no header" + (f", data from {noun} {lines[self.first]}" if self.first else "")
+        units = f", then {counted(len(self.below), noun)} of units or notes" if self.below else ""
+        return f"names on {noun} {lines[self.header]}{units}"
 
 
 def find_head(
@@ -90,9 +90,9 @@ class _Body:
         self.columns: dict[int, CellKind] = {}
         """Those of numbers and of times."""
         for column in range(max(map(len, later), default=0)):
-            seen = Counter(kinds[column] for kinds in later if column < len(kinds))
-            best = max((CellKind.NUMBER, CellKind.TIME), key=seen.__getitem__)
-            if seen[best] > seen[CellKind.TEXT] / 4:
+            kind_counts = Counter(kinds[column] for kinds in later if column < len(kinds))
+            best = max((CellKind.NUMBER, CellKind.TIME), key=kind_counts.__getitem__)
+            if kind_counts[best] > kind_counts[CellKind.TEXT] / 4:
                 self.columns[column] = best
         self.times = [column for column, kind in self.columns.items() if kind is CellKind.TIME]
         counts = sorted(self._count(kinds, CellKind.NUMBER, CellKind.TIME) for kinds in later)

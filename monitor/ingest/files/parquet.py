@@ -14,7 +14,7 @@ from .table import CHUNK_CELLS, Chunk, LogTable, check_width
 
 
 class ParquetTable(LogTable):
-    unit = "record"
+    line_noun = "record"
     description = "Parquet"
 
     def __init__(self, source: LogSource) -> None:

@@ -69,7 +69,7 @@ class LogTable(ABC):
     """The units and descriptions below it."""
     detail_labels: Collection[str] = ()
     """The first cells of the lines above the header, in lower case, unless rows of data start with words."""
-    unit = "line"
+    line_noun = "line"
     """What `Chunk.lines` counts."""
 
     @abstractmethod
@@ -86,7 +86,7 @@ class LogTable(ABC):
         return []
 
     def place(self, line: int) -> str:
-        return f"{self.source.name}, {self.unit} {line}"
+        return f"{self.source.name}, {self.line_noun} {line}"
 
 
 def check_width(source: LogSource, width: int) -> None:

@@ -18,7 +18,7 @@ from .table import CHUNK_CELLS, Chunk, LogTable, check_width
 
 
 class WorkbookTable(LogTable):
-    unit = "row"
+    line_noun = "row"
 
     def __init__(self, source: LogSource, request: ReadRequest) -> None:
         self.source = source
@@ -65,8 +65,8 @@ class WorkbookTable(LogTable):
             return sheets[0]
         heads = {sheet: _head(_load(book, sheet, "string", HEAD_ROWS)) for sheet in sheets}
         tables = [sheet for sheet, rows in heads.items() if sum(map(_has_number, rows)) > 1] or sheets[:1]
-        if request.layout.options.sheet in tables:
-            return request.layout.options.sheet
+        if request.remembered.options.sheet in tables:
+            return request.remembered.options.sheet
         known = Lookup(request.known_names)
         best = max(tables, key=lambda s: max((sum(c in known for c in r if c) for r in heads[s]), default=0))
         if others := [sheet for sheet in tables if sheet != best]:

@@ -53,7 +53,7 @@ def open_json_lines(
 
 def find_layout(lines: MessageLines, request: ReadRequest) -> Layout | None:
     """The option's, or else the model's if it fits, or else the one that is recognised."""
-    options, remembered, sample = request.options, request.layout.options.layout, lines.sample()
+    options, remembered, sample = request.options, request.remembered.options.layout, lines.sample()
     layout: Layout | None
     if options.layout:
         layout = parse_layout(options.layout)
@@ -95,7 +95,7 @@ def _as_asked(layout: Layout, request: ReadRequest) -> Layout:
 
 def _long_table(lines: MessageLines, layout: Layout, request: ReadRequest) -> TableFile | None:
     """Flat records of time, tag and value may be an export in any order, unless an option says otherwise."""
-    options, remembered = request.options, request.layout.options
+    options, remembered = request.options, request.remembered.options
     as_messages = (
         options.layout or options.lateness is not None or (remembered.layout and not remembered.tag_column)
     )
@@ -131,7 +131,7 @@ def _has_message_form(documents: Sequence[Document], request: ReadRequest) -> bo
     if request.options.count_column or request.options.last_ok_column or request.options.life_between:
         return False
     words = {word(name) for name, _ in cells}
-    grouping = {*names.SUBGROUP, *names.TAG, word(request.layout.options.subgroup_column or "")} - {
+    grouping = {*names.SUBGROUP, *names.TAG, word(request.remembered.options.subgroup_column or "")} - {
         "name",
         "",
     }

@@ -3,7 +3,7 @@
 import os
 
 from ...core.labels import Labels
-from ..request import LogLayout
+from ..request import RememberedLog
 from .log import Log
 
 __all__ = ["read_labels"]
@@ -16,4 +16,4 @@ def read_labels(path: str | os.PathLike[str], log: Log | None = None) -> Labels:
     """
     from ..tables.periods import read_periods  # it imports polars
 
-    return read_periods(os.fspath(path), LogLayout.of(log.remembered() if log else None).options)
+    return read_periods(os.fspath(path), RememberedLog.of(log.remembered() if log else None).options)

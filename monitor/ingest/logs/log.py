@@ -8,7 +8,7 @@ from ...core.batch import DEFAULT_STREAM, Batch, Inputs
 from ...core.errors import InputError
 from ...core.progress import Progress, silent
 from ..options import ReadOptions
-from ..request import LogLayout, ReadRequest
+from ..request import ReadRequest, RememberedLog
 
 __all__ = ["Log", "open_log"]
 
@@ -38,8 +38,8 @@ class Log:
 
     def remembered(self) -> dict[str, Any]:
         """The layout, as plain JSON values for `Model.layout`."""
-        layout = self._reader.layout(self._report)
-        return {"format": layout.format, **layout.model_dump(mode="json", exclude_defaults=True)}
+        remembered = self._reader.remembered(self._report)
+        return {"format": remembered.format, **remembered.model_dump(mode="json", exclude_defaults=True)}
 
     def describe(self) -> list[str]:
         """A few sentences on how the log was read."""
@@ -73,6 +73,6 @@ def open_log(
     paths = [paths] if isinstance(paths, str | os.PathLike) else paths
     if not paths:
         raise InputError("no log was given")
-    layout = LogLayout.of(remembered)
-    request = ReadRequest.of(inputs, options or ReadOptions(), layout, stream or DEFAULT_STREAM, partial)
+    training = RememberedLog.of(remembered)
+    request = ReadRequest.of(inputs, options or ReadOptions(), training, stream or DEFAULT_STREAM, partial)
     return Log(paths, request, progress)

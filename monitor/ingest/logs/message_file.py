@@ -19,7 +19,7 @@ from ..messages.layouts import PRESETS, Layout
 from ..messages.reasons import Rejection
 from ..quality import OPC_DA, quality_codes
 from ..read_report import Cursor, ReadReport, Trouble
-from ..request import LogLayout, ReadRequest
+from ..request import ReadRequest, RememberedLog
 from ..tables.file import TableFile
 from ..tables.non_data_lines import BLANK
 from ..tables.numbers import blank_out
@@ -49,14 +49,14 @@ class MessageFile:
         timed = layout or any(name in lines.known for name in (self._fields.time, *OTHER_TIMES))
         fields = () if timed or flat or request.options.time_column else next(iter(lines.documents), {})
         self._unread_time = next((name for name in fields if word(name) in names.TIME - {"t"}), None)
-        self._good = request.options.good_quality or request.layout.options.good_quality
+        self._good = request.options.good_quality or request.remembered.options.good_quality
         self._found_good = next((q.good for q in flat.plan.qualities), None) if flat else None
         self._unread_quality = None if self._good or self._found_good else _coded_quality(lines.documents)
 
     def _message_fields(self) -> Fields:
         options, flat = self.request.options, self._flat
-        found = flat.layout().time[:1] if flat else ()
-        time = options.time_column or self._lines.field("time", *found, *self.request.layout.time[:1])
+        found = flat.remembered().time[:1] if flat else ()
+        time = options.time_column or self._lines.field("time", *found, *self.request.remembered.time[:1])
         given = {
             "time": None if self._layout else time,
             "value": options.value_column if self.request.inputs.in_subgroups else None,
@@ -78,12 +78,12 @@ class MessageFile:
             return replace(self.request.inputs.with_sensors(renamed), discover=False), renamed
         return self.request.chosen_inputs, {}
 
-    def layout(self) -> LogLayout:
+    def remembered(self) -> RememberedLog:
         if self._flat:
-            return self._flat.layout()
+            return self._flat.remembered()
         found = {"rows": None, "stream_column": self._stream, "layout": self._layout and self._layout.spec}
         options = self.request.options.model_copy(update=found)
-        return LogLayout(values=tuple(self._sensors), time=(self._fields.time,), options=options)
+        return RememberedLog(values=tuple(self._sensors), time=(self._fields.time,), options=options)
 
     def describe(self) -> list[str]:
         text = f"Read {self.source.name}: JSON Lines of messages.{describe_layout(self._layout)}"
@@ -137,7 +137,7 @@ class MessageFile:
         inputs, options = self.request.inputs, self.request.options
         batch = replace(batch, columns=tuple(renamed.get(name, name) for name in batch.columns))
         report.names.update(batch.columns)
-        ignored = Lookup([*options.ignore, *self.request.layout.options.ignore, self._stream or ""])
+        ignored = Lookup([*options.ignore, *self.request.remembered.options.ignore, self._stream or ""])
         batch = batch.select(tuple(name for name in batch.columns if name not in ignored))
         batch = batch if inputs.discover else batch.select(inputs.columns)
         batch = replace(batch, values=batch.values.copy())

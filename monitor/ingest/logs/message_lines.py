@@ -32,7 +32,7 @@ class MessageLines:
             [m.document for m in self.sample() if isinstance(m.document, dict)] if self.is_dump else documents
         )
         self.known = Lookup(list({name: None for message in self.documents for name in labels(message)}))
-        remembered = request.layout.options.stream_column
+        remembered = request.remembered.options.stream_column
         usual_names = () if self.is_dump else ("stream", "key")
         self.stream_field = self.field(request.options.stream_column, remembered, *usual_names)
 

@@ -17,7 +17,7 @@ from ..files.source import LogSource
 from ..messages import MessageReader
 from ..messages.layouts import Layout
 from ..options import ReadOptions
-from ..request import LogLayout, ReadRequest
+from ..request import ReadRequest, RememberedLog
 from .dumped_record import DumpedRecord
 from .json_logs import find_layout
 from .log import Log
@@ -57,7 +57,7 @@ class TagOverview:
 def tag_overview(path: str, options: ReadOptions) -> TagOverview | None:
     """None for a file that is not messages of single tags."""
     source, inputs = LogSource(path), Inputs.sensors(discover=True)
-    request = ReadRequest.of(inputs, options, LogLayout(), DEFAULT_STREAM, False)
+    request = ReadRequest.of(inputs, options, RememberedLog(), DEFAULT_STREAM, False)
     if source.kind in ("parquet", "workbook") or not (
         documents := first_documents(text := Text(source, request))
     ):

@@ -20,7 +20,7 @@ from ..files.parquet import ParquetTable
 from ..files.source import LogSource
 from ..files.table import BATCH_CELLS, NoRows
 from ..read_report import Cursor, ReadReport, Trouble
-from ..request import LogLayout, ReadRequest
+from ..request import ReadRequest, RememberedLog
 from ..tables.file import TableFile
 from ..tables.long import long_batches
 from ..tables.numbers import missing_numbers
@@ -57,7 +57,7 @@ class LogReader:
             except (NoRows, AmbiguousDates) as error:
                 failures[index] = error
             else:
-                request = _informed(request, files[index].layout())
+                request = _informed(request, files[index].remembered())
         for index, failure in failures.items():
             if not files:
                 raise next((f for f in failures.values() if isinstance(f, AmbiguousDates)), failure)
@@ -67,11 +67,11 @@ class LogReader:
                 files[index] = _open(sources[index], request)
         return [files[index] for index in sorted(files)]
 
-    def layout(self, report: ReadReport) -> LogLayout:
-        layout = self._files[0].layout()
+    def remembered(self, report: ReadReport) -> RememberedLog:
+        remembered = self._files[0].remembered()
         missing = tuple(missing_numbers(self._request.options.missing).values())
-        return layout.model_copy(
-            update={"values": tuple(report.columns) or layout.values, "gap_numbers": missing}
+        return remembered.model_copy(
+            update={"values": tuple(report.columns) or remembered.values, "gap_numbers": missing}
         )
 
     def new_report(self) -> ReadReport:
@@ -167,11 +167,11 @@ def _open(source: LogSource, request: ReadRequest) -> File:
     return TableFile(DelimitedTable(text, request), request)
 
 
-def _informed(request: ReadRequest, found: LogLayout) -> ReadRequest:
-    layout = request.layout if request.layout != LogLayout() else found
-    order = found.options.date_order or layout.options.date_order
-    options = layout.options.model_copy(update={"date_order": order})
-    return replace(request, layout=layout.model_copy(update={"options": options}))
+def _informed(request: ReadRequest, found: RememberedLog) -> ReadRequest:
+    remembered = request.remembered if request.remembered != RememberedLog() else found
+    order = found.options.date_order or remembered.options.date_order
+    options = remembered.options.model_copy(update={"date_order": order})
+    return replace(request, remembered=remembered.model_copy(update={"options": options}))
 
 
 def _by_time(batches: Iterable[Batch]) -> Iterator[Keyed]:

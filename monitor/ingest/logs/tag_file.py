@@ -12,7 +12,7 @@ from ..files.json_lines import line_blocks, names_in
 from ..messages import MessageReader
 from ..messages.layouts import Layout
 from ..read_report import Cursor, ReadReport
-from ..request import LogLayout, ReadRequest
+from ..request import ReadRequest, RememberedLog
 from ..tables.non_data_lines import BLANK
 from ..tables.numbers import missing_numbers
 from ..tables.sensor_columns import lacks
@@ -27,10 +27,10 @@ class TagFile:
     def __init__(self, lines: MessageLines, layout: Layout, request: ReadRequest) -> None:
         self.source, self.request, self.lines, self.message_layout = lines.text.source, request, lines, layout
 
-    def layout(self) -> LogLayout:
+    def remembered(self) -> RememberedLog:
         found = {"layout": self.message_layout.spec, "stream_column": self.lines.stream_field}
         once = dict.fromkeys(("rows", "tag_column", "value_column", "time_column"))
-        return LogLayout(options=self.request.options.model_copy(update=found | once))
+        return RememberedLog(options=self.request.options.model_copy(update=found | once))
 
     def describe(self) -> list[str]:
         return [f"Read {self.source.name}: JSON Lines of messages.{describe_layout(self.message_layout)}"]
@@ -70,7 +70,11 @@ def _aligned(files: Sequence[TagFile], counts: ReadingCounts, report: ReadReport
             request.chosen_inputs,
             file.message_layout,
             alignment=request.alignment,
-            ignore=[*request.options.ignore, *request.layout.options.ignore, file.lines.stream_field or ""],
+            ignore=[
+                *request.options.ignore,
+                *request.remembered.options.ignore,
+                file.lines.stream_field or "",
+            ],
             missing=missing_numbers(request.options.missing).values(),
             open_rows=open_rows,
             counts=counts,

@@ -52,7 +52,7 @@ def _uses(files: Sequence[File], request: ReadRequest, report: ReadReport) -> It
     tables = [file for file in files if isinstance(file, TableFile)]
     plans = [file.plan for file in tables]
     times = [plan.timestamps for plan in plans if plan.timestamps]
-    lives = any(plan.units.life for plan in plans)
+    lives = any(plan.lives.life for plan in plans)
     single = any(file.is_long or isinstance(file, TagFile) for file in files)
     delimited = any(file.table.separator for file in tables)
     of_units = "subgroup_column last_ok_column count_column life_between as_of censored_value"

@@ -64,7 +64,7 @@ class ColumnUnits:
             unit = self._units.get(column, "the unit of its other cells")
             self._warn(
                 column,
-                f"has {quoted(cell)} on {self._table.unit} {line}, and {other} cannot be converted "
+                f"has {quoted(cell)} on {self._table.line_noun} {line}, and {other} cannot be converted "
                 f"to {unit}. Such cells are missing values. Export it in one unit",
                 lost=True,
             )

@@ -17,10 +17,10 @@ from ..files.separator import SPACES
 from ..files.table import Chunk, LogTable, NoRows
 from ..messages.cells import subgroup_name
 from ..read_report import Cursor, ReadReport, Trouble
-from ..request import LogLayout, ReadRequest
+from ..request import ReadRequest, RememberedLog
 from .column_units import ColumnUnits, check_unit_columns, warn_of_mixed_units
 from .columns import TableColumns
-from .lifetimes.lives import UnitReader
+from .lifetimes.lives import LifeReader
 from .non_data_lines import find_non_data_lines
 from .numbers import Numbers
 from .roles import make_plan
@@ -44,18 +44,18 @@ class TableFile:
         request = request.among(lambda: (*table.names, *_texts(sample)))
         self.table, self.request, self.source = table, request, table.source
         self.plan = plan = make_plan(TableColumns(table, sample), request)
-        self._column_units = ColumnUnits(plan.columns, plan.values, request.layout.units)
+        self._column_units = ColumnUnits(plan.columns, plan.values, request.remembered.units)
         warn_of_mixed_units(plan.columns)
         check_unit_columns(plan.columns, plan.values if plan.tag is None and plan.stream is None else ())
         self.numbers = Numbers(table, sample, plan.values, self._column_units, request)
-        self._units = UnitReader(plan, request)
+        self._lives = LifeReader(plan, request)
         times = plan.timestamps.read(sample)[0] if plan.timestamps else np.empty(0)
         steps = np.sign(np.diff(times[~np.isnan(times)]))
         self.newest_first = bool((steps < 0).sum() >= max(2, 0.9 * np.count_nonzero(steps)))
         self.is_long = plan.is_long
 
-    def layout(self) -> LogLayout:
-        return self.plan.layout(self.request).model_copy(update={"units": self._column_units.by_name})
+    def remembered(self) -> RememberedLog:
+        return self.plan.remembered(self.request).model_copy(update={"units": self._column_units.by_name})
 
     def describe(self) -> list[str]:
         decimal = ", decimal commas" if self.numbers.decimal == "comma" else ""
@@ -69,7 +69,7 @@ class TableFile:
     def batches(self, report: ReadReport, cursor: Cursor) -> Iterator[Batch]:
         """The chosen rows of a table that is not long."""
         chosen = self._chosen(report, cursor)
-        return self._units.batches(chosen, report)
+        return self._lives.batches(chosen, report)
 
     def _chosen(self, report: ReadReport, cursor: Cursor) -> Iterator[tuple[Batch, Chunk]]:
         for rows in self.rows(report):
@@ -100,7 +100,7 @@ class TableFile:
             plan.stream,
             plan.mode,
             plan.subgroup,
-            *plan.units.read_as_text,
+            *plan.lives.read_as_text,
             *(plan.timestamps.columns if plan.timestamps else ()),
         }
         numeric = [] if self.is_long and self.request.inputs.mode else list(plan.values.keys() - labels)
@@ -122,7 +122,7 @@ class TableFile:
 
     def _batch(self, rows: TimedRows, numbers: IntArray, report: ReadReport) -> Batch:
         plan, inputs = self.plan, self.request.inputs
-        values, last_ok = (self._units.in_service if plan.units.life else self.values)(rows.chunk, report)
+        values, last_ok = (self._lives.in_service if plan.lives.life else self.values)(rows.chunk, report)
         names = tuple(plan.values.values())
         missing = np.isnan(values)
         report.count_missing(names, missing)
@@ -132,7 +132,7 @@ class TableFile:
             report.trouble(Trouble.NO_TIME, len(lost), first)
         batch = self.labelled(rows, numbers, values, report)
         if inputs.in_subgroups:
-            return self._units.marked(batch, last_ok, rows.chunk)
+            return self._lives.marked(batch, last_ok, rows.chunk)
         return replace(batch, columns=names).select(names if inputs.discover else inputs.columns)
 
     def values(self, chunk: Chunk, report: ReadReport) -> tuple[FloatArray, FloatArray | None]:
@@ -178,8 +178,8 @@ class TableFile:
             stream = places[codes]
         mode = None if self.plan.mode is None else modes(rows.chunk.text(self.plan.mode), self.numbers)
         lots = None
-        if self.plan.units.name is not None:
-            lots = np.array([subgroup_name(text) for text in rows.chunk.text(self.plan.units.name)], object)
+        if self.plan.lives.name is not None:
+            lots = np.array([subgroup_name(text) for text in rows.chunk.text(self.plan.lives.name)], object)
         return Batch(keys, stream, numbers, rows.time, values, mode=mode, subgroup=lots)
 
 

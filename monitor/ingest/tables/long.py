@@ -32,23 +32,23 @@ class Tags:
 
     def __init__(self, request: ReadRequest) -> None:
         self._request = request
-        inputs, options, remembered = request.inputs, request.options, request.layout.options
+        inputs, options, remembered = request.inputs, request.options, request.remembered.options
         chosen = (options.columns or remembered.columns) if inputs.discover else ()
         self.names = list(dict.fromkeys((*chosen, *inputs.columns)))
         self._asked, self._open = Lookup(self.names), inputs.discover and not chosen
         self._ignored = Lookup([*options.ignore, *remembered.ignore])
         self._discovered: dict[str, int] = {}
-        self.seen: dict[str, int] = {}
+        self.indices: dict[str, int] = {}
         self.with_numbers: set[int] = set()
 
     def index(self, tag: str) -> int:
-        if tag not in self.seen:
-            if len(self.seen) >= 10 * MAX_COLUMNS or len(self.names) >= MAX_COLUMNS:
+        if tag not in self.indices:
+            if len(self.indices) >= 10 * MAX_COLUMNS or len(self.names) >= MAX_COLUMNS:
                 raise InputError(
-                    f"{len(self.seen):,} tags are too many. Check --tag-column, or choose --columns"
+                    f"{len(self.indices):,} tags are too many. Check --tag-column, or choose --columns"
                 )
-            self.seen[tag] = self._new(tag)
-        return self.seen[tag]
+            self.indices[tag] = self._new(tag)
+        return self.indices[tag]
 
     def _new(self, tag: str) -> int:
         if self._request.inputs.mode and fold(tag) == fold(self._request.inputs.mode):
@@ -64,15 +64,15 @@ class Tags:
 
     def settle(self, source: str, report: ReadReport) -> IntArray:
         """Once all is read: the sensors to give, by their index. Raises `InputError` if some are lacking."""
-        request, present = self._request, set(self.seen.values())
-        report.names.update(self.seen)
+        request, present = self._request, set(self.indices.values())
+        report.names.update(self.indices)
         lacking = [name for i, name in enumerate(self.names) if i not in present]
         if lacking:
             refuse = not all(name in self._ignored for name in lacking) and not request.partial
             refuse |= len(lacking) == len(self.names)
-            report.warn(lacks(source, lacking, request, list(self.seen), refuse=refuse))
+            report.warn(lacks(source, lacking, request, list(self.indices), refuse=refuse))
         wordy = [i for i in self._discovered.values() if i not in self.with_numbers]
-        unused = [tag for tag, index in self.seen.items() if index == UNWANTED and tag]
+        unused = [tag for tag, index in self.indices.items() if index == UNWANTED and tag]
         kept = [i for i in range(len(self.names)) if i not in wordy]
         if not kept:
             raise InputError(f"{source}: no tag has a number. Check --tag-column and --value-column")
@@ -91,7 +91,7 @@ def long_batches(files: Sequence[TableFile], report: ReadReport, cursor: Cursor)
     request, source = files[0].request, listing((file.source.name for file in files), 3)
     if request.options.row_order == "file":
         report.warn(f"{source}: a long table is sorted by time, whatever --row-order says")
-    named = f"{source}, with --tag-column {files[0].layout().options.tag_column}"
+    named = f"{source}, with --tag-column {files[0].remembered().options.tag_column}"
     return numbered(_aligned(files, source, report), request.alignment, named, report, cursor)
 
 

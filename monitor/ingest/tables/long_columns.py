@@ -42,7 +42,9 @@ def _counter(plan: Plan) -> int:
 
 def _other_roles(plan: Plan, request: ReadRequest) -> Plan:
     columns = plan.columns
-    value = columns.claim("--value-column", request.options.value_column, request.layout.options.value_column)
+    value = columns.claim(
+        "--value-column", request.options.value_column, request.remembered.options.value_column
+    )
     counter = None if plan.timestamps else _counter(plan)
     candidates = [value] if value is not None else _named_values(columns) or measured(columns)
     typed = [] if request.options.value_column else columns.called(_TYPED_VALUES)
@@ -105,11 +107,11 @@ def _tag_column(plan: Plan, request: ReadRequest) -> int | None:
     if any(columns.find(name) is not None for name in wanted) and columns.table.headed:
         return None
     labels = _labels(columns)
-    expected = Lookup([*wanted, *request.options.columns, *request.layout.values])
+    expected = Lookup([*wanted, *request.options.columns, *request.remembered.values])
     for column in labels:
         if any(tag in expected for tag in columns.profiles[column].text.unique()):
             return column
-    if (known := columns.find(request.layout.options.tag_column or "")) in columns.free:
+    if (known := columns.find(request.remembered.options.tag_column or "")) in columns.free:
         return known
     named_value = bool(_named_values(columns) or request.options.value_column)
     named = [

@@ -93,7 +93,7 @@ class Numbers:
             self.decimal = "comma" if len(found) == 2 else next(iter(found))
         grouped = len(found) == 2 and abs(found[self.decimal]) == max(map(abs, found.values()))
         if not self._request.options.decimal and (grouped or self.decimal not in found):
-            self._witness(column, grouped, f"{quoted(cell)} on {self._table.unit} {line}")
+            self._witness(column, grouped, f"{quoted(cell)} on {self._table.line_noun} {line}")
         return found[self.decimal] if self.decimal in found else next(iter(found.values()))
 
     def _witness(self, column: int, grouped: bool, cell: str) -> None:
@@ -125,7 +125,7 @@ class Numbers:
         for chunk in self._table.chunks():
             if evidence := _evidence(text for text, _, _ in self._marked(chunk)):
                 return evidence
-        if remembered := self._request.layout.options.decimal:
+        if remembered := self._request.remembered.options.decimal:
             return remembered
         raise self._ambiguous(doubtful[0][0], doubtful[0][2])
 

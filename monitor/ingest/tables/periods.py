@@ -20,7 +20,7 @@ from ..files.parquet import ParquetTable
 from ..files.source import LogSource
 from ..files.table import Chunk, LogTable
 from ..options import ReadOptions
-from ..request import LogLayout, ReadRequest
+from ..request import ReadRequest, RememberedLog
 from .columns import ColumnProfile
 from .non_data_lines import BLANK, HEADER, find_non_data_lines
 from .times.date_order import find_order
@@ -40,7 +40,7 @@ _DAY = 86400 - 1e-6
 
 def read_periods(path: str, of_log: ReadOptions) -> Labels:
     options = ReadOptions(time_zone=of_log.time_zone, time_format=of_log.time_format)
-    request = ReadRequest(Inputs.sensors(_NAMES), options, LogLayout(options=of_log), DEFAULT_STREAM)
+    request = ReadRequest(Inputs.sensors(_NAMES), options, RememberedLog(options=of_log), DEFAULT_STREAM)
     table = _table(LogSource(path), request)
     places = {word(name): place for place, name in reversed(list(enumerate(table.names)))}
     found = [(by, pair) for by, pairs in _ENDS.items() for pair in pairs if places.keys() >= set(pair)]
@@ -134,7 +134,7 @@ def _times(
     """The starts, then the ends. An end that is a date alone includes that day."""
     both = pl.concat([rows.text(column) for column in columns])
     spelling = numeric_spelling(ColumnProfile.of(both), serials=True) or "text"
-    texts, hint = [(both, np.tile(rows.lines, 2))], request.layout.options.date_order
+    texts, hint = [(both, np.tile(rows.lines, 2))], request.remembered.options.date_order
     order, _ = find_order(table, texts, hint, lambda _: None, consecutive=False)
     stamps = Timestamps(table, request, (), spelling, order)
     for column in columns:

@@ -5,10 +5,10 @@ from dataclasses import dataclass, field
 
 from ...core.batch import Inputs
 from ...core.text import counted, listing
-from ..request import LogLayout, ReadRequest
+from ..request import ReadRequest, RememberedLog
 from .columns import TableColumns
 from .lifetimes.censoring import CensoringColumn
-from .lifetimes.life_columns import UnitColumns
+from .lifetimes.life_columns import LifeColumns
 from .quality_columns import QualityColumn
 from .times.timestamps import Timestamps
 
@@ -33,7 +33,7 @@ class Plan:
     subgroup: int | None = None
     censoring: list[CensoringColumn] = field(default_factory=list)
     """One for each of `values`, or none."""
-    units: UnitColumns = field(default_factory=UnitColumns)
+    lives: LifeColumns = field(default_factory=LifeColumns)
     advice: str | None = None
 
     @property
@@ -57,14 +57,14 @@ class Plan:
             "Quality": listing((quality.name for quality in self.qualities), 3),
             "Subgroup": self._name(self.subgroup),
             "Censoring": listing(flag.describe() for flag in self.censoring),
-            **self.units.describe(self.columns),
+            **self.lives.describe(self.columns),
         }
         sentences = [
             f"{role}: {text}." for role, text in {**roles, "Time": roles["Time"] or "none"}.items() if text
         ]
         if inputs.of_sensors and not self.is_long:
             sentences.append(f"{counted(len(self.values), 'sensor')}: {listing(self.values.values(), 5)}.")
-        elif not self.units.life:
+        elif not self.lives.life:
             sentences.append(f"Values: {listing(self.values.values(), 6)}.")
         by_reason: dict[str, list[str]] = {}
         for column, reason in sorted(self.columns.left_out.items()):
@@ -72,13 +72,13 @@ class Plan:
         left = "; ".join(f"{listing(group, 5)} ({reason})" for reason, group in by_reason.items())
         return [" ".join(sentences), *([f"Left out: {left}."] if left else []), *filter(None, [self.advice])]
 
-    def layout(self, request: ReadRequest) -> LogLayout:
+    def remembered(self, request: ReadRequest) -> RememberedLog:
         columns, options = self.columns, request.options
         found = {
             "stream_column": self._name(self.stream),
             "tag_column": self._name(self.tag),
             "value_column": None if self.tag is None else next(iter(self.values.values())),
-            "subgroup_column": self._name(self.subgroup if request.inputs.in_subgroups else self.units.name),
+            "subgroup_column": self._name(self.subgroup if request.inputs.in_subgroups else self.lives.name),
             "censored_column": ",".join(
                 f.name for f in self.censoring if f.yes_is_running is not None or f.running
             ),
@@ -91,12 +91,12 @@ class Plan:
             for option in ("columns", "ignore")
         }
         once = {"rows": None, "row_order": "auto", "header_line": None, "separator": None}
-        return LogLayout(
+        return RememberedLog(
             header=tuple(columns.names),
             headed=columns.table.headed,
             values=tuple(self.values.values()) if self.tag is None else (),
             time=tuple(columns.names[c] for c in self.timestamps.columns) if self.timestamps else (),
             options=options.model_copy(
-                update={k: v or None for k, v in found.items()} | by_name | once | self.units.options(columns)
+                update={k: v or None for k, v in found.items()} | by_name | once | self.lives.options(columns)
             ),
         )

@@ -49,12 +49,12 @@ class QualityColumn:
 def long_qualities(columns: TableColumns, request: ReadRequest) -> list[QualityColumn]:
     """A historian may write several. Those whose codes are clear are enough."""
     given = request.options.good_quality
-    lenient = request.layout.uncertain_is_good and not given
+    lenient = request.remembered.uncertain_is_good and not given
     named = columns.called(names.QUALITY)
     chosen = named[:1] if given else []
     found = [QualityColumn(c, columns.names[c], given) for c in chosen]
     for column in () if given else named:
-        good = _codes(columns, column) or request.layout.options.good_quality
+        good = _codes(columns, column) or request.remembered.options.good_quality
         if good or not _unclear(columns, column) or columns.profiles[column].is_text:
             found.append(QualityColumn(column, columns.names[column], good, None, lenient))
     if given and not found:
@@ -93,7 +93,7 @@ def wide_qualities(columns: TableColumns, request: ReadRequest) -> list[QualityC
             continue
         is_status = columns.words[column].endswith("status")
         good = request.options.good_quality or _codes(columns, column)
-        good = good or (None if is_status else request.layout.options.good_quality)
+        good = good or (None if is_status else request.remembered.options.good_quality)
         # A lone "good" or "bad" may be a verdict on the product, and a status of true may be a running pump.
         worded = not _unclear(columns, column) and (profile.is_text or not is_status)
         if is_status and not good:

@@ -13,7 +13,7 @@ from ..files.json_lines import RecordTable
 from ..request import ReadRequest
 from .columns import TableColumns
 from .lifetimes.columns import choose_subgroups
-from .lifetimes.life_columns import UnitColumns, find_lot
+from .lifetimes.life_columns import LifeColumns, find_lot
 from .long_columns import find_long
 from .plan import Plan
 from .sensor_columns import choose_sensors, name_by_position
@@ -30,7 +30,7 @@ _LIFETIME_OPTIONS = (
 
 
 def make_plan(columns: TableColumns, request: ReadRequest) -> Plan:
-    options, remembered = request.options, request.layout.options
+    options, remembered = request.options, request.remembered.options
     if not columns.table.headed:
         name_by_position(columns, request)
     for name in (*options.ignore, *remembered.ignore):
@@ -61,7 +61,7 @@ def _choose_values(plan: Plan, request: ReadRequest) -> Plan:
     if request.inputs.of_sensors:
         plan = find_long(plan, request)
     else:
-        plan = replace(plan, units=UnitColumns(name=find_lot(plan.columns, request)))
+        plan = replace(plan, lives=LifeColumns(name=find_lot(plan.columns, request)))
     return plan if plan.is_long else choose_sensors(plan, request)
 
 
@@ -81,7 +81,7 @@ def _unnamed_stream(columns: TableColumns, request: ReadRequest) -> int | None:
     for column in columns.called(names.STREAM):
         if columns.profiles[column].is_text or columns.profiles[column].is_whole:
             return columns.take(column)
-    if (name := request.layout.options.stream_column) and request.stream == DEFAULT_STREAM:
+    if (name := request.remembered.options.stream_column) and request.stream == DEFAULT_STREAM:
         columns.warnings.append(
             f"{columns.source}: has no column {quoted(name)}, which named the streams in training, so it is "
             "one stream. --stream-column names another column, and --key the one stream"
@@ -100,7 +100,7 @@ def _check_wide_options(columns: TableColumns, request: ReadRequest) -> None:
     if isinstance(columns.table, RecordTable) and request.inputs.of_sensors:
         return  # its lines can be aligned as messages
     for option in ("interval", "hold", "lateness"):
-        if getattr(request.options, option) and not getattr(request.layout.options, option):
+        if getattr(request.options, option) and not getattr(request.remembered.options, option):
             raise InputError(f"{columns.source}: --{option} is for long tables, and this has no --tag-column")
 
 

@@ -16,18 +16,20 @@ from .quality_columns import wide_qualities
 
 def name_by_position(columns: TableColumns, request: ReadRequest) -> None:
     """A table without a header takes the names of the training log, if it has the same shape."""
-    layout = request.layout
-    if len(layout.header) != len(columns.names):
+    remembered = request.remembered
+    if len(remembered.header) != len(columns.names):
         return
-    for name, profile in zip(layout.header, columns.profiles, strict=True):
+    for name, profile in zip(remembered.header, columns.profiles, strict=True):
         dated, numbers = profile.kind is CellKind.TIME, profile.numbers
         counts_time = len(numbers) and (numbers.min() > 1900 or (profile.is_monotone and len(numbers) > 5))
-        if (dated and name in layout.values) or (name in layout.time[:1] and not (dated or counts_time)):
+        if (dated and name in remembered.values) or (
+            name in remembered.time[:1] and not (dated or counts_time)
+        ):
             return
     columns.unnamed = {
-        i for i, name in enumerate(layout.header) if not layout.headed or name == f"column {i + 1}"
+        i for i, name in enumerate(remembered.header) if not remembered.headed or name == f"column {i + 1}"
     }
-    columns.rename(layout.header)
+    columns.rename(remembered.header)
 
 
 def choose_sensors(plan: Plan, request: ReadRequest) -> Plan:
@@ -59,7 +61,7 @@ def choose_sensors(plan: Plan, request: ReadRequest) -> Plan:
             columns.leave(column, "not in --columns" if inputs.discover else "not in the model")
     if not inputs.discover and request.options.columns and columns.table.headed:
         chosen = {columns.given(name) for name in request.options.columns}
-        if not chosen >= set(values) and request.options.columns != request.layout.options.columns:
+        if not chosen >= set(values) and request.options.columns != request.remembered.options.columns:
             columns.warnings.append(
                 "--columns has no effect, as the model names its sensors. --ignore blanks some"
             )
@@ -73,7 +75,7 @@ def _discovered(columns: TableColumns, request: ReadRequest) -> dict[int, str]:
     if request.options.columns:
         found = [columns.require(name, "--columns") for name in request.options.columns]
         found = [column for column in found if column in columns.free]
-    elif remembered := [c for c in map(columns.find, request.layout.options.columns) if c is not None]:
+    elif remembered := [c for c in map(columns.find, request.remembered.options.columns) if c is not None]:
         found = remembered
     else:
         covariates = [
@@ -83,24 +85,26 @@ def _discovered(columns: TableColumns, request: ReadRequest) -> dict[int, str]:
             columns.take(column)
         found = sorted([*measurements(columns), *covariates])
     # Another file of the log may have spelt them first.
-    spelt = Lookup(request.layout.values)
+    spelt = Lookup(request.remembered.values)
     known = {column: spelt.find(columns.names[column]) for column in found}
     clash = len(set(known.values()) - {None}) < sum(i is not None for i in known.values())
-    return {c: columns.names[c] if i is None or clash else request.layout.values[i] for c, i in known.items()}
+    return {
+        c: columns.names[c] if i is None or clash else request.remembered.values[i] for c, i in known.items()
+    }
 
 
 def _needs_positions(columns: TableColumns, request: ReadRequest, found: dict[str, int | None]) -> bool:
     """Either the log or the training log had no names."""
-    layout = request.layout
+    remembered = request.remembered
     if columns.table.headed:
-        return not layout.headed and all(column is None for column in found.values())
-    if layout.header:
-        return tuple(columns.names) != layout.header
+        return not remembered.headed and all(column is None for column in found.values())
+    if remembered.header:
+        return tuple(columns.names) != remembered.header
     return not all(column in columns.free for column in found.values())
 
 
 def _by_position(columns: TableColumns, request: ReadRequest) -> dict[str, int | None]:
-    trained = request.layout.values or request.inputs.columns
+    trained = request.remembered.values or request.inputs.columns
     given = [columns.require(name, "--columns") for name in request.options.columns] or measurements(columns)
     if len(given) != len(trained):
         whose = "The training log had" if columns.table.headed else "It has"
@@ -131,7 +135,7 @@ def lacks(
     text = f"{source}: lacks {len(lacking):,} of {whose}: {listing(lacking, 60)}."
     if not refuse:
         return f"{text} They are missing in every row"
-    known = Lookup([*wanted, *request.layout.time])
+    known = Lookup([*wanted, *request.remembered.time])
     others = [name for name in has if name not in known]
     text += f" It has {listing(others)}, which the model does not." if others else ""
     partly = len(lacking) < len(wanted) and not request.inputs.discover

@@ -9,7 +9,7 @@ from ...engine import Models, SelfStart
 from ...engine.model_folder import reload_models
 from ...ingest.align import Alignment
 from ...ingest.messages.layouts import Layout, parse_layout
-from ...ingest.request import LogLayout
+from ...ingest.request import RememberedLog
 from ..health import ChartInfo
 from .file import ChartSettings, LimitSettings
 
@@ -61,7 +61,9 @@ def load_chart(chart: ChartSettings, limits: LimitSettings, before: LoadedChart 
 def _reading(chart: ChartSettings, models: Models) -> ChartReading:
     """Whole rows are aligned only where the settings ask for it, whatever the training log was."""
     sources = [models.default, *models.by_stream.values()]
-    trained = [LogLayout.of(source.layout) for source in sources if source and source.fitted] or [LogLayout()]
+    trained = [RememberedLog.of(source.layout) for source in sources if source and source.fitted] or [
+        RememberedLog()
+    ]
     given = chart.model_dump(include={"interval", "hold", "lateness"}, exclude_none=True)
     spec = chart.layout or trained[0].options.layout or ("rows" if given else None)
     layout = parse_layout(spec).changed(good=chart.good_quality) if spec else None

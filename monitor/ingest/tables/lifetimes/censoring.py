@@ -76,7 +76,7 @@ class CensoringColumn:
 
 def find_censoring(columns: TableColumns, request: ReadRequest) -> list[CensoringColumn]:
     """One for a table of single lifetimes, or one for each of several value columns."""
-    options, remembered = request.options, request.layout.options
+    options, remembered = request.options, request.remembered.options
     if options.censored_column:
         parts = [options.censored_column]
         parts = parts if columns.find(parts[0]) is not None else parts[0].split(",")

@@ -19,7 +19,7 @@ from ..plan import Plan
 from .censoring import CensoringColumn, find_censoring
 from .life_columns import (
     LOT_NAMES,
-    UnitColumns,
+    LifeColumns,
     find_count,
     find_last_ok,
     find_life,
@@ -34,7 +34,7 @@ _LIFETIME = names.VALUE | {"lifetime", "life", "ttf", "timetofailure"}
 def choose_subgroups(plan: Plan, request: ReadRequest) -> Plan:
     columns, options, subgroup = plan.columns, request.options, plan.subgroup
     if subgroup is None:
-        remembered = request.layout.options.subgroup_column
+        remembered = request.remembered.options.subgroup_column
         subgroup = columns.claim("--subgroup-column", options.subgroup_column, remembered)
     if subgroup is not None and not len(columns.profiles[subgroup].text):
         columns.leave(subgroup, "empty")
@@ -54,7 +54,7 @@ def choose_subgroups(plan: Plan, request: ReadRequest) -> Plan:
     for column in (*given, *life):
         columns.take(column)
     flags = find_censoring(columns, request) if lifetimes else []
-    if not flags and (lost := request.layout.options.censored_column) and not options.ignore:
+    if not flags and (lost := request.remembered.options.censored_column) and not options.ignore:
         columns.warnings.append(
             f"{columns.source}: has no column {lost}, which flagged the censored units in training, so "
             "every unit is taken as failed. --censored-column names another"
@@ -80,10 +80,10 @@ def choose_subgroups(plan: Plan, request: ReadRequest) -> Plan:
     advice = _suggest_subgroups(plan, request) if ungrouped else None
     if (name := find_name(columns) if subgroup is None else None) is not None:
         del columns.left_out[name]
-    units = UnitColumns(last_ok, names_upper_bound(columns, found[0]), count, life, name)
+    lives = LifeColumns(last_ok, names_upper_bound(columns, found[0]), count, life, name)
     if life and plan.timestamps and plan.timestamps.columns == life[1:]:  # a unit in service has no end
         plan = replace(plan, timestamps=replace(plan.timestamps, columns=life[:1]))
-    return replace(plan, values=values, censoring=censoring, subgroup=subgroup, units=units, advice=advice)
+    return replace(plan, values=values, censoring=censoring, subgroup=subgroup, lives=lives, advice=advice)
 
 
 def _subgroup_label(columns: TableColumns, label_names: Collection[str]) -> int | None:
@@ -98,10 +98,10 @@ def _subgroup_label(columns: TableColumns, label_names: Collection[str]) -> int 
 
 def _remembered(columns: TableColumns, request: ReadRequest) -> list[int]:
     """The training log's value columns, and any more of their family: x6 beside x1 to x5."""
-    trained = request.layout.values or tuple(filter(None, [request.layout.options.value_column]))
+    trained = request.remembered.values or tuple(filter(None, [request.remembered.options.value_column]))
     found = {name: c for name in trained if (c := columns.find(name)) is not None and c in columns.free}
-    named = columns.table.headed and request.layout.headed
-    if not found or not (named or tuple(columns.names) == request.layout.header):
+    named = columns.table.headed and request.remembered.headed
+    if not found or not (named or tuple(columns.names) == request.remembered.header):
         return []
     if lacking := [name for name in trained if columns.find(name) is None]:
         columns.warnings.append(
@@ -109,7 +109,9 @@ def _remembered(columns: TableColumns, request: ReadRequest) -> list[int]:
         )
     stems = {names.stem(name) for name in found}
     new = (
-        c for c in columns.free if columns.names[c] not in request.layout.header and c not in columns.unnamed
+        c
+        for c in columns.free
+        if columns.names[c] not in request.remembered.header and c not in columns.unnamed
     )
     more = [column for column in new if names.stem(columns.names[column]) in stems]
     return list(dict.fromkeys([*found.values(), *more]))
@@ -204,14 +206,14 @@ def _paired(columns: TableColumns, values: list[int], flags: list[CensoringColum
 
 def _suggest_subgroups(plan: Plan, request: ReadRequest) -> str | None:
     columns = plan.columns
-    if (name := request.layout.options.subgroup_column) and columns.find(name) is None:
+    if (name := request.remembered.options.subgroup_column) and columns.find(name) is None:
         columns.warnings.append(
             f"{columns.source}: has no column {name}, which named the subgroups in training, so they are "
             "gathered by count. --subgroup-column names another"
         )
     for column in (*columns.left_out, *(plan.timestamps.columns[:1] if plan.timestamps else ())):
         text = columns.profiles[column].text
-        if 1 < text.n_unique() <= len(text) / 2 and not request.layout.header:
+        if 1 < text.n_unique() <= len(text) / 2 and not request.remembered.header:
             name = columns.names[column]
             return f"Values of {name} repeat. If they name subgroups, give --subgroup-column {name}."
     return None

@@ -34,7 +34,7 @@ ENOUGH_ROWS = 12
 
 
 @dataclass(frozen=True)
-class UnitColumns:
+class LifeColumns:
     last_ok: int | None = None
     bounds: bool = False
     """The value column is named as an upper bound, so a unit without a `last_ok` was never seen running."""
@@ -74,7 +74,7 @@ def find_life(columns: TableColumns, request: ReadRequest, timed: tuple[int, ...
         if len(given) != 2:
             raise InputError("--life-between takes two columns, as in installed,failed")
         return tuple(columns.require(name, "--life-between") for name in given)
-    known = [c for name in request.layout.options.life_between if (c := columns.find(name)) is not None]
+    known = [c for name in request.remembered.options.life_between if (c := columns.find(name)) is not None]
     if len(known) == 2 or measured(columns) or request.options.value_column:
         return tuple(known) if len(known) == 2 else ()
     dates = [*timed, *(c for c in columns.free if columns.profiles[c].kind is CellKind.TIME)]
@@ -87,11 +87,11 @@ def _has_word(word: str, beginnings: tuple[str, ...]) -> bool:
 
 
 def find_last_ok(columns: TableColumns, request: ReadRequest) -> int | None:
-    options, layout = request.options, request.layout
-    found = columns.claim("--last-ok-column", options.last_ok_column, layout.options.last_ok_column)
+    options, remembered = request.options, request.remembered
+    found = columns.claim("--last-ok-column", options.last_ok_column, remembered.options.last_ok_column)
     if found is not None or options.columns:
         return found
-    new = [c for c in columns.free if columns.names[c] not in layout.header and is_numeric(columns, c)]
+    new = [c for c in columns.free if columns.names[c] not in remembered.header and is_numeric(columns, c)]
     for column in new:
         word = columns.words[column]
         if word in _LAST_OK or (
@@ -127,8 +127,8 @@ def refuse_if_bounds(columns: TableColumns, found: list[int]) -> None:
 
 def find_count(columns: TableColumns, request: ReadRequest, others: int, *, inspected: bool) -> int | None:
     """`others` is how many value columns are known already. A count goes with just one."""
-    options, layout = request.options, request.layout
-    found = columns.claim("--count-column", options.count_column, layout.options.count_column)
+    options, remembered = request.options, request.remembered
+    found = columns.claim("--count-column", options.count_column, remembered.options.count_column)
     if found is not None or others + len(numeric := measured(columns)) < 2:
         return found
     for column in columns.called(_COUNT | _MAYBE_COUNT):
@@ -138,9 +138,9 @@ def find_count(columns: TableColumns, request: ReadRequest, others: int, *, insp
             continue
         # A lot's quantity, or a test's frequency in hertz, has no row of one unit.
         plain = columns.words[column] in _COUNT and (inspected or profile.numbers.min() <= 1)
-        if plain and name not in layout.header:
+        if plain and name not in remembered.header:
             return columns.take(column)
-        if (others or layout.header) and np.ptp(profile.numbers):
+        if (others or remembered.header) and np.ptp(profile.numbers):
             columns.warnings.append(
                 f"{columns.source}: column {name} is not used, so each row is one unit. If it counts the "
                 f"units of each row, give --count-column {name}"
@@ -150,7 +150,7 @@ def find_count(columns: TableColumns, request: ReadRequest, others: int, *, insp
 
 def find_lot(columns: TableColumns, request: ReadRequest) -> int | None:
     """The column that names each row's lot, where a row is a whole observation."""
-    given, remembered = request.options.subgroup_column, request.layout.options.subgroup_column
+    given, remembered = request.options.subgroup_column, request.remembered.options.subgroup_column
     found = columns.claim("--subgroup-column", given, remembered)
     if found is None:
         declared = set(map(columns.find, request.inputs.columns))

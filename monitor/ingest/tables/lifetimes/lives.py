@@ -29,15 +29,15 @@ MOST_UNITS = 5_000_000
 """That the counts of one stretch of rows may stand for."""
 
 
-class UnitReader:
+class LifeReader:
     def __init__(self, plan: Plan, request: ReadRequest) -> None:
         self._plan, self._request, self._table = plan, request, plan.columns.table
-        columns, own = plan.columns, plan.units
-        self._dated = bool(own.life) and not is_numeric(columns, own.life[0])
+        columns, lives = plan.columns, plan.lives
+        self._dated = bool(lives.life) and not is_numeric(columns, lives.life[0])
         self._readers: dict[int, Numbers | Timestamps] = {}
-        for column in (c for c in (own.last_ok, own.count, *own.life) if c is not None):
-            if self._dated and column in own.life:
-                order = plan.timestamps and plan.timestamps.columns[0] in own.life and plan.timestamps.order
+        for column in (c for c in (lives.last_ok, lives.count, *lives.life) if c is not None):
+            if self._dated and column in lives.life:
+                order = plan.timestamps and plan.timestamps.columns[0] in lives.life and plan.timestamps.order
                 self._readers[column] = dates = Timestamps(
                     self._table, request, (column,), "text", order or None
                 )
@@ -59,9 +59,9 @@ class UnitReader:
 
     def in_service(self, chunk: Chunk, report: ReadReport) -> tuple[FloatArray, FloatArray]:
         """As `Numbers.read`, from each unit's start and end. One without an end is still running."""
-        start, end = (self._column(column, chunk) for column in self._plan.units.life)
+        start, end = (self._column(column, chunk) for column in self._plan.lives.life)
         if (running := np.isnan(end) & ~np.isnan(start)).any():
-            written = chunk.text(self._plan.units.life[1]).str.contains(r"\d").fill_null(False).to_numpy()
+            written = chunk.text(self._plan.lives.life[1]).str.contains(r"\d").fill_null(False).to_numpy()
             self._refuse(running & written, chunk, "the end of the unit's service cannot be read")
             end[running] = self._as_of
             when = iso_time(self._as_of * DAY) if self._dated else f"{self._as_of:g}"
@@ -77,7 +77,7 @@ class UnitReader:
     @cached_property
     def _as_of(self) -> float:
         if not (given := self._request.options.as_of):
-            ends = (self._column(c, chunk) for chunk in self._table.chunks() for c in self._plan.units.life)
+            ends = (self._column(c, chunk) for chunk in self._table.chunks() for c in self._plan.lives.life)
             return float(np.fmax.reduce([np.fmax.reduce(part, initial=np.nan) for part in ends]))
         try:
             found = epoch_seconds(given) / DAY if self._dated else reading(given)
@@ -94,10 +94,10 @@ class UnitReader:
         plan, values = self._plan, batch.values
         last_ok = np.full(values.shape, np.nan) if last_ok is None else last_ok
         running = last_ok == values
-        if plan.units.last_ok is not None:
-            given = self._column(plan.units.last_ok, chunk)[:, None]
+        if plan.lives.last_ok is not None:
+            given = self._column(plan.lives.last_ok, chunk)[:, None]
             last_ok = np.where(
-                np.isnan(last_ok), np.nan_to_num(given) if plan.units.bounds else given, last_ok
+                np.isnan(last_ok), np.nan_to_num(given) if plan.lives.bounds else given, last_ok
             )
             running |= np.isnan(values) & (given > 0)
             values = np.where(np.isnan(values) & running, given, values)
@@ -130,7 +130,7 @@ class UnitReader:
 
     def _repeats(self, chunk: Chunk) -> IntArray | slice:
         """Each row's index, as often as its count says. An empty count is 1."""
-        if (column := self._plan.units.count) is None:
+        if (column := self._plan.lives.count) is None:
             return slice(None)
         counts = np.where(chunk.text(column).is_null().to_numpy(), 1.0, self._column(column, chunk))
         sound = (counts >= 0) & (counts <= MAX_SUBGROUP) & (counts % 1 == 0)

@@ -32,7 +32,7 @@ _SHORT_CALENDAR = [
 
 
 def find_timestamps(columns: TableColumns, request: ReadRequest) -> Timestamps | None:
-    given, remembered = request.options.time_column, request.layout.options.time_column
+    given, remembered = request.options.time_column, request.remembered.options.time_column
     if (given or remembered or "").lower() == NO_TIME and columns.find(NO_TIME) is None:
         return None
     found = _given(columns, given, request) if given else _detected(columns, request)
@@ -46,7 +46,7 @@ def find_timestamps(columns: TableColumns, request: ReadRequest) -> Timestamps |
     if len(used) > 1 and (parts := parts_per_second(columns, used[-1])):
         timestamps.columns, timestamps.fraction = used[:-1], (used[-1], parts)
     timestamps.settle(columns.sample, columns.warnings.append)
-    if not given and not (remembered and request.layout.time == tuple(columns.names[c] for c in used)):
+    if not given and not (remembered and request.remembered.time == tuple(columns.names[c] for c in used)):
         check_time_of_day(columns, timestamps, request)
     leave_out_fraction(columns, timestamps)
     find_zone(columns, timestamps, request)
@@ -73,8 +73,8 @@ def _given(columns: TableColumns, given: str, request: ReadRequest) -> tuple[tup
 
 
 def _detected(columns: TableColumns, request: ReadRequest) -> tuple[tuple[int, ...], Spelling] | None:
-    remembered = [columns.find(name) for name in request.layout.time]
-    trained = request.layout.options.time_column or ""
+    remembered = [columns.find(name) for name in request.remembered.time]
+    trained = request.remembered.options.time_column or ""
     parts = whole_names(trained.split(","), columns.names)
     if (
         len(parts) > 1
@@ -171,7 +171,7 @@ def _numeric_time(
     if not (named or leading or remembered):
         return None
     spelling = numeric_spelling(profile, serials=(named and word != "t") or remembered)
-    if spelling is None and remembered and request.layout.options.time_column:
+    if spelling is None and remembered and request.remembered.options.time_column:
         return "epoch"
     return spelling
 

@@ -69,7 +69,7 @@ class Timestamps:
             and self.spelling == "text"
             and Dates.of(self._unread(sample)[0]).order_matters.any()
         ):
-            hint = self.request.layout.options.date_order
+            hint = self.request.remembered.options.date_order
             self.order, self.hinted = find_order(self.table, self._all_unread(), hint, warn)
 
     def _all_unread(self) -> Iterator[tuple[pl.Series, IntArray]]:
