@@ -47,7 +47,7 @@ def with_memory(
     """The same, with what earlier rows showed: a smoothed statistic signals on more than its own row.
 
     Each term is twice a log-likelihood ratio: for a fault in this window, for a lasting shift, and for more
-    noise. `levels` is this row's `level_errors`.
+    noise. `levels` has each sensor's error alone, then each one's given the others.
     """
     halves = len(levels), 2, -1
     shift, ratio = smoothed["shift"].reshape(halves), np.maximum(smoothed["noise"], 1.0)

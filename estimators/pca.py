@@ -1,6 +1,5 @@
 """Principal components of a correlation matrix, and the two statistics that they split a row into."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Annotated
@@ -8,13 +7,12 @@ from typing import Annotated
 import numpy as np
 from numpy.typing import ArrayLike
 
-from spcmon._arrays import FloatArray, IntArray
-from spcmon._jit import Floats2, Ints1, Written, compiled
+from spcmon._arrays import FloatArray
+from spcmon._jit import Floats2, Written, compiled, inlined
 from spcmon._stored import Shape, Sizes, Stored
 
 from .covariance import moments, scales
 from .recursions import dot
-from .stacks import multiply
 
 __all__ = ["Pca", "fit_pca"]
 
@@ -84,23 +82,23 @@ class Pca(Stored):
 
     def statistics(self, x: FloatArray) -> FloatArray:
         """T² and SPE of (n, d) rows, as (n, 2)."""
-        return t2_and_spe([self], x - self.mean, np.array([len(x)]))
+        statistics = np.empty((len(x), 2))
+        _write_statistics((x - self.mean) @ self.projection, self.components, statistics)
+        return statistics
 
 
-def t2_and_spe(models: Sequence[Pca], centred: FloatArray, counts: IntArray) -> FloatArray:
-    """`Pca.statistics` of several models, from so many centred rows of each."""
-    terms = multiply(centred, [pca.projection for pca in models], counts)
-    statistics = np.empty((len(terms), 2))
-    _sum_squares(terms, np.repeat([pca.components for pca in models], counts), statistics)
-    return statistics
+@inlined
+def write_t2_and_spe(terms: FloatArray, components: int, statistics: FloatArray) -> None:
+    """One row's two statistics, from its centred values times `Pca.projection`."""
+    leading, rest = terms[:components], terms[components:]
+    statistics[0] = dot(leading, leading)
+    statistics[1] = dot(rest, rest)
 
 
 @compiled
-def _sum_squares(terms: Floats2, components: Ints1, statistics: Written[Floats2]) -> None:
+def _write_statistics(terms: Floats2, components: int, statistics: Written[Floats2]) -> None:
     for row in range(len(terms)):
-        leading, rest = terms[row, : components[row]], terms[row, components[row] :]
-        statistics[row, 0] = dot(leading, leading)
-        statistics[row, 1] = dot(rest, rest)
+        write_t2_and_spe(terms[row], components, statistics[row])
 
 
 def fit_pca(

@@ -16,8 +16,7 @@ from spcmon._arrays import FloatArray, IntArray
 from spcmon._stored import Shape, Sizes
 from spcmon.estimators import contributions
 from spcmon.estimators.covariance import LEAST_SCALE, choose_shrinkage
-from spcmon.estimators.pca import Pca, fit_pca, t2_and_spe
-from spcmon.estimators.stacks import by_row, multiply
+from spcmon.estimators.pca import Pca, fit_pca
 
 from ...core.errors import InputError
 from ..findings import Findings
@@ -29,8 +28,9 @@ from ..sensors.smoothers import Ewma, Smoother
 from ..sensors.stacking import by_model
 from ..sensors.trusted_lags import trusted_magnitudes
 from .findings import describe
-from .gaps import GapModel, Gaps
-from .levels import Levels, level_errors
+from .gaps import GapModel, Gaps, find_gaps
+from .levels import Levels
+from .measuring import LinearSteps, measure_rows
 from .options import VARIANCE, PcaOptions
 from .regression import FEW_ROWS_PER_INPUT
 from .residuals import FOLD_SCALE, Detrending, window_precision
@@ -91,76 +91,76 @@ class PcaDetector(Detector[PcaOptions]):
     @classmethod
     def measure_each(cls, detectors: Sequence[Self], rows: Rows) -> Measures:
         window, segments, first = np.ascontiguousarray(rows.z), rows.segments, detectors[0]
-        detectors, counts = [detectors[model] for model in segments.models.tolist()], segments.counts
+        detectors = [detectors[model] for model in segments.models.tolist()]
         trusted = np.array([detector.trusted for detector in detectors])
-        gaps = Gaps.find(window, segments, trusted, first.options.lags)
-        gappy = gaps.rows_by_stream if gaps else {}
-        lost = {stream: detectors[stream]._gap_model.fill(window, gaps, stream) for stream in gappy if gaps}
-
-        residuals = cls._centred_residuals(detectors, window, segments, gappy)
-        statistics = t2_and_spe([detector.pca for detector in detectors], residuals, counts)
-        noise = residuals * by_row([detector._noise_unit for detector in detectors], counts)
-        noise *= noise
-        if gaps:
-            for stream in gappy:
-                detectors[stream]._gap_model.restore(statistics, noise, gaps, stream, lost[stream])
-
+        gaps = find_gaps(window, segments, trusted, first.options.lags)
+        statistics, noise, level_errors = first._steps.allocate(len(window))
+        watched = [
+            detectors[stream]._measure(
+                window[part], gaps.get(stream), statistics[part], noise[part], level_errors[part]
+            )
+            for stream, part in by_model(segments.stream)
+        ]
         values = {"t2": statistics[:, 0], "spe": statistics[:, 1]}
-        if levels := [detector.levels for detector in detectors if detector.levels]:
-            values["shift"] = level_errors(levels, window, counts, gaps)
+        if first.levels:
+            values["shift"] = level_errors
             values["noise"] = noise if noise.shape[1] == first.sensors else first._by_lag(noise).sum(axis=1)
 
-        def contributions(stream: int, some: IntArray, smoothed: Mapping[str, FloatArray]) -> FloatArray:
-            found = detectors[stream]._contributions(window[some], residuals[some], smoothed)
-            return np.where(gaps.missing[some, : first.sensors], 0.0, found) if gaps else found
+        def of_stream(stream: int, some: IntArray, smoothed: Mapping[str, FloatArray]) -> FloatArray:
+            within = segments.depth[some]
+            found = detectors[stream]._contributions(window[some], watched[stream][within], smoothed)
+            if stream in gaps:
+                found[gaps[stream].missing[within, : first.sensors]] = 0.0
+            return found
 
-        return Measures(values, contributions_by_stream(contributions, segments))
+        return Measures(values, contributions_by_stream(of_stream, segments))
 
-    @classmethod
-    def _centred_residuals(
-        cls, detectors: Sequence[Self], window: FloatArray, segments: Segments, gappy: Mapping[int, IntArray]
+    def _measure(
+        self,
+        window: FloatArray,
+        gaps: Gaps | None,
+        statistics: FloatArray,
+        noise: FloatArray,
+        level_errors: FloatArray,
     ) -> FloatArray:
-        counts, sensors = segments.counts, detectors[0].sensors
-        means = by_row([detector._residual_offset for detector in detectors], counts)
-        detrendings = [detector.detrending for detector in detectors if detector.detrending]
-        if not detrendings:
-            return window - means
-        readings, inputs = window[:, :sensors], window[:, sensors:]
-        if slopes := [linear.coefficients for each in detrendings if (linear := each.linear)]:
-            expected = multiply(inputs, slopes, counts)
-            expected += means
-            return np.subtract(readings, expected, out=expected)
-        residuals = readings - means
-        for stream, rows in by_model(segments.stream):
-            detrending = detrendings[stream]
-            residuals[rows] -= detrending.detrender.predict(inputs[rows])
-            if stream in gappy:  # these rows were filled by the linear stand-in, which must judge them too
-                residuals[gappy[stream]] = (window[gappy[stream]] - detrending.mean) @ detrending.linear_map
-        return residuals
+        """Fill the gaps, and write the `Measured` arrays. Returns what the linear steps started from."""
+        lost = self._gap_model.fill(window, gaps) if gaps else None
+        watched = window
+        if self.detrending and not self._is_linear:
+            watched = self.detrending.residuals(window, gaps.rows if gaps else np.arange(0), self.pca.mean)
+        levels = self.levels.of(window, gaps.missing if gaps else None) if self.levels else window
+        measure_rows(watched, levels, *self._steps, statistics, noise, level_errors)
+        if gaps and lost:
+            self._gap_model.restore(statistics, noise, gaps, lost)
+            if self.levels:
+                self.levels.clear_unknown(level_errors, gaps.missing)
+        return watched
 
     @cached_property
-    def _residual_offset(self) -> FloatArray:
-        """The mean of the residuals, with the intercept of a linear detrender."""
-        linear = self.detrending.linear if self.detrending else None
-        return self.pca.mean + linear.intercept if linear else self.pca.mean
+    def _is_linear(self) -> bool:
+        return not self.detrending or self.detrending.linear is not None
 
     @cached_property
-    def _noise_unit(self) -> FloatArray:
-        """What each residual is multiplied by for `noise`."""
-        return np.ones(len(self.pca.scale)) if self.overfitted else 1 / self.pca.scale
+    def _steps(self) -> LinearSteps:
+        noise_unit = np.ones(len(self.pca.scale)) if self.overfitted else 1 / self.pca.scale
+        return LinearSteps.of(
+            self.detrending.linear if self.detrending else None, self.pca, noise_unit, self.levels
+        )
 
     def _contributions(
-        self, window: FloatArray, residuals: FloatArray, smoothed: Mapping[str, FloatArray]
+        self, window: FloatArray, watched: FloatArray, smoothed: Mapping[str, FloatArray]
     ) -> FloatArray:
-        if self.detrending and not self.detrending.linear:
-            errors = (residuals @ contributions.conditional_errors(self.pca.covariance_power(-1)))[:, None]
+        if not self._is_linear:
+            centred = watched - self.pca.mean
+            errors = (centred @ contributions.conditional_errors(self.pca.covariance_power(-1)))[:, None]
         else:
             centred = window - (self.detrending or self.pca).mean
             errors = self._by_lag(contributions.errors_over_lags(centred, self.window_precision, self._roots))
         if not self.levels:
             return contributions.reconstruction(errors)
-        levels = level_errors([self.levels], window, np.array([len(window)]))
-        return contributions.with_memory(errors, levels, smoothed, self.options.smoothing)
+        measured = self._steps.allocate(len(window))
+        measure_rows(watched, self.levels.of(window, None), *self._steps, *measured)
+        return contributions.with_memory(errors, measured.level_errors, smoothed, self.options.smoothing)
 
     def _by_lag(self, values: FloatArray) -> FloatArray:
         """(rows, lags + 1, sensors), from a value for each place of a window."""
@@ -168,7 +168,7 @@ class PcaDetector(Detector[PcaOptions]):
 
     @cached_property
     def _gap_model(self) -> GapModel:
-        return GapModel.of(self.detrending, self.pca, self._noise_unit)
+        return GapModel.of(self.detrending, self.pca, self._steps.noise_unit)
 
     @cached_property
     def _roots(self) -> FloatArray:

@@ -21,33 +21,35 @@ from spcmon.estimators.pca import Pca
 from spcmon.estimators.recursions import clipped, larger
 
 from ..segments import Segments
-from ..sensors.stacking import by_model
 from .residuals import Detrending, window_precision
 
 MOST_WILD_LAGS = 6
 """With more untrusted lags than this a row is scored without any, so that such rows share one pattern of
 gaps. In a plant-wide upset each would have its own, and that is a hundred times slower."""
 SLIGHT_SHRINKAGE = 0.01
+"""Less than this only serves to make the covariance invertible, and does not count as variance."""
 LEAST_SHARE = 0.01
 """What keeps less of its variance than this is not magnified any further."""
 
 
 class Gaps(NamedTuple):
-    """The places of some windows that are missing or not trusted."""
+    """The places of one stream's windows that are missing or not trusted."""
 
     missing: BoolArray
     """In the shape of the windows."""
-    rows_by_stream: dict[int, IntArray]
-    """The rows that have a gap, for each stream that has any."""
+    rows: IntArray
+    """Those that have a gap."""
 
-    @classmethod
-    def find(cls, window: FloatArray, segments: Segments, trusted: FloatArray, lags: int) -> "Gaps | None":
-        """`trusted` has each stream's `trusted_magnitudes`."""
-        missing, gappy = np.zeros(window.shape, bool), np.zeros(len(window), bool)
-        _mark_gaps(window, segments.stream, trusted, window.shape[1] // (lags + 1), missing, gappy)
-        if not len(rows := np.flatnonzero(gappy)):
-            return None
-        return cls(missing, {stream: rows[part] for stream, part in by_model(segments.stream[rows])})
+
+def find_gaps(window: FloatArray, segments: Segments, trusted: FloatArray, lags: int) -> dict[int, Gaps]:
+    """For each stream that has any. `trusted` has each stream's `trusted_magnitudes`."""
+    missing, gappy = np.zeros(window.shape, bool), np.zeros(len(window), bool)
+    _mark_gaps(window, segments.stream, trusted, window.shape[1] // (lags + 1), missing, gappy)
+    found = {}
+    for stream in np.flatnonzero(segments.total(gappy)).tolist():
+        rows = slice(segments.first[stream], segments.last[stream] + 1)
+        found[stream] = Gaps(missing[rows], gappy[rows].nonzero()[0])
+    return found
 
 
 @compiled
@@ -94,7 +96,6 @@ class GapModel:
 
     @classmethod
     def of(cls, detrending: Detrending | None, pca: Pca, noise_unit: FloatArray) -> Self:
-        # An exact relation, such as a duplicate, has variance in the model only so that it can be inverted.
         variances = pca.eigenvalues if pca.shrinkage < SLIGHT_SHRINKAGE else pca.variances
         return cls(
             detrending,
@@ -107,13 +108,13 @@ class GapModel:
             edges=np.array([0, pca.components, len(pca.mean)]),
         )
 
-    def fill(self, window: FloatArray, gaps: Gaps, stream: int) -> LostVariance:
-        """Fill one stream's rows in place. Returns what their terms lose, and after those their errors.
+    def fill(self, window: FloatArray, gaps: Gaps) -> LostVariance:
+        """Fill the windows in place. Returns what their terms lose, and after those their errors.
 
         Only the rows of the matrices at the missing places are computed. Every stream begins with gaps, and
         whole matrices for each model would double the memory of a fleet.
         """
-        rows, width, size = gaps.rows_by_stream[stream], len(self.mean), len(self.term_variances)
+        rows, width, size = gaps.rows, len(self.mean), len(self.term_variances)
         missing = gaps.missing[rows]
         places = missing.any(axis=0).nonzero()[0]
         precision, weights = np.empty((width, width)), np.empty((width, 2 * size))
@@ -126,13 +127,10 @@ class GapModel:
         window[rows] = np.add(filled, self.mean, out=given, where=missing)
         return lost
 
-    def restore(
-        self, statistics: FloatArray, noise: FloatArray, gaps: Gaps, stream: int, lost: LostVariance
-    ) -> None:
-        """Bring T², SPE and the squared errors of one stream's filled rows to the size of whole rows'."""
-        rows = gaps.rows_by_stream[stream]
-        _restore_statistics(statistics, rows, *lost, self.term_variances, self.edges)
-        _restore_noise(noise, gaps.missing, rows, lost.diagonal, self.usual_noise)
+    def restore(self, statistics: FloatArray, noise: FloatArray, gaps: Gaps, lost: LostVariance) -> None:
+        """Bring T², SPE and the squared errors of filled rows to the size of whole rows', in place."""
+        _restore_statistics(statistics, gaps.rows, *lost, self.term_variances, self.edges)
+        _restore_noise(noise, gaps.missing, gaps.rows, lost.diagonal, self.usual_noise)
 
 
 @compiled

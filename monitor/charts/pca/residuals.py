@@ -58,6 +58,13 @@ class Detrending(Stored):
         inputs = triangle(shrink(moments(x)[1], shrinkage, FOLD_SCALE))
         return cls(detrender, sample.z.mean(axis=0), inputs, shrinkage, stand_in), residuals
 
+    def residuals(self, window: FloatArray, filled: IntArray, mean: FloatArray) -> FloatArray:
+        """Those of the rows that were `filled` come from the `linear_map`, and get the residuals' `mean`."""
+        sensors = len(mean)
+        residuals = window[:, :sensors] - self.detrender.predict(window[:, sensors:])
+        residuals[filled] = (window[filled] - self.mean) @ self.linear_map + mean
+        return residuals
+
     @property
     def linear(self) -> LinearDetrender | None:
         """The detrender, if it is linear."""

@@ -6,12 +6,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from spcmon.monitor.charts.pca.detector import PcaDetector
-from spcmon.monitor.charts.pca.gaps import LEAST_SHARE, MOST_WILD_LAGS, SLIGHT_SHRINKAGE, Gaps
+from spcmon.monitor.charts.pca.gaps import LEAST_SHARE, MOST_WILD_LAGS, SLIGHT_SHRINKAGE, find_gaps
 from spcmon.monitor.charts.pca.options import PcaOptions
 from spcmon.monitor.charts.segments import Segments
 from spcmon.monitor.charts.sensors import Rows, Sample
 
-# Widths on both sides of the CPU's vectors.
+# Widths on both sides of the CPU's vectors, and counts on both sides of a tile.
 shapes = given(
     st.lists(st.integers(1, 70), min_size=1, max_size=3),
     st.sampled_from([1, 2, 3, 4, 7, 8, 9, 12, 13, 23, 24, 25, 33]),
@@ -122,6 +122,6 @@ def test_a_wild_lag_is_a_gap_and_many_make_every_lag_one():
     window[0, 3] = 1e9
     window[1, 10 : 11 + MOST_WILD_LAGS] = window[2, 10 : 10 + MOST_WILD_LAGS] = -6
     window[3, 10:] = 5
-    gaps = Gaps.find(window, Segments(np.zeros(4, int)), trusted[None], lags=1)
-    found = {row: np.flatnonzero(gaps.missing[row]).tolist() for row in gaps.rows_by_stream[0]}
+    gaps = find_gaps(window, Segments(np.zeros(4, int)), trusted[None], lags=1)[0]
+    found = {row: np.flatnonzero(gaps.missing[row]).tolist() for row in gaps.rows}
     assert found == {1: list(range(10, 20)), 2: list(range(10, 10 + MOST_WILD_LAGS))}
