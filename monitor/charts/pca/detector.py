@@ -50,10 +50,9 @@ class PcaDetector(Detector[PcaOptions]):
 
     @classmethod
     def fit(cls, sample: Sample, options: PcaOptions, like: Self | None) -> Self:
-        made = None
+        detrending, watched = None, sample.z
         if options.detrend != "none":
-            made = Detrending.fit(options.detrend, sample, like.detrending if like else None)
-        watched = made[1] if made else sample.z
+            detrending, watched = Detrending.fit(options.detrend, sample, like.detrending if like else None)
         if (options.components or 0) > watched.shape[1]:
             raise InputError(
                 f"--components {options.components} is more than the {watched.shape[1]} columns in use"
@@ -66,10 +65,9 @@ class PcaDetector(Detector[PcaOptions]):
             weighted=options.weighted_spe,
             least_scale=FOLD_SCALE * like.pca.scale if like else LEAST_SCALE,
         )
-        levels = (
-            Levels.fit(sample, options, like.levels if like else None, made) if options.per_sensor else None
-        )
-        detrending = made[0] if made else None
+        levels = None
+        if options.per_sensor:
+            levels = Levels.fit(sample, options, like.levels if like else None, detrending, watched)
         overfitted = (
             like.overfitted
             if like

@@ -1,7 +1,7 @@
-"""Where each sensor stands, without a look at its past.
+"""The model behind `shift`: each sensor's level, judged without its past.
 
-A model that predicts from the last rows follows a lasting step, and soon finds nothing odd in it. This one
-cannot. It gives two errors for each sensor: from its own mean, and from what the other sensors imply.
+A regression on the last rows adapts to a lasting step, so its residuals soon return to normal. This model has
+no lags of the sensors. It gives two errors for each: from its mean, and from what the other sensors imply.
 """
 
 from dataclasses import dataclass
@@ -44,13 +44,14 @@ class Levels(Stored):
         sample: Sample,
         options: PcaOptions,
         like: Self | None,
-        made: tuple[Detrending, FloatArray] | None,
+        detrending: Detrending | None,
+        residuals: FloatArray,
     ) -> Self:
-        """`made` is the chart's detrending with its residuals, which serves here too if it has no lags."""
+        """Without lags, the chart's `detrending` and its `residuals` serve for the levels too."""
         covariates = _covariate_places(sample.sensors, options)
         detrender, levels = None, sample.z[:, : sample.sensors]
-        if made and not options.lags:
-            detrender, levels = made[0].detrender, made[1]
+        if detrending and not options.lags:
+            detrender, levels = detrending.detrender, residuals
         elif options.covariates:
             x = sample.z[:, covariates]
             detrender, levels = regress(

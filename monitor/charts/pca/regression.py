@@ -9,7 +9,7 @@ from spcmon.estimators.detrenders.linear import LinearDetrender
 from ...core.errors import InputError
 
 FEW_ROWS_PER_INPUT = 4
-"""With fewer, tuning that has seen a fold flatters that fold, so ridge, which is quick, is tuned for each."""
+"""With fewer, a penalty tuned on all rows understates the held-out errors, so ridge is tuned in each fold."""
 
 
 def regress(

@@ -19,7 +19,7 @@ from ..lagged_rows import LaggedRows, standardised
 from ..stacking import Stackable, by_model
 from ..stored import Covariance
 
-FURTHEST = 1e4
+LARGEST_LEVEL = 1e4
 """In standard deviations. Moving averages forget a level of this size within some hundred rows."""
 LEAST_SHRINKAGE = 1e-3
 LEAST_UNEXPLAINED = 0.03
@@ -53,18 +53,18 @@ class SensorLevels(Stackable):
         sensors, covariates = lagged.sensors, np.arange(lagged.sensors, lagged.width)
         z, x = z[:, :sensors], z[:, covariates]
         slopes = np.linalg.lstsq(x, z, rcond=1e-4)[0]
-        left = z - x @ slopes
-        share = np.maximum(left.std(axis=0), LEAST_UNEXPLAINED) if len(covariates) else np.ones(sensors)
-        left /= share
+        residuals = z - x @ slopes
+        share = np.maximum(residuals.std(axis=0), LEAST_UNEXPLAINED) if len(covariates) else np.ones(sensors)
+        residuals /= share
         slopes *= lagged.scale[:sensors] / lagged.scale[covariates, None]
         idle = [
             column
             for column in range(lagged.width, len(lagged.columns))
             if len(np.unique(values[~np.isnan(values[:, column]), column])) > FEWEST_VALUES
         ]
-        covariance, own = np.eye(sensors + len(idle)), moments(left)[1]
+        covariance, unshrunk = np.eye(sensors + len(idle)), moments(residuals)[1]
         covariance[:sensors, :sensors] = shrink(
-            own, max(choose_shrinkage(left), LEAST_SHRINKAGE), scales(own)
+            unshrunk, max(choose_shrinkage(residuals), LEAST_SHRINKAGE), scales(unshrunk)
         )
         return cls(
             np.array([*range(sensors), *idle]),
@@ -113,13 +113,13 @@ class SensorLevels(Stackable):
 
     def of(self, readings: FloatArray, segments: Segments | None = None) -> FloatArray:
         """(rows, levels). NaN where the sensor or a covariate is missing. A stack needs the `segments`."""
-        own = readings if len(self) == readings.shape[1] else readings.take(self.columns, axis=1)
+        values = readings if len(self) == readings.shape[1] else readings.take(self.columns, axis=1)
         if len(self.covariates):
             by_row = self.at(segments.row_models) if segments else self
             with np.errstate(over="ignore", invalid="ignore"):
-                own = by_row._by_model(SensorLevels._less_covariates, own, readings[:, self.covariates])
+                values = by_row._by_model(SensorLevels._less_covariates, values, readings[:, self.covariates])
         by_stream = self.at(segments.models) if segments else self
-        return standardised(own, by_stream.mean, by_stream.scale, FURTHEST, segments)
+        return standardised(values, by_stream.mean, by_stream.scale, LARGEST_LEVEL, segments)
 
     def _less_covariates(self, readings: FloatArray, covariates: FloatArray) -> FloatArray:
         return readings - (covariates - self.covariate_mean) @ self.slopes
@@ -129,7 +129,7 @@ class SensorLevels(Stackable):
         return levels * self.scale + self.mean
 
     def from_state(self, stored: FloatArray) -> FloatArray:
-        return ((stored - self.mean) / self.scale).clip(-FURTHEST, FURTHEST)
+        return ((stored - self.mean) / self.scale).clip(-LARGEST_LEVEL, LARGEST_LEVEL)
 
     @cached_property
     def precision(self) -> FloatArray:
@@ -150,14 +150,16 @@ class SensorLevels(Stackable):
         return conditional_errors(self.precision)
 
     def relation_errors(self, levels: FloatArray) -> FloatArray:
-        return self._by_model(lambda own, x: x @ own.precision / np.sqrt(own.precision.diagonal()), levels)
+        return self._by_model(
+            lambda model, x: x @ model.precision / np.sqrt(model.precision.diagonal()), levels
+        )
 
     def relation_noise(self, noise: FloatArray) -> FloatArray:
         """The size of the `relation_errors` that independent noise of these sizes makes."""
-        return np.sqrt(self._by_model(lambda own, x: x @ own.relations**2, noise**2))
+        return np.sqrt(self._by_model(lambda model, x: x @ model.relations**2, noise**2))
 
     def times_precision(self, levels: FloatArray) -> FloatArray:
-        return self._by_model(lambda own, x: x @ own.precision, levels)
+        return self._by_model(lambda model, x: x @ model.precision, levels)
 
     def filled(self, levels: FloatArray, missing: BoolArray | None) -> FloatArray:
         """With what the others imply in the place of each `missing` level, so that it breaks no relation."""

@@ -10,6 +10,7 @@ from spcmon.monitor.charts.pca.gaps import LEAST_SHARE, MOST_WILD_LAGS, SLIGHT_S
 from spcmon.monitor.charts.pca.options import PcaOptions
 from spcmon.monitor.charts.segments import Segments
 from spcmon.monitor.charts.sensors import Rows, Sample
+from spcmon.monitor.charts.sensors.normals.levels import SensorLevels
 
 # Widths on both sides of the CPU's vectors, and counts on both sides of a tile.
 shapes = given(
@@ -37,14 +38,14 @@ def stack_of(counts, sensors, seed, detrend):
 def test_the_measures_of_whole_rows(detrend, counts, sensors, seed):
     detectors, window, segments = stack_of(counts, sensors, seed, detrend)
     found = PcaDetector.measure_each(detectors, Rows(window.copy(), segments)).values
-    for stream, own in enumerate(detectors):
+    for stream, detector in enumerate(detectors):
         x = z = window[rows := segments.stream == stream]
-        if own.detrending:
-            x = z[:, :sensors] - own.detrending.detrender.predict(z[:, sensors:])
-        noise = np.square((x - own.pca.mean) / (1 if own.overfitted else own.pca.scale))
-        level, precision = z[:, :sensors] - own.levels.mean, np.linalg.inv(own.levels.covariance)
+        if detector.detrending:
+            x = z[:, :sensors] - detector.detrending.detrender.predict(z[:, sensors:])
+        noise = np.square((x - detector.pca.mean) / (1 if detector.overfitted else detector.pca.scale))
+        level, precision = z[:, :sensors] - detector.levels.mean, np.linalg.inv(detector.levels.covariance)
         expected = {
-            **dict(zip(("t2", "spe"), own.pca.statistics(x).T, strict=True)),
+            **dict(zip(("t2", "spe"), detector.pca.statistics(x).T, strict=True)),
             "noise": noise.reshape(len(z), -1, sensors).sum(axis=1),
             "shift": np.hstack([level, level @ precision / np.sqrt(precision.diagonal())]),
         }
@@ -125,3 +126,19 @@ def test_a_wild_lag_is_a_gap_and_many_make_every_lag_one():
     gaps = find_gaps(window, Segments(np.zeros(4, int)), trusted[None], lags=1)[0]
     found = {row: np.flatnonzero(gaps.missing[row]).tolist() for row in gaps.rows}
     assert found == {1: list(range(10, 20)), 2: list(range(10, 10 + MOST_WILD_LAGS))}
+
+
+def test_a_stack_fills_each_level_by_the_covariance_of_its_model():
+    rng, none = np.random.default_rng(0), np.arange(0)
+    covariances = [np.cov(rng.normal(size=(4, 8))) for _ in range(3)]
+    parts = [
+        SensorLevels(np.arange(4), np.zeros(4), np.ones(4), none, np.empty(0), np.empty((0, 4)), covariance)
+        for covariance in covariances
+    ]
+    models, levels = np.array([0, 0, 2, 2, 2, 1]), rng.normal(size=(6, 4))
+    missing = rng.random(levels.shape) < [0, 0.5, 0.5, 1]
+    filled = SensorLevels.stack(parts).at(models).filled(np.where(missing, np.nan, levels), missing)
+    for model, given_row, known, found in zip(models, levels, ~missing, filled, strict=True):
+        covariance = covariances[model]
+        slopes = np.linalg.solve(covariance[known][:, known], covariance[known])
+        assert found == pytest.approx(given_row[known] @ slopes)
