@@ -87,6 +87,13 @@ def test_what_the_dockerfile_copies_builds_the_same_wheel(repository, wheel, tmp
     assert contents(build_wheel(source, tmp_path)) == contents(wheel)
 
 
+def test_a_clone_without_links_builds_the_same_wheel(repository, wheel, tmp_path):
+    """On Windows, git checks each link out as a small text file."""
+    run("git", "clone", "--config", "core.symlinks=false", repository, "clone", cwd=tmp_path)
+    assert (tmp_path / "clone/src/spcmon/monitor").is_file()
+    assert contents(build_wheel(tmp_path / "clone", tmp_path)) == contents(wheel)
+
+
 @pytest.mark.parametrize("way", ["wheel", "git URL", "editable"])
 def test_the_demo_runs_once_installed(way, repository, wheel, scripts, tmp_path):
     origin = {"wheel": [wheel], "git URL": [f"git+{repository.as_uri()}"], "editable": ["-e", repository]}
