@@ -7,7 +7,8 @@ import typer
 from ..core.batch import DEFAULT_STREAM
 from ..ingest.messages import ACCEPT, UNDO_ACCEPT
 from . import terminal
-from .shared_flags import ConfigFlag, EncodedKeyFlag, KeyFlag, stream_name
+from .flags.settings import ConfigFlag
+from .flags.streams import EncodedKeyFlag, KeyFlag, stream_name
 from .topics.producing import ChartFlag, ServersFlag, TopicFlag, destination
 from .topics.stream_command import PartitionFlag, send_command
 

@@ -20,7 +20,7 @@ from ..charts.percentile.study import BATCHES, RunLength, Study, study_chart, st
 from ..core.errors import InputError
 from ..core.progress import Progress
 from . import terminal
-from .flags import flag_name, with_flags
+from .flags.from_models import flag_name, with_flags
 
 # The flags that mean something beside a model file, which fixes all the others.
 WITH_A_MODEL = {"seed", "resamples", "subgroup_size"}

@@ -4,7 +4,7 @@ from ..core.errors import InputError
 from ..service.settings.file import KafkaSettings, load_settings
 from ..service.settings.models import LoadedChart, load_chart
 from . import terminal
-from .shared_flags import SETTINGS_FILE, ConfigFlag
+from .flags.settings import SETTINGS_FILE, ConfigFlag
 
 
 def command(config: ConfigFlag = None) -> None:

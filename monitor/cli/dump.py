@@ -14,7 +14,7 @@ from ..ingest.messages.cells import epoch_seconds
 from ..ingest.messages.reasons import Refusal
 from ..service.reading.topic import Stretch
 from . import terminal
-from .shared_flags import SETTINGS_FILE, ConfigFlag
+from .flags.settings import SETTINGS_FILE, ConfigFlag
 from .topics.consuming import RegistryFlag, TopicFlag, TopicSource
 from .topics.producing import ChartFlag, ServersFlag
 

@@ -14,7 +14,8 @@ from ..ingest.align.checkpoint import is_open_rows
 from ..service.settings.file import ChartSettings, KafkaSettings, LimitSettings, load_settings
 from ..service.settings.models import load_chart
 from . import terminal
-from .shared_flags import SETTINGS_FILE, ConfigFlag, EncodedKeyFlag, KeyFlag, stream_name
+from .flags.settings import SETTINGS_FILE, ConfigFlag
+from .flags.streams import EncodedKeyFlag, KeyFlag, stream_name
 
 
 def command(

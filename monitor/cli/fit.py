@@ -15,7 +15,7 @@ from ..core.files import check_outputs
 from ..ingest import ReadOptions, open_log, read_labels
 from ..replay.forward_check import check_forward
 from . import terminal
-from .flags import Command, with_flags
+from .flags.from_models import Command, with_flags
 
 
 def command_for(kind: str) -> Command:

@@ -11,7 +11,7 @@ import typer
 from spcmon._version import __version__
 
 from ..charts.registry import KINDS
-from .sections import SectionedCommand
+from .flags.sections import SectionedCommand
 
 # Each is `command` in the module of its name, imported only when it is run, so that help comes at once.
 COMMANDS = {

@@ -25,8 +25,8 @@ from ..ingest.logs.overview import TagOverview, table_alignment, tag_overview
 from ..ingest.messages.field_map import OTHER_TIMES
 from ..service.reading.topic import Stretch
 from . import terminal
-from .flags import flag_name, with_flags
-from .shared_flags import SETTINGS_FILE, ConfigFlag
+from .flags.from_models import flag_name, with_flags
+from .flags.settings import SETTINGS_FILE, ConfigFlag
 from .topics.consuming import RegistryFlag, TopicFlag, TopicSource
 from .topics.producing import ChartFlag, ServersFlag
 

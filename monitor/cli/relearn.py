@@ -3,7 +3,8 @@
 from ..core.batch import DEFAULT_STREAM
 from ..ingest.messages import RELEARN
 from . import terminal
-from .shared_flags import ConfigFlag, EncodedKeyFlag, KeyFlag, stream_name
+from .flags.settings import ConfigFlag
+from .flags.streams import EncodedKeyFlag, KeyFlag, stream_name
 from .topics.producing import ChartFlag, ServersFlag, TopicFlag, destination
 from .topics.stream_command import PartitionFlag, send_command
 

@@ -16,8 +16,8 @@ from ..engine import Engine, Models, SelfStart, model_file_name, open_models
 from ..ingest import ReadOptions
 from ..replay import Summary, formatting, replay
 from . import terminal
-from .flags import with_flags
-from .shared_flags import LogKeyFlag
+from .flags.from_models import with_flags
+from .flags.streams import LogKeyFlag
 
 _MODEL = "A model file, or a folder of STREAM.json files. With --learn, a kind of chart will do: pca."
 _LEARN = "Let each stream learn its own chart from its first N observations, with MODEL's kind and options."

@@ -4,7 +4,7 @@ import signal
 import sys
 
 from ..core.errors import InputError
-from .shared_flags import SETTINGS_FILE, ConfigFlag
+from .flags.settings import SETTINGS_FILE, ConfigFlag
 
 
 def command(config: ConfigFlag = None) -> None:

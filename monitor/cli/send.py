@@ -15,8 +15,9 @@ from ..engine import open_models
 from ..ingest import Log, ReadOptions, open_log
 from ..ingest.messages import encode
 from . import terminal
-from .flags import with_flags
-from .shared_flags import ConfigFlag, LogKeyFlag
+from .flags.from_models import with_flags
+from .flags.settings import ConfigFlag
+from .flags.streams import LogKeyFlag
 from .topics.producing import ChartFlag, ServersFlag, TopicFlag, destination, key_bytes
 
 Record = tuple[bytes, bytes]

@@ -3,9 +3,11 @@ import sys
 
 import pytest
 
+from spcmon.monitor.charts.registry import KINDS
+from spcmon.monitor.cli.main import COMMANDS
 from tests.support.cli import spcmon
 
-HEAVY = {"kafka", "pandas", "plotly", "polars", "scipy", "sklearn", "statsmodels"}
+HEAVY = {"kafka", "numba", "pandas", "plotly", "polars", "scipy", "sklearn", "statsmodels"}
 
 
 def test_help_imports_nothing_heavy():
@@ -13,6 +15,12 @@ def test_help_imports_nothing_heavy():
     said = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout
     assert "replay" in said
     assert not HEAVY & set(said.splitlines()[-1].split())
+
+
+def test_no_commands_help_imports_numba():
+    asked = [[*name.split(), "--help"] for name in (*COMMANDS, *(f"fit {kind}" for kind in KINDS))]
+    code = f"import sys; from spcmon.monitor.cli.main import run; assert not any(map(run, {asked}))"
+    subprocess.run([sys.executable, "-c", code + "; assert 'numba' not in sys.modules"], check=True)
 
 
 def test_the_thresholds_import_scipy_only_to_compute():

@@ -7,9 +7,9 @@ import typer
 
 from spcmon import InputError, ReadOptions, fit_options
 from spcmon.monitor.charts.registry import KINDS, chart_type
-from spcmon.monitor.cli.flags import flag_name
+from spcmon.monitor.cli.flags.from_models import flag_name
+from spcmon.monitor.cli.flags.sections import SECTIONS
 from spcmon.monitor.cli.main import COMMANDS, application
-from spcmon.monitor.cli.sections import SECTIONS
 from spcmon.monitor.cli.topics.producing import destination
 from tests.support.cli import spcmon
 from tests.support.needs import ROOT

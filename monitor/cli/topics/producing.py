@@ -13,8 +13,8 @@ from ...service.settings.file import ChartSettings, KafkaSettings, load_settings
 from ...service.settings.kafka import Servers, Topic
 from ...service.settings.schema_registry import SchemaRegistrySettings
 from .. import terminal
-from ..flags import flag_name
-from ..shared_flags import SETTINGS_FILE
+from ..flags.from_models import flag_name
+from ..flags.settings import SETTINGS_FILE
 
 TopicFlag = Annotated[
     str | None, typer.Option("--topic", metavar="T", help="The topic that the chart reads.")

@@ -1,20 +1,12 @@
-"""The flags that several commands take, so that all name a stream and find the settings alike."""
+"""How every command names a stream."""
 
-from pathlib import Path
 from typing import Annotated
 from urllib.parse import unquote_plus
 
 import typer
 
-from ..core.batch import DEFAULT_STREAM
-from ..core.errors import InputError
-
-SETTINGS_FILE = Path("spcmon.toml")
-
-ConfigFlag = Annotated[
-    Path | None,
-    typer.Option("--config", "-c", help=f"The settings file. Default: {SETTINGS_FILE} in this folder."),
-]
+from ...core.batch import DEFAULT_STREAM
+from ...core.errors import InputError
 
 _STREAM_FLAGS = ("--key", "--stream")
 KeyFlag = Annotated[str, typer.Option(*_STREAM_FLAGS, metavar="STREAM", help="The stream's name.")]

@@ -8,8 +8,8 @@ import typer
 from pydantic import BaseModel, ValidationError
 from pydantic.fields import FieldInfo
 
-from ..charts.options import COMMAS, OneOf
-from ..core.errors import InputError, explain_invalid
+from ...charts.options import COMMAS, OneOf
+from ...core.errors import InputError, explain_invalid
 
 Command = Callable[..., None]
 
