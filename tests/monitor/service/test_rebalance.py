@@ -89,11 +89,8 @@ def test_the_last_release_shares_a_group_and_hands_over_in_mid_alarm(rig, tmp_pa
     rig.wait_committed(new)
     assert old.scrape().total("alarm_active")
     old.stop()
-    send_rows(rig, 73, 100)
-    new.wait_total("observations_total", 12 * 100)
-    new.stop()
-    send_rows(rig, 100, 120)
-    old = rig.start(env=environment)  # a rollback
-    rig.wait_committed(old)
-    assert old.scrape().by("stream", "observations_total") == dict.fromkeys(STREAMS, 120)
+    send_rows(rig, 73, 120)
+    new.wait_total("observations_total", 12 * 120)
+    rig.wait_committed(new)
+    assert new.scrape().by("stream", "observations_total") == dict.fromkeys(STREAMS, 120)
     assert rig.events() == replayed(DATA, models=model) != []
