@@ -1,6 +1,7 @@
 """CSV, TSV and space-separated text.
 
-polars reads a block whose lines all have their cells, and the csv module any other.
+polars reads the lines that have all their cells. The csv module reads the ragged ones, and any block in
+which a quoted cell spans lines.
 """
 
 import csv

@@ -17,7 +17,7 @@ from typing import IO, Any, Literal
 
 from ...core.errors import InputError
 
-CellKind = Literal["text", "parquet", "workbook"]
+FileKind = Literal["text", "parquet", "workbook"]
 
 _UNPACKERS: dict[bytes, Callable[[IO[bytes]], Any]] = {
     b"\x1f\x8b": gzip.open,
@@ -71,7 +71,7 @@ class LogSource:
         with self.path.open("rb") as raw, self._content(raw) as content:
             return content.read(16)
 
-    def _identify(self) -> CellKind:
+    def _identify(self) -> FileKind:
         head = self._head()
         self._unpack = next((unpack for mark, unpack in _UNPACKERS.items() if head.startswith(mark)), None)
         if head.startswith(_ZIP) and not _is_workbook(self.path):

@@ -13,6 +13,7 @@ from spcmon._arrays import FloatArray
 
 from ...core.errors import InputError
 from ...core.names import Lookup, is_unnamed, word
+from ...core.non_sensors import is_monotone
 from ...core.subgroups import CENSORING_MARKS
 from ...core.text import listing, quoted
 from ..files.cells import CellKind, kind_of, possible_numbers
@@ -67,9 +68,7 @@ class ColumnProfile:
 
     @property
     def is_monotone(self) -> bool:
-        """It nearly always moves the same way, and does move."""
-        steps = np.sign(self.numbers[1:] / 2 - self.numbers[:-1] / 2)
-        return bool(steps.any()) and abs(steps.sum()) >= 0.8 * np.count_nonzero(steps)
+        return is_monotone(self.numbers)
 
 
 class TableColumns:

@@ -7,6 +7,7 @@ import numpy as np
 
 from spcmon.estimators.collinearity import collinear, duplicates
 
+from ....core.non_sensors import LABEL, TOTALISER
 from ....core.text import counted, listing
 from ....core.times import iso_time
 from ...findings import Findings, Table
@@ -15,7 +16,6 @@ from ..robust import RobustRules
 from .calibration import LEAST_LIMIT, Calibration
 from .columns import CONSTANT, EMPTY, SPARSE, STEADY
 from .figures import autocorrelation_figure, distribution_figure, series_figure
-from .non_sensors import LABEL, TOTALISER
 from .training import Training
 
 MIN_ROWS_BEYOND_LIMIT = 2

@@ -10,13 +10,13 @@ from spcmon.estimators.outliers import gross_outliers
 
 from ....core.batch import Batch
 from ....core.errors import InputError
+from ....core.non_sensors import why_no_sensor
 from ...segments import Segments
 from ..chunks import for_streams
 from ..lagged_rows import LaggedRows, longest_step
 from ..options import CalibratedOptions
 from ..sensor_faults import FaultRules
 from .columns import CONSTANT, EMPTY, MAX_READING, SPARSE, STEADY, ColumnChoice, sort_columns
-from .non_sensors import why_no_sensor
 
 FEWEST_ROWS = 20
 MAX_COLUMNS = 2000

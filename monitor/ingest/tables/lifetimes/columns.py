@@ -10,11 +10,12 @@ from spcmon._arrays import FloatArray
 
 from ....core import names
 from ....core.errors import InputError
+from ....core.non_sensors import ROW_NUMBER
 from ....core.text import listing
 from ...files.cells import CellKind
 from ...request import ReadRequest
 from ..columns import TableColumns
-from ..measurements import ROW_NUMBER, identifier_kind, measurements
+from ..measurements import identifier_kind, measurements
 from ..plan import Plan
 from .censoring import CensoringColumn, find_censoring
 from .life_columns import (
