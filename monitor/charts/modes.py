@@ -56,7 +56,7 @@ class _Visits:
 class _ModeScores(NamedTuple):
     rows: IntArray
     """Where the mode's rows lie in the batch."""
-    columns: list[int]
+    columns: IntArray
     """Where the mode's columns lie among those of all modes."""
     scores: Scores
 
@@ -86,7 +86,7 @@ class _JoinedScores:
         for part, function in zip(self.parts, functions, strict=True):
             if function and (in_mode := np.isin(rows, part.rows)).any():
                 arguments = np.searchsorted(part.rows, rows[in_mode]), *(array[in_mode] for array in per_row)
-                shares[np.ix_(in_mode, part.columns)] = function(*arguments)
+                shares[np.ix_(np.flatnonzero(in_mode), part.columns)] = function(*arguments)
         return shares
 
     def contributions(self, rows: IntArray, statistics: IntArray) -> FloatArray:
@@ -94,7 +94,7 @@ class _JoinedScores:
 
     def suspect_runs(self) -> list[SuspectRun]:
         return [
-            run._replace(first=int(part.rows[run.first]), column=part.columns[run.column])
+            run._replace(first=int(part.rows[run.first]), column=int(part.columns[run.column]))
             for part in self.parts
             for run in part.scores.suspect_runs()
         ]
@@ -201,7 +201,7 @@ class ModalChart(Chart[SensorOptions], Refittable, Restartable):
                 values[rows], lower[rows], upper[rows] = scores.values, scores.lower, scores.upper
                 unscored[rows] = scores.unscored
                 columns = [self._columns.index(name) for name in chart.inputs.columns]
-                parts.append(_ModeScores(rows, columns, scores))
+                parts.append(_ModeScores(rows, np.array(columns), scores))
         joined = _JoinedScores(parts, len(batch), len(self._columns))
         return Scores(
             values,
@@ -238,8 +238,8 @@ class ModalChart(Chart[SensorOptions], Refittable, Restartable):
 
     def in_force(self, state: State) -> Iterator["InForce"]:
         for label, chart in self.charts.items():
-            if len(streams := np.flatnonzero(state["mode"] == _code(label))):
-                yield InForce(chart, label, streams, self._state_of(label, state, streams))
+            streams = np.flatnonzero(state["mode"] == _code(label))
+            yield InForce(chart, label, streams, self._state_of(label, state, streams))
 
     def succeeding(self, previous: Self) -> Self:
         """Keep the old chart of a mode that the window saw too little of."""
@@ -266,7 +266,7 @@ class InForce(NamedTuple):
 
 
 def in_force(chart: Chart, state: State, streams: int) -> Iterator[InForce]:
-    """The chart itself, or that of each mode that a stream is in. A stream in an unknown mode has none."""
+    """The chart itself, or each mode's with the streams in that mode. A stream in an unknown mode has none."""
     if isinstance(chart, ModalChart):
         yield from chart.in_force(state)
     else:

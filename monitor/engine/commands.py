@@ -58,7 +58,7 @@ def _accept(chart: str, known: KnownStreams, stream: Stream, command: Batch) -> 
             f"accept was ignored, as it has {MOST_ACCEPTED} accepted normals. Undo some, or fit again",
         )
     state = group.states.read(np.array([stream.group_slot]))
-    part = next(in_force(group.model.chart, state, 1), None)
+    part = next((part for part in in_force(group.model.chart, state, 1) if len(part.streams)), None)
     chart_now = part.chart if part and isinstance(part.chart, MovingNormal) else None
     drift = chart_now.drift(part.state) if part and chart_now else None
     if not known.status.alarm[stream.slot] and not (drift and drift.drifting[0]):

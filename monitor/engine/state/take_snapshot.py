@@ -8,10 +8,8 @@ from spcmon._arrays import IntArray
 from spcmon.estimators.contributions import as_shares
 
 from ...charts.acceptance import MovingNormal
-from ...charts.base import Chart
-from ...charts.modes import in_force
+from ...charts.modes import InForce, in_force
 from ...charts.protocols import WatchesSensors
-from ...charts.segments import State
 from ..contributions import largest
 from ..events import Contributor
 from ..models import Models
@@ -41,15 +39,16 @@ def snapshot_of(chart: str, models: Models, known: KnownStreams) -> Snapshot:
         if stream.learner and stream.group
         for sensor in stream.learner.lost_sensors
     }
-    for chart_now, places, state in _charts_in_force(streams):
-        columns = chart_now.inputs.columns
-        if isinstance(chart_now, MovingNormal) and (found := chart_now.drift(state)):
+    for call_places, part in _charts_in_force(streams):
+        places, columns = call_places[part.streams], part.chart.inputs.columns
+        if isinstance(part.chart, MovingNormal) and (found := part.chart.drift(part.state)):
+            drift[call_places] = np.fmax(drift[call_places], 0.0)  # for the streams in an unknown mode
             drift[places] = np.fmax(drift[places], found.distance)
             drifting[places] = flags = found.drifting & ~status.alarm[places]
             shares = as_shares(found.parts[flags])
             drifted |= dict(zip(places[flags].tolist(), largest(shares, columns), strict=True))
-        if isinstance(chart_now, WatchesSensors):
-            for condition, faulty in chart_now.sensor_faults(state).items():
+        if isinstance(part.chart, WatchesSensors) and len(places):
+            for condition, faulty in part.chart.sensor_faults(part.state).items():
                 faults |= {(int(places[i]), columns[j], condition) for i, j in np.argwhere(faulty)}
     return Snapshot(
         chart=chart,
@@ -107,8 +106,8 @@ def _escalations(stream: Stream, status: StreamStatus, place: int) -> tuple[Esca
     )
 
 
-def _charts_in_force(streams: list[Stream]) -> Iterator[tuple[Chart, IntArray, State]]:
-    """Each chart that now judges some of the streams, with their places and their state."""
+def _charts_in_force(streams: list[Stream]) -> Iterator[tuple[IntArray, InForce]]:
+    """Each chart in force, after the places among `streams` that its `InForce.streams` index."""
     for call in calls(streams):
         states, places = call.group.states, np.array(call.places)
         if len(places) == states.slots:  # the call has every slot, so the state needs no copy
@@ -116,4 +115,4 @@ def _charts_in_force(streams: list[Stream]) -> Iterator[tuple[Chart, IntArray, S
         else:
             state = states.read(call.slots)
         for part in in_force(call.chart, state, len(places)):
-            yield part.chart, places[part.streams], part.state
+            yield places, part
