@@ -17,6 +17,7 @@ from spcmon.monitor.core.batch import Batch
 from spcmon.monitor.core.times import iso_time
 from tests.support.daemon import Daemon, settings_for, write_settings
 from tests.support.kafka import running_broker
+from tests.support.needs import ROOT
 from tests.support.plants import Plant, lifetimes
 
 PARTITIONS = 8
@@ -32,6 +33,8 @@ PRODUCER = {
 }
 TOPIC = {"segment.bytes": 2**27, "file.delete.delay.ms": 0}
 """So that deleting records frees the disk."""
+ALLOCATOR = dict(re.findall(r"(MALLOC_\w+)=(\d+)", (ROOT / "deploy/systemd/spcmon.service").read_text()))
+"""glibc's settings, as the deployments have them."""
 
 
 class Load:
@@ -97,7 +100,7 @@ class Bench:
         chart = {"name": "plant", "topic": self.topic, **self.source}
         settings = settings_for(self.broker.address, chart)
         self.kafka = settings["kafka"]
-        return Daemon(write_settings(self.folder / "spcmon.toml", settings))
+        return Daemon(write_settings(self.folder / "spcmon.toml", settings), env=ALLOCATOR)
 
     def wait_committed(self, daemon):
         def done():

@@ -1,4 +1,4 @@
-"""The cost of a scrape of a large fleet, beside prometheus_client writing the same samples.
+"""The cost of a scrape of a large fleet, beside prometheus_client alone, given the samples ready made.
 
 python -m benchmarks.daemon.scrape [--streams N]
 """
@@ -45,12 +45,12 @@ def over_http(registry):
 def report(title, registry):
     body = scrape(registry)
     families = list(text_string_to_metric_families(body.decode()))
-    ours = best(lambda: scrape(registry))
+    whole = best(lambda: scrape(registry))
     peer = best(lambda: generate_latest(SimpleNamespace(collect=lambda: families)))
     print(
         f"| {title} | {sum(len(family.samples) for family in families):,} | {len(body) / 1e6:.0f} MB "
-        f"| {1000 * best(registry.snapshots):.0f} ms | {ours:.2f} s | {over_http(registry):.2f} s "
-        f"| {peer:.2f} s ({peer / ours:.1f}×) |"
+        f"| {1000 * best(registry.snapshots):.0f} ms | {whole:.2f} s | {over_http(registry):.2f} s "
+        f"| {peer:.2f} s |"
     )
 
 

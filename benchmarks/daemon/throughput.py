@@ -5,6 +5,7 @@ The daemon is timed from the assignment of its partitions until its last checkpo
 
 import argparse
 import json
+import os
 import re
 import signal
 import subprocess
@@ -12,7 +13,7 @@ import time
 from collections import Counter
 from pathlib import Path
 
-from benchmarks.daemon.load import Bench, Load, cpu_seconds, megabytes, workplace  # isort: skip (sets BLAS threads)
+from benchmarks.daemon.load import ALLOCATOR, Bench, Load, cpu_seconds, megabytes, workplace  # isort: skip (sets BLAS threads)
 
 import numpy as np
 from kafka import KafkaConsumer
@@ -103,7 +104,7 @@ def quix_run(bench, python, count):
     )
     script = Path(__file__).with_name("quix.py")
     command = [python, "-W", "ignore", script, bench.broker.address, bench.topic, bench.folder, str(count)]
-    found = json.loads(subprocess.run(command, check=True, stdout=subprocess.PIPE).stdout)
+    found = json.loads(subprocess.check_output(command, env=os.environ | ALLOCATOR))
     values = [json.dumps(message).encode() for message in found["messages"]]
     batch = Decoder(chart.inputs).decode(Messages(values, [None] * len(values), range(len(values)))).batch
     ours = Engine("plant", bench.load.model).process(batch).observations.values[-1, 0]
@@ -129,10 +130,10 @@ def with_a_model_each(bench, repeats):
         bench.source = one
         shared = daemon_run(bench)[0]
         bench.source = each
-        own = daemon_run(bench)[0]
-        show("a model each", own)
-        show("one model", shared, own)
-        ratios.append(shared[1] / own[1])
+        separate = daemon_run(bench)[0]
+        show("a model each", separate)
+        show("one model", shared, separate)
+        ratios.append(shared[1] / separate[1])
         peak = max(peak, bench.peak_megabytes)
     print(f"  It keeps {np.median(ratios):.2f} of its rate, as the median of {repeats}, in {peak:.0f} MB.")
 
@@ -148,7 +149,10 @@ def main():
     )
     parser.add_argument("--each", type=int, default=1000, help="streams of a last run with a model each")
     parser.add_argument("--repeats", type=int, default=3, help="of that last run")
+    parser.add_argument("--default-allocator", action="store_true", help="set no MALLOC_ variable")
     args = parser.parse_args()
+    if args.default_allocator:
+        ALLOCATOR.clear()
     with workplace() as (broker, folder):
         for kind in args.kinds.split(","):
             bench = Bench(broker, folder, Load(kind, args.streams))

@@ -4,7 +4,7 @@ On the state topic, each part of a stream's state is one record. Its value is th
 
     [1,"group","topic",partition,"chart","stream","part"]
 
-where 1 is the format, and topic and partition are those that the stream is read from. The partition has parts
+where 1 is the key's format, and the stream is read from that topic and partition. The partition has parts
 of its own too, with no chart and no stream: "offset", where reading resumes, and "unconfirmed#N". The offset
 carries a `Mark`, which the group's offset repeats as its metadata.
 """
@@ -22,7 +22,10 @@ from ..settings.kafka import KafkaSettings
 from .clients import BrokerProblem, connected
 from .ranges import end_offsets, first_offsets, read_ranges
 
-FORMAT = 1
+KEY_FORMAT = 1
+FORMAT = 2
+"""Of the marks. It rises with the format of any part of a stream's state, so that an earlier release refuses
+the partition, where it would otherwise start its streams afresh."""
 OFFSET, UNCONFIRMED = "offset", "unconfirmed"
 
 
@@ -40,7 +43,7 @@ class StateKey(NamedTuple):
         return cls(group, partition.topic, partition.partition, "", "", part)
 
     def encode(self) -> bytes:
-        return msgspec.json.encode((FORMAT, *self))
+        return msgspec.json.encode((KEY_FORMAT, *self))
 
     @classmethod
     def decode(cls, key: bytes) -> Self | None:
@@ -49,7 +52,7 @@ class StateKey(NamedTuple):
             fields = _KEYS.decode(key)
         except (msgspec.DecodeError, UnicodeError):
             return None
-        return cls(*fields[1:]) if fields[0] == FORMAT else None
+        return cls(*fields[1:]) if fields[0] == KEY_FORMAT else None
 
 
 _KEYS = msgspec.json.Decoder(tuple[int, str, str, int, str, str, str])

@@ -89,8 +89,14 @@ def test_the_last_release_shares_a_group_and_hands_over_in_mid_alarm(rig, tmp_pa
     rig.wait_committed(new)
     assert old.scrape().total("alarm_active")
     old.stop()
-    send_rows(rig, 73, 120)
-    new.wait_total("observations_total", 12 * 120)
+    send_rows(rig, 73, 100)
+    new.wait_total("observations_total", 12 * 100)
+    new.stop()
+    send_rows(rig, 100, 120)
+    old = rig.start(env=environment, ready=False)  # it must refuse what it cannot read, not start afresh
+    assert "Upgrade it" in old.wait(lambda: old.logged("scoring stopped"), "its refusal")[0]["cause"]
+    old.stop()
+    new = rig.start()
     rig.wait_committed(new)
     assert new.scrape().by("stream", "observations_total") == dict.fromkeys(STREAMS, 120)
     assert rig.events() == replayed(DATA, models=model) != []
