@@ -266,7 +266,7 @@ class InForce(NamedTuple):
 
 
 def in_force(chart: Chart, state: State, streams: int) -> Iterator[InForce]:
-    """The chart itself, or each mode's with the streams in that mode. A stream in an unknown mode has none."""
+    """The chart itself, or each mode's with the streams now in that mode, which may be none."""
     if isinstance(chart, ModalChart):
         yield from chart.in_force(state)
     else:
