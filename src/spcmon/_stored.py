@@ -14,7 +14,7 @@ Traceback (most recent call last):
 spcmon._stored.DamagedError: scale: must hold 2 positive numbers
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields
 from functools import cache
 from types import UnionType
@@ -152,11 +152,13 @@ class _Field:
     """Whether it maps names to parts of this kind."""
 
 
-@cache
-def _fields(part: Any) -> dict[str, _Field]:
+def _declared_fields(part: Any) -> dict[str, _Field]:
     hints = get_type_hints(part, include_extras=True)
     stored = {field.name: hints[field.name] for field in fields(part) if field.init}
     return {name: _field(hint) for name, hint in stored.items() if NOT_STORED not in get_args(hint)}
+
+
+_fields: Callable[[type], dict[str, _Field]] = cache(_declared_fields)
 
 
 def _field(hint: Any) -> _Field:

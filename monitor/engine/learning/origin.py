@@ -22,7 +22,7 @@ class Origin(msgspec.Struct, frozen=True):
         return cls(source.kind, source.learns_from, options)
 
     def matches(self, source: ModelSource) -> bool:
-        """Whether this is still the source, though options were added, dropped, renamed or given new defaults."""
+        """Whether this is still the source, even if options were added, dropped or renamed since."""
         if (self.kind, self.learns_from) != (source.kind, source.learns_from):
             return False
         if source.fitted:

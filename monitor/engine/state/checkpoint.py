@@ -195,7 +195,7 @@ def read(stream: str, parts: Mapping[str, bytes], source: ModelSource | None = N
         version = msgspec.msgpack.decode(data, type=_Version).format
         if 1 <= version < CHECKPOINT_FORMAT:
             state = msgspec.msgpack.decode(data)
-            migrate_checkpoint(state, source and msgspec.to_builtins(Origin.of(source)))
+            migrate_checkpoint(state, msgspec.to_builtins(Origin.of(source)) if source else None)
             data = msgspec.msgpack.encode(state)
         if 1 <= version <= CHECKPOINT_FORMAT:
             return _saved(stream, msgspec.msgpack.decode(data, type=_State), parts)

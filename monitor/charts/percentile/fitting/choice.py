@@ -136,7 +136,7 @@ def rivals_of(
     others = [c for c in ranking if c is not chosen and c.family.name in options.candidates]
     if len(options.candidates) == 1 and not chosen.population.lot_sd:
         members = (
-            _pooled(training.tests, replace(member, held=None)) for member in _other_members(chosen.family)
+            _pooled(training.tests, replace(member, third=None)) for member in _other_members(chosen.family)
         )
         others = [replace(it, log_likelihood=it.log_likelihood - 1) for it in members if it]
     distinct = [chosen]
