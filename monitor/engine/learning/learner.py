@@ -14,7 +14,7 @@ from ...core.batch import Batch
 from ..gather import gather
 from ..models import ModelSource
 from .fitting import FitJob, FitResult
-from .origin import Origin
+from .origin import StreamOrigin
 from .training_window import CHUNK, TrainingWindow
 
 NEVER = 2**62
@@ -25,7 +25,7 @@ LAGGING_ALARM_SHARE = 0.05
 class LearnerCounters(msgspec.Struct):
     """The numbers of a learner that go into its stream's checkpoint."""
 
-    origin: Origin
+    origin: StreamOrigin
     until_fit: int
     """Observations to go before the next fit. At 0 the stream waits for that fit."""
     learning: bool
@@ -68,10 +68,12 @@ class Learner:
             if not (learning or every or (earlier and earlier.held)):
                 return None
             period = _period(source)
-            counters = LearnerCounters(Origin.of(source), period if learning else every or NEVER, learning)
+            counters = LearnerCounters(
+                StreamOrigin.of(source), period if learning else every or NEVER, learning
+            )
             learner = cls(counters, TrainingWindow(period if learning else source.options.window or period))
             learner.held = earlier.held if earlier else []
-        learner.source, learner.counters.origin = source, Origin.of(source)
+        learner.source, learner.counters.origin = source, StreamOrigin.of(source)
         learner.lost_sensors = learner._lost()
         return learner
 

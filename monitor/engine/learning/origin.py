@@ -7,7 +7,7 @@ import msgspec
 from ..models import ModelSource
 
 
-class Origin(msgspec.Struct, frozen=True):
+class StreamOrigin(msgspec.Struct, frozen=True):
     """A source as a checkpoint stores it. It must stay recognisable when a release changes the options."""
 
     kind: str
@@ -17,7 +17,7 @@ class Origin(msgspec.Struct, frozen=True):
     """Those of a `SelfStart` that are not the default. A `fit_id` already stands for those of a model."""
 
     @classmethod
-    def of(cls, source: ModelSource) -> "Origin":
+    def of(cls, source: ModelSource) -> "StreamOrigin":
         options = {} if source.fitted else source.options.model_dump(mode="json", exclude_defaults=True)
         return cls(source.kind, source.learns_from, options)
 
@@ -31,5 +31,5 @@ class Origin(msgspec.Struct, frozen=True):
         if any(present.get(name, value) != value for name, value in self.options.items()):
             return False
         # An option that is newly set is a change, unless it can be the new name of one that is gone.
-        newly_set = Origin.of(source).options.keys() - self.options.keys()
+        newly_set = StreamOrigin.of(source).options.keys() - self.options.keys()
         return len(newly_set) <= len(self.options.keys() - present.keys())

@@ -24,7 +24,7 @@ from ...core.packing import pack_batch, unpack_batch
 from ..events import Contributor
 from ..gather import Units
 from ..learning.learner import Learner, LearnerCounters
-from ..learning.origin import Origin
+from ..learning.origin import StreamOrigin
 from ..learning.training_window import TrainingWindow
 from ..models import ModelSource
 from .arrays import Schema, StateArrays, unpack
@@ -61,7 +61,7 @@ class _State(msgspec.Struct, omit_defaults=True):
     contributors: tuple[Contributor, ...] = ()
     learner: _StoredLearner | None = None
     accepted: tuple[AcceptedNormal, ...] = ()
-    accepted_under: Origin | None = None
+    accepted_under: StreamOrigin | None = None
     alarm_rows: int = 0
     """How many rows were ever added to its window of rows in alarm."""
     alarm_chunks: list[int] = []
@@ -153,7 +153,7 @@ def _states(known: KnownStreams, streams: Sequence[Stream]) -> Iterator[tuple[St
                 contributors=stream.contributors,
             )
             if stream.accepted:
-                state.accepted, state.accepted_under = stream.accepted, Origin.of(stream.source)
+                state.accepted, state.accepted_under = stream.accepted, StreamOrigin.of(stream.source)
             if rows := stream.alarm_rows:
                 state.alarm_rows, state.alarm_chunks = rows.added, list(rows.chunks)
             if learner := stream.learner:
@@ -195,7 +195,7 @@ def read(stream: str, parts: Mapping[str, bytes], source: ModelSource | None = N
         version = msgspec.msgpack.decode(data, type=_Version).format
         if 1 <= version < CHECKPOINT_FORMAT:
             state = msgspec.msgpack.decode(data)
-            migrate_checkpoint(state, msgspec.to_builtins(Origin.of(source)) if source else None)
+            migrate_checkpoint(state, msgspec.to_builtins(StreamOrigin.of(source)) if source else None)
             data = msgspec.msgpack.encode(state)
         if 1 <= version <= CHECKPOINT_FORMAT:
             return _saved(stream, msgspec.msgpack.decode(data, type=_State), parts)

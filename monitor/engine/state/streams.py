@@ -19,7 +19,7 @@ from ..events import Contributor, Event
 from ..fault_spells import SpellTracker
 from ..gather import Units
 from ..learning.learner import Learner
-from ..learning.origin import Origin
+from ..learning.origin import StreamOrigin
 from ..learning.training_window import TrainingWindow
 from ..models import ModelSource
 from .arrays import StateArrays
@@ -85,7 +85,7 @@ class SavedStream:
     contributors: tuple[Contributor, ...]
     learner: Learner | None
     accepted: tuple[AcceptedNormal, ...]
-    accepted_under: Origin | None
+    accepted_under: StreamOrigin | None
     """The origin of the source that it had then."""
     alarm_rows: TrainingWindow | None
 
@@ -144,7 +144,7 @@ class KnownStreams:
             stream.contributors,
             stream.learner,
             stream.accepted,
-            Origin.of(stream.source) if stream.accepted else None,
+            StreamOrigin.of(stream.source) if stream.accepted else None,
             stream.alarm_rows,
         )
 

@@ -17,7 +17,7 @@ from .incoming import Messages, size_refusal
 from .message_type import compile_type
 from .reasons import Reason, Refusal, Rejection
 from .settings import Fields, MessageLimits
-from .typed import Shape
+from .typed import MessageShape
 
 MAX_SHAPES = 8
 HITS_DECAY = 0.9
@@ -64,7 +64,7 @@ class Decoder:
         self.inputs, self.fields = inputs, fields or Fields()
         self._limits = limits or MessageLimits()
         self._locator = Locator(inputs, self.fields, good)
-        self._shapes: dict[Hashable, Shape] = {}
+        self._shapes: dict[Hashable, MessageShape] = {}
         self._compiles = float(MAX_SHAPES)
 
     def decode(self, messages: Messages) -> Decoded:
@@ -155,7 +155,7 @@ class Decoder:
         bad_readings = sum(message.bad_readings for message in one_by_one.values())
         return [*filter(None, blocks), *blocks_of(one_by_one, self.inputs)], bad_readings
 
-    def _learn(self, document: Document, field_map: FieldMap) -> Shape | None:
+    def _learn(self, document: Document, field_map: FieldMap) -> MessageShape | None:
         if self._compiles < 1:
             return None
         signature = tuple((path, frozenset(at(document, path))) for path in field_map.searched)
@@ -167,5 +167,5 @@ class Decoder:
             return None
         if len(self._shapes) == MAX_SHAPES:
             del self._shapes[min(self._shapes, key=lambda known: self._shapes[known].hits)]
-        self._shapes[signature] = Shape(message_type, self.inputs, self._locator.good)
+        self._shapes[signature] = MessageShape(message_type, self.inputs, self._locator.good)
         return self._shapes[signature]

@@ -24,7 +24,7 @@ from .reasons import Refusal
 _UNUSUAL = (msgspec.DecodeError, UnicodeDecodeError, Refusal)
 
 
-class Shape:
+class MessageShape:
     """Reads the messages that fit one type."""
 
     def __init__(self, message_type: MessageType, inputs: Inputs, good: str | None) -> None:

@@ -5,7 +5,7 @@ import pytest
 
 from spcmon import SelfStart, fit, fit_options
 from spcmon.monitor.charts.migrations import migrate_checkpoint
-from spcmon.monitor.engine.learning.origin import Origin
+from spcmon.monitor.engine.learning.origin import StreamOrigin
 from tests.support.plants import Plant
 
 # Settings that learn from 100 observations, and the hash that checkpoints of format 1 hold for them.
@@ -29,8 +29,8 @@ def self_start(kind="pca", observations=100, **options):
 
 def migrated(stored_hash, source):
     state = {"ledger": b"", "ledger_schema": [], "accepted_under": stored_hash}
-    migrate_checkpoint(state, msgspec.to_builtins(Origin.of(source)))
-    return msgspec.convert(state["accepted_under"], Origin)
+    migrate_checkpoint(state, msgspec.to_builtins(StreamOrigin.of(source)))
+    return msgspec.convert(state["accepted_under"], StreamOrigin)
 
 
 @pytest.mark.parametrize(("kind", "options", "stored_hash"), HASHES)
@@ -53,11 +53,11 @@ def test_a_hash_of_format_1_names_its_own_settings_and_no_others(kind, options, 
     ],
 )
 def test_settings_are_recognised_after_a_change_of_the_options(stored_options, matches):
-    assert Origin("mewma", [100, []], stored_options).matches(self_start("mewma", lags=1)) == matches
+    assert StreamOrigin("mewma", [100, []], stored_options).matches(self_start("mewma", lags=1)) == matches
 
 
 def test_another_period_or_kind_is_another_source():
-    origin = Origin.of(self_start())
+    origin = StreamOrigin.of(self_start())
     assert not origin.matches(self_start(observations=200))
     assert not origin.matches(self_start("mewma"))
 
@@ -67,7 +67,7 @@ def test_a_model_is_known_by_its_options_and_training_data():
         plant = Plant(seed, sensors=3)
         return fit("pca", plant.batch(plant.rows(100)), {"classic": True, **options})[0]
 
-    origin = Origin.of(fitted(1))
+    origin = StreamOrigin.of(fitted(1))
     assert origin.matches(fitted(1))
     assert not origin.matches(fitted(2))
     assert not origin.matches(fitted(1, alpha=0.1))

@@ -106,14 +106,14 @@ def as_bytes(message, rng):
 
 @pytest.mark.parametrize(("inputs", "seeds"), CHARTS)
 def test_the_fast_path_agrees_with_each_message_read_alone(inputs, seeds, monkeypatch):
-    rng, read, fast = random.Random(1), typed.Shape.read, []
+    rng, read, fast = random.Random(1), typed.MessageShape.read, []
 
     def counted(shape, values, places):
         found, rest = read(shape, values, places)
         fast.append(len(places) - len(rest))
         return found, rest
 
-    monkeypatch.setattr(typed.Shape, "read", counted)
+    monkeypatch.setattr(typed.MessageShape, "read", counted)
     for _ in range(60):
         limits = MessageLimits(max_depth=rng.choice([2, 3, 16]), max_subgroup_size=3, max_sensors=4)
         first = changed(rng.choice(seeds), rng)
