@@ -12,7 +12,7 @@ from pathlib import Path
 
 from kafka import OffsetAndMetadata, TopicPartition
 
-FIXTURE = Path(__file__).parent / "fixtures" / "handover-1.json.gz"
+FIXTURE = Path(__file__).parents[1] / "fixtures" / "handover-1.json.gz"
 
 
 def decoded(records):
