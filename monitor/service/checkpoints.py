@@ -13,7 +13,7 @@ from .engine_registry import EngineRegistry
 from .kafka.positions import Positions
 from .kafka.state import StateKey
 from .kafka.transaction import Checkpoint, TransactionWriter
-from .outbox import Origin, Outbox, Outgoing
+from .outbox import Outbox, Outgoing, RecordOrigin
 from .scoring import RunningChart
 from .settings.kafka import KafkaSettings
 
@@ -91,7 +91,7 @@ class Checkpoints:
         for partition, at in offsets.items():
             self._positions.committed(partition, at.offset)
 
-    def _source(self, origin: Origin) -> Any:
+    def _source(self, origin: RecordOrigin) -> Any:
         if origin.stream is None:
             return TopicPartition(origin.name, origin.partition)
         chart = self._charts[origin.name]

@@ -31,7 +31,7 @@ class Outgoing(NamedTuple):
         )
 
 
-class Origin(NamedTuple):
+class RecordOrigin(NamedTuple):
     """What caused a record: a chart's stream, or a topic's partition."""
 
     name: str
@@ -52,10 +52,10 @@ class Outbox:
         """`record_bytes` is the most that the topics take."""
         self.urgent = False
         """Whether it holds an event."""
-        self.origins: set[Origin] = set()
+        self.origins: set[RecordOrigin] = set()
         self._settings = settings
         self._room = max(0, record_bytes - MAX_KEY_BYTES - 2 * RECORD_OVERHEAD)
-        self._records: list[tuple[Origin, Outgoing]] = []
+        self._records: list[tuple[RecordOrigin, Outgoing]] = []
         self._bytes = 0
 
     @property
@@ -65,7 +65,7 @@ class Outbox:
     def announce(self, event: Event) -> None:
         self.urgent = True
         self._add(
-            Origin(event.chart, event.stream),
+            RecordOrigin(event.chart, event.stream),
             Outgoing(self._settings.events_topic, event.to_json(), event.stream.encode()),
         )
         facts = {"statistic": event.statistic, "value": event.value, "limit": event.limit}
@@ -85,21 +85,21 @@ class Outbox:
         }
         headers = [(name, str(fact).encode(errors="backslashreplace")) for name, fact in facts.items()]
         self._add(
-            Origin(why.topic, partition=why.partition),
+            RecordOrigin(why.topic, partition=why.partition),
             Outgoing(self._settings.rejected_topic, value or b"", key, headers),
         )
 
     def resend(self, topic: str, partition: int, records: list[Outgoing]) -> None:
         """What the last owner of a partition sent, but was not seen committed."""
         for record in records:
-            self._add(Origin(topic, partition=partition), record)
+            self._add(RecordOrigin(topic, partition=partition), record)
 
-    def take(self) -> list[tuple[Origin, Outgoing]]:
+    def take(self) -> list[tuple[RecordOrigin, Outgoing]]:
         records, self._records, self._bytes = self._records, [], 0
         self.urgent, self.origins = False, set()
         return records
 
-    def _add(self, origin: Origin, record: Outgoing) -> None:
+    def _add(self, origin: RecordOrigin, record: Outgoing) -> None:
         self.origins.add(origin)
         self._records.append((origin, record))
         self._bytes += len(record.value or b"") + RECORD_OVERHEAD

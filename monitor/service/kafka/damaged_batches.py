@@ -104,7 +104,9 @@ class _Batches:
 
 
 class _BoundedBatch(DefaultRecordBatch):  # type: ignore[misc]
-    __slots__ = ("_budget",)
+    _buffer: bytes
+    _pos: int
+    _decompressed: bool
 
     def __init__(self, raw: memoryview, budget: PollBudget) -> None:
         super().__init__(raw)
