@@ -106,7 +106,9 @@ class PcaDetector(Detector[PcaOptions]):
 
         def of_stream(stream: int, some: IntArray, smoothed: Mapping[str, FloatArray]) -> FloatArray:
             within = segments.depth[some]
-            found = detectors[stream]._contributions(window[some], watched[stream][within], smoothed)
+            found: FloatArray = detectors[stream]._contributions(
+                window[some], watched[stream][within], smoothed
+            )
             if stream in gaps:
                 found[gaps[stream].missing[within, : first.sensors]] = 0.0
             return found

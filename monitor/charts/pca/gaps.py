@@ -116,7 +116,7 @@ class GapModel:
         """
         rows, width, size = gaps.rows, len(self.mean), len(self.term_variances)
         missing = gaps.missing[rows]
-        places = missing.any(axis=0).nonzero()[0]
+        places = np.flatnonzero(missing.any(axis=0))
         precision, weights = np.empty((width, width)), np.empty((width, 2 * size))
         precision[places], to_residuals = window_precision(self.detrending, self.residual_precision, places)
         weights[places, :size] = to_residuals @ self.pca.projection * self.term_scales
