@@ -18,7 +18,9 @@ MARKS = "\t;|,"
 SAMPLE_LINES, SAMPLE_CHARACTERS = 20, 8000
 
 _NUMBER = r"[-+]?[\d.]+(?:,\d+)?(?:[eE][-+]?\d+)?"
-_DECIMAL_COMMA = re.compile(rf"(?<![^\s;|]){_NUMBER}(?![^\s;|])")
+_YEAR_AFTER_MONTH = r"(?<=[^\W\d] )(?:19|20)\d\d,"
+"""In `1 Mar 2026,322` the comma ends a date."""
+_DECIMAL_COMMA = re.compile(rf"(?<![^\s;|])(?!{_YEAR_AFTER_MONTH}){_NUMBER}(?![^\s;|])")
 _QUOTED = re.compile(r'"[^"\n]*"|[^\w\s.:/+,;|-]')
 """Quoted cells, and the signs that clevercsv might take for another kind of quote or for an escape."""
 

@@ -139,6 +139,17 @@ def test_marks_within_cells_are_not_taken_for_the_separator(read, separator, mar
     same(read("\n".join(map(separator.join, [["label", "a", "b"]] * header + rows))).values, values)
 
 
+def test_a_comma_after_a_date_is_no_decimal_mark(read):
+    same(read("".join(f"{day} Mar 2026,{day * day}\n" for day in range(1, 5))).values[:, 0], [1, 4, 9, 16])
+
+
+def test_separators_that_fit_equally_well_need_the_option(read):
+    text = "tag;a\n" + "Pump|Flow;0.5\n" * 4
+    with pytest.raises(InputError, match=r"not clear what separates.*--separator"):
+        read(text)
+    assert read(text, separator=";", columns="a").columns == ("a",)
+
+
 TABLE = ["a", "b"], MARCH + 86400.0 * np.arange(14), np.random.default_rng(0).normal(size=(14, 2)).round(2)
 PIECES = [
     b"",
