@@ -1,5 +1,7 @@
 """The `spcmon` command: finds the subcommand, and turns its outcome into an exit status."""
 
+import atexit
+import gc
 import os
 import sys
 from collections.abc import Callable, Mapping, Sequence
@@ -83,7 +85,17 @@ def run(arguments: Sequence[str] | None = None) -> int:
     return 0
 
 
+def _tune_memory() -> None:
+    """Set the process up for work that allocates and frees the same few megabytes over and over."""
+    gc.set_threshold(100_000)  # a poll's records, and most imports, stay under this and are never walked
+    atexit.register(gc.freeze)  # walking Numba's objects at the exit would take a tenth of a short run
+    # glibc gives large blocks back to the kernel, and has them faulted in anew. Once a block of this size has
+    # been freed, it keeps smaller ones for reuse.
+    bytes(31 * 2**20)
+
+
 def main() -> None:
+    _tune_memory()
     # The matrices are small: BLAS threads spin more than they help, and take cores from Kafka and polars.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     for stream in (sys.stdout, sys.stderr):

@@ -37,8 +37,6 @@ from .workers.pool import FitPool
 
 # A batch costs far more than a row. So after a poll of fewer messages, the loop lets the next ones gather.
 BUSY_POLL_MESSAGES, GATHER_SECONDS = 500, 0.025
-# New objects between runs of the garbage collector. A poll's records stay under it, and are never walked.
-GC_THRESHOLD = 100_000
 FIRST_RETRY_SECONDS, MAX_RETRY_SECONDS = 0.2, 15.0
 EXPECTED_ERRORS = (BrokerProblem, InputError, KafkaError, OSError, Stopped)
 
@@ -52,7 +50,6 @@ def run(path: Path) -> None:
     compile_loops(lambda notice: log.info("compiling", detail=notice))
     daemon = Daemon(Reloader(path))
     gc.freeze()  # modules and models stay, so the collector need not walk them again
-    gc.set_threshold(GC_THRESHOLD)
     signal.signal(signal.SIGTERM, lambda *_: daemon.shutdown.request())
     signal.signal(signal.SIGINT, lambda *_: daemon.shutdown.request())
     if hasattr(signal, "SIGHUP"):  # on Windows, only a changed file causes a reload
