@@ -56,3 +56,9 @@ class StreamRows(msgspec.Struct, omit_defaults=True):
     behind: Jump | None = None
     aliases: dict[str, str] = {}
     """The tag that each number stands for, as the source announced."""
+    signed_bits: dict[str, int] = {}
+    """The width of each signed integer tag, and 0 for an unsigned one, as the source announced."""
+    source_times: dict[str, float] = {}
+    """Each tag's last source time, where a source repeats it in heartbeats."""
+    session: str | None = None
+    """The source's name for its present connection, which its death must match."""
