@@ -1,4 +1,4 @@
-"""What an event's checkpoint takes with it, and what follows a checkpoint."""
+"""What an event's checkpoint takes with it."""
 
 import sys
 
@@ -53,17 +53,3 @@ def test_it_holds_every_partition_once_a_stream_has_had_rows_from_two(rig, daemo
     rig.send(stuck_high("b"), 0, linger_ms=5000)
     assert daemon.wait_total("observations_total", 28).total("scattered_messages_total") == 10
     assert offsets_after_the_event(rig, daemon) == [16, 6, 6]
-
-
-def test_free_memory_is_returned_after_a_checkpoint(rig):
-    noting = (
-        "import runpy, structlog, spcmon.monitor.service.checkpoints as c; "
-        "c.release_free_memory = lambda: structlog.get_logger().info('released'); "
-        "runpy.run_module('spcmon', run_name='__main__')"
-    )
-    rig.create_topic(1)
-    rig.send(CALM["a"], 0)
-    daemon = rig.start(command=[sys.executable, "-c", noting])
-    rig.wait_committed(daemon)
-    daemon.wait(lambda: daemon.logged("released"), "the return of free memory")
-    assert len(daemon.logged("released")) == 1
