@@ -2,21 +2,26 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from enum import StrEnum
+from typing import Any, Literal, Self
 
 from spcmon._arrays import FloatArray
 
-__all__ = ["Figure", "Findings", "Series", "Table"]
+from ..core.batch import Batch
+
+__all__ = ["Answer", "Doubt", "Figure", "Findings", "Series", "Table", "Verdict"]
 
 
 @dataclass(frozen=True)
 class Table:
-    """Printed by `fit`, which cuts a long one short, and shown whole in the report."""
+    """Shown in the report, and by `fit --details`."""
 
     title: str
     header: Sequence[str]
     rows: Sequence[Sequence[str | float | None]]
     note: str = ""
+    in_terminal: bool = False
+    """Whether `fit` prints its first rows in any case."""
 
 
 @dataclass(frozen=True)
@@ -43,6 +48,72 @@ class Figure:
     note: str = ""
 
 
+class Answer(StrEnum):
+    """From the best to the worst."""
+
+    YES = "yes"
+    WITH_CARE = "with care"
+    UNCHECKED = "unchecked"
+    NOT_YET = "not yet"
+
+    @property
+    def rank(self) -> int:
+        return list(Answer).index(self)
+
+
+_SPOKEN = {
+    Answer.YES: "Yes, as far as the data goes",
+    Answer.WITH_CARE: "With care",
+    Answer.UNCHECKED: "That could not be checked",
+    Answer.NOT_YET: "Not yet",
+}
+
+
+@dataclass(frozen=True)
+class Doubt:
+    """A reason not to answer "Yes". The texts are whole sentences, with commands and flags in backticks."""
+
+    answer: Answer
+    """The best answer that it leaves."""
+    reason: str
+    next_step: str
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """Whether a chart can be trusted, why, and what to do next."""
+
+    answer: Answer
+    reasons: Sequence[str]
+    """What speaks against the chart, the gravest first. A "Yes" has none."""
+    evidence: Sequence[str]
+    """What the checks measured."""
+    next_step: str
+
+    @classmethod
+    def weighing(cls, doubts: Sequence[Doubt], evidence: Sequence[str], next_step: str) -> Self:
+        """The gravest doubt gives the answer and the next step. `next_step` is for a chart without any."""
+        ranked = sorted(doubts, key=lambda doubt: -doubt.answer.rank)
+        if not ranked:
+            return cls(Answer.YES, [], evidence, next_step)
+        return cls(ranked[0].answer, [doubt.reason for doubt in ranked], evidence, ranked[0].next_step)
+
+    @property
+    def headline(self) -> str:
+        return f"Can this chart be trusted? {_SPOKEN[self.answer]}."
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "answer": self.answer.value,
+            "reasons": list(self.reasons),
+            "evidence": list(self.evidence),
+            "next_step": self.next_step,
+        }
+
+    def __str__(self) -> str:
+        return "\n".join([self.headline, *self.reasons, *self.evidence, f"Next: {self.next_step}"])
+
+
 @dataclass(frozen=True)
 class Findings:
     notes: Sequence[str] = ()
@@ -54,8 +125,14 @@ class Findings:
     """Further keys of `fit --json`, as plain JSON values."""
     left_out: Sequence[int] = ()
     """The places in the training data of rows that no refit should learn from either."""
-    verdict: Sequence[str] = ()
-    """Whether the chart can be trusted, and what to do next. It is shown before all else."""
+    learnt_from: Batch | None = field(default=None, repr=False, compare=False)
+    """The training data as the chart got it: grouped by stream, and without the periods left out."""
+    doubts: Sequence[Doubt] = ()
+    """What speaks against trusting the chart. Any part of a fit may add one, and the verdict weighs them."""
+    evidence: Sequence[str] = ()
+    """A sentence or two for the verdict, on the false signals to expect and on what the chart can see."""
+    verdict: Verdict | None = None
+    """Whether the chart can be trusted, and what to do next. Only `fit_and_check` gives one."""
     promises: Sequence[str] = ()
     """Sentences that promise a false-signal rate. A forward check that fails withdraws them."""
 

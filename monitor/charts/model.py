@@ -190,6 +190,7 @@ def fit(
     chart, findings = _fit(kind, columns_to_learn(data, options), options, progress)
     findings = replace(
         findings,
+        learnt_from=data,
         notes=[*findings.notes, *left_out.notes],
         warnings=[*options.without_effect(), *findings.warnings, *left_out.warnings],
     )

@@ -322,6 +322,7 @@ def _together(modal_chart: ModalChart, found: Mapping[str, Findings], problems: 
     each = found.items()
     return Findings(
         notes=[f"Mode {label}: {note}" for label, f in each for note in f.notes],
+        doubts=[replace(d, reason=f"Mode {label}: {d.reason}") for label, f in each for d in f.doubts],
         promises=[f"Mode {label}: {promise}" for label, f in each for promise in f.promises],
         warnings=[*problems, *(f"mode {label!r}: {warning}" for label, f in each for warning in f.warnings)],
         tables=[

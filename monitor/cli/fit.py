@@ -10,10 +10,10 @@ from ..charts.findings import Findings, Table
 from ..charts.model import Model, fit
 from ..charts.options import FitOptions, SensorOptions
 from ..charts.registry import chart_type
+from ..checking import fit_and_check
 from ..core.errors import InputError
 from ..core.files import check_outputs
 from ..ingest import ReadOptions, open_log, read_labels
-from ..replay.forward_check import check_forward
 from . import terminal
 from .flags.from_models import Command, with_flags
 
@@ -59,25 +59,24 @@ def command_for(kind: str) -> Command:
             known = read_labels(labels, log) if labels else None
             batch = log.read()
             try:
-                model, findings = fit(
+                model, findings = (fit_and_check if check else fit)(
                     kind, batch, options, layout=log.remembered(), labels=known, progress=progress
                 )
             except InputError as error:
                 raise InputError("\n".join([f"{source}: {error}", *log.describe(), *log.warnings])) from error
-            if check and options.inputs.of_sensors:
-                findings = check_forward(model, findings, batch, known, progress)
         model.save(output)
         if report:
             from ..report import write_fit_report
 
             write_fit_report(report, model, findings, source=source, reading=[*log.describe(), *log.warnings])
         warnings = [*log.warnings, *findings.warnings]
-        for line in [*findings.verdict, *[""] * bool(findings.verdict), *log.describe()]:
+        for line in [*([f"{findings.verdict}\n"] if findings.verdict else []), *log.describe()]:
             (terminal.note if as_json else terminal.say)(line)
         if as_json:
             terminal.print_json(
                 {
                     "kind": kind,
+                    "verdict": findings.verdict and findings.verdict.to_dict(),
                     "parameters": dict(model.chart.parameters),
                     "limits": {name: asdict(limits) for name, limits in model.chart.limits.items()},
                     "warnings": warnings,

@@ -36,7 +36,7 @@ def write_fit_report(
         kind=formatting.chart_kind(model.kind),
         source=formatting.short(source, 300),
         model=model,
-        verdict=findings.verdict,
+        verdict=str(findings.verdict or "").splitlines(),
         notes=formatting.first_lines(findings.statements, 200),
         warnings=formatting.first_lines(findings.warnings, 200),
         reading=formatting.first_lines(reading),

@@ -20,9 +20,10 @@ from spcmon._version import __version__
 
 if TYPE_CHECKING:
     from spcmon.monitor.charts.base import Chart, Limits, Unscored
-    from spcmon.monitor.charts.findings import Findings
+    from spcmon.monitor.charts.findings import Answer, Findings, Verdict
     from spcmon.monitor.charts.model import Model, fit, fit_options
     from spcmon.monitor.charts.options import FitOptions
+    from spcmon.monitor.checking import fit_and_check
     from spcmon.monitor.core.batch import Batch, Inputs
     from spcmon.monitor.core.errors import InputError
     from spcmon.monitor.core.labels import Labels, Period
@@ -41,6 +42,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Alarm",
+    "Answer",
     "Batch",
     "Chart",
     "Contributor",
@@ -66,8 +68,10 @@ __all__ = [
     "SensorFault",
     "Summary",
     "Unscored",
+    "Verdict",
     "__version__",
     "fit",
+    "fit_and_check",
     "fit_options",
     "open_log",
     "read_labels",
@@ -77,9 +81,10 @@ __all__ = [
 # A name is imported when it is first used, so that `spcmon --help` and the numerical libraries start fast.
 _HOMES = {
     "charts.base": ("Chart", "Limits", "Unscored"),
-    "charts.findings": ("Findings",),
+    "charts.findings": ("Answer", "Findings", "Verdict"),
     "charts.model": ("Model", "fit", "fit_options"),
     "charts.options": ("FitOptions",),
+    "checking": ("fit_and_check",),
     "core.batch": ("Batch", "Inputs"),
     "core.errors": ("InputError",),
     "core.labels": ("Labels", "Period"),

@@ -4,6 +4,7 @@ Held-out folds have training rows on both sides, so they hide a drift. Going for
 """
 
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import asdict, dataclass, replace
 
 import numpy as np
@@ -11,7 +12,7 @@ import numpy as np
 from spcmon._arrays import BoolArray
 
 from ..charts.base import Unscored
-from ..charts.findings import Findings
+from ..charts.findings import Answer, Doubt, Findings
 from ..charts.leaving_out import rows_to_learn, without
 from ..charts.model import Model, fit
 from ..charts.segments import Segments
@@ -62,11 +63,14 @@ def check_forward(
     try:
         check = _replayed(model, data, labels, progress)
     except InputError as error:
-        verdict = [
-            f"Can this chart be trusted? That could not be checked, as {error}.",
-            "Next: train on more rows, or replay a later stretch of normal running before you page anyone.",
-        ]
-        return replace(findings, verdict=verdict, facts={**findings.facts, "forward_check": None})
+        doubt = Doubt(
+            Answer.UNCHECKED,
+            f"There was no forward check, as {error}.",
+            "Train on more rows, or replay a later stretch of normal running before you page anyone.",
+        )
+        return replace(
+            findings, doubts=[*findings.doubts, doubt], facts={**findings.facts, "forward_check": None}
+        )
 
     facts = [findings.facts, *findings.facts.get("modes", {}).values()]
     promised = max(of_chart.get("false_signal_rate", 0.0) for of_chart in facts)
@@ -85,13 +89,13 @@ def check_forward(
             f"the training data changes over time: a chart fitted to its first two thirds signalled on "
             f"{check.signal_rate:.0%} of the rest, and was in alarm for {check.share_in_alarm:.0%}{led}"
         )
-    verdict = _verdict(check, troubled, broken, wandering)
     fact = asdict(check) | {"promise_holds": not (broken or wandering)}
     if check.seconds:
         fact["pages_per_month"] = check.pages * PERIODS["month"] / check.seconds
     return replace(
         findings,
-        verdict=verdict,
+        doubts=[*findings.doubts, *_doubts(check, troubled, broken, wandering)],
+        evidence=[*findings.evidence, *_evidence(check)],
         notes=notes,
         promises=() if broken else findings.promises,
         warnings=warnings,
@@ -147,36 +151,32 @@ def _over_budget(check: ForwardCheck, model: Model) -> bool:
     return bool(check.pages > allowed + 2 * np.sqrt(allowed) + 1)
 
 
-def _verdict(check: ForwardCheck, troubled: bool, broken: bool, wandering: list[str]) -> list[str]:
+def _evidence(check: ForwardCheck) -> list[str]:
     span = counted(check.rows, "row") + (f", {duration_text(check.seconds)}" if check.seconds else "")
-    answer = (
-        "Not yet"
-        if troubled
-        else "With care"
-        if broken or wandering or check.pages > 1
-        else "Yes, as far as the data goes"
-    )
     if check.pages:
         pages = f"paged {counted(check.pages, 'time')}, and was in alarm for {check.share_in_alarm:.1%} of it"
         expected = f"about {check.rate(check.pages)}"
     else:
-        pages, expected = (
-            "never paged",
-            f"fewer than {check.rate(ZERO_COUNT_BOUND)}; a longer history would say more",
-        )
-    lines = [
-        f"Can this chart be trusted? {answer}.",
+        pages = "never paged"
+        expected = f"fewer than {check.rate(ZERO_COUNT_BOUND)}; a longer history would say more"
+    return [
         f"Fitted to the first two thirds of the data and run on the rest ({span}), it {pages}.",
         f"False pages to expect of a stream: {expected}.",
     ]
-    if check.sensors:
-        lines.append(f"Sensors that will cause trouble: {listing(check.sensors, 5)}.")
+
+
+def _doubts(check: ForwardCheck, troubled: bool, broken: bool, wandering: list[str]) -> Iterator[Doubt]:
+    if troubled or broken or check.pages > 1:
+        led = f" Sensors that will cause trouble: {listing(check.sensors, 5)}." if check.sensors else ""
+        yield Doubt(
+            Answer.NOT_YET if troubled else Answer.WITH_CARE,
+            f"The last third of the data is unlike the rest.{led}",
+            "If the data holds faults or stops, leave them out with `--labels` or `--off-when`. If not, "
+            "train on a longer history, name the modes with `--mode-column`, or `--ignore` those sensors.",
+        )
     if wandering:
-        lines.append(f"Sensors that wander: {listing(wandering, 5)}. Their slow movement will show as drift.")
-    if troubled:
-        return [
-            *lines,
-            "Next: if the data holds faults or stops, leave them out with --labels or --off-when. If not, "
-            "train on a longer history, name the modes with --mode-column, or --ignore those sensors.",
-        ]
-    return [*lines, "Next: replay a later log with `spcmon replay`, and give known faults with --labels."]
+        yield Doubt(
+            Answer.WITH_CARE,
+            f"Sensors that wander: {listing(wandering, 5)}. Their slow movement will show as drift.",
+            "Replay a later log with `spcmon replay`. A longer history would show more of what is normal.",
+        )

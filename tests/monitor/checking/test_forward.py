@@ -57,7 +57,7 @@ def test_a_wandering_sensor_is_named_and_takes_the_promise_away(fitted):
 
 
 def test_short_data_is_said_to_be_unchecked(fitted):
-    assert "could not be checked, as it needs 150 rows" in fitted(Plant(0, sensors=4).rows(100)).out
+    assert "no forward check, as it needs 150 rows" in fitted(Plant(0, sensors=4).rows(100)).out
     assert "trusted" not in fitted(Plant(0, sensors=4).rows(100), "--no-check").out
 
 
