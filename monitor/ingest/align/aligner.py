@@ -11,6 +11,8 @@ from .readings import (
     ALIVE,
     COMMAND,
     DEATH,
+    HEARTBEAT,
+    HISTORY,
     MODE,
     ROW_MODE,
     WHOLE_ROWS,
@@ -19,7 +21,7 @@ from .readings import (
     Reading,
     ReadingCounts,
 )
-from .state import FORMAT, Jump, OpenRow, StreamRows
+from .state import FORMAT, Jump, OpenRow, StreamRows, Streams
 
 MAX_OPEN_ROWS = 4096
 """Of one stream. Past this the oldest is closed early, as where a clock stands still."""
@@ -41,10 +43,10 @@ class Aligner:
         inputs: Inputs,
         alignment: Alignment,
         max_tags: int = 20_000,
-        streams: dict[str, StreamRows] | None = None,
+        streams: Streams | None = None,
         counts: ReadingCounts | None = None,
     ) -> None:
-        self.streams = {} if streams is None else streams
+        self.streams = Streams() if streams is None else streams
         self.counts = counts or ReadingCounts()
         self._alignment, self._lateness = alignment, alignment.lateness or 0.0
         self._wanted, self._max_tags = frozenset([*inputs.columns, MODE]), max_tags
@@ -55,7 +57,9 @@ class Aligner:
         self._full_row_size = 0 if waits else len(inputs.columns) + bool(inputs.mode)
 
     def stream(self, name: str) -> StreamRows:
-        return self.streams.get(name) or self.streams.setdefault(name, StreamRows(FORMAT))
+        if name not in self.streams:
+            self.streams[name] = StreamRows(FORMAT)
+        return self.streams[name]
 
     def feed(self, readings: Iterable[Reading]) -> Iterator[Batch]:
         """Take readings as they arrived, and give the rows that they close. Read it to the end."""
@@ -135,6 +139,10 @@ class Aligner:
         elif tag == ALIVE:
             if (stream := self.streams.get(name)) and stream.tags:
                 self._take(stream, reading)
+        elif tag == HISTORY:
+            self.counts.lose(Loss.HISTORY, (name, value, time, None, origin))
+        elif tag == HEARTBEAT:
+            self._take_other((name, value[0], value[1], value[2], origin))
         elif tag == DEATH:
             for other, stream in self.streams.items():
                 if stream.tags and (other == name or other.startswith(f"{name}/")):

@@ -7,7 +7,7 @@ from itertools import count, takewhile
 import msgspec
 
 from ...core.errors import InputError
-from .state import FORMAT, StreamRows
+from .state import FORMAT, StreamRows, Streams
 
 PART = "readings"
 PART_BYTES = 500_000
@@ -28,8 +28,8 @@ def _part(index: int) -> str:
 class AlignerStore:
     """Has the methods by which an `Engine` is checkpointed, for the streams of an aligner."""
 
-    def __init__(self, streams: dict[str, StreamRows]) -> None:
-        self.streams = streams
+    def __init__(self) -> None:
+        self.streams = Streams()
         self._changed: dict[str, None] = {}
         self._stored: dict[str, int] = {}
         """How many parts each stream has in store."""
@@ -73,7 +73,9 @@ class AlignerStore:
     def drop(self, streams: Iterable[str]) -> None:
         """Forget streams, and leave their stored parts alone."""
         for name in streams:
-            for known in (self.streams, self._changed, self._stored, self._last_active):
+            if name in self.streams:
+                del self.streams[name]
+            for known in (self._changed, self._stored, self._last_active):
                 known.pop(name, None)
 
     def expire(self, idle_seconds: float) -> list[str]:

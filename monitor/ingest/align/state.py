@@ -62,3 +62,32 @@ class StreamRows(msgspec.Struct, omit_defaults=True):
     """Each tag's last source time, where a source repeats it in heartbeats."""
     session: str | None = None
     """The source's name for its present connection, which its death must match."""
+    session: str | None = None
+    """Of a node: what its last birth message called the connection."""
+
+
+class Streams(dict[str, StreamRows]):
+    """By name, with an index of the streams under each node."""
+
+    def __init__(self) -> None:
+        self._devices: dict[str, dict[str, None]] = {}
+
+    def __setitem__(self, name: str, stream: StreamRows) -> None:
+        super().__setitem__(name, stream)
+        for node in _nodes_above(name):
+            self._devices.setdefault(node, {})[name] = None
+
+    def __delitem__(self, name: str) -> None:
+        super().__delitem__(name)
+        for node in _nodes_above(name):
+            del self._devices[node][name]
+            if not self._devices[node]:
+                del self._devices[node]
+
+    def devices(self, node: str) -> list[str]:
+        """The streams named NODE/…."""
+        return list(self._devices.get(node, ()))
+
+
+def _nodes_above(name: str) -> list[str]:
+    return [name[:at] for at, letter in enumerate(name) if letter == "/"]

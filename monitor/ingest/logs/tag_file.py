@@ -63,7 +63,7 @@ def tag_batches(files: Sequence[TagFile], report: ReadReport, cursor: Cursor) ->
 
 
 def _aligned(files: Sequence[TagFile], counts: ReadingCounts, report: ReadReport) -> Iterator[Batch]:
-    open_rows = AlignerStore({})
+    open_rows = AlignerStore()
     for file in files:
         request = file.request
         reader = MessageReader(

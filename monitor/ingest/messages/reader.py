@@ -76,7 +76,7 @@ class MessageReader:
         counts: ReadingCounts | None = None,
     ) -> None:
         self._limits = limits = limits or MessageLimits()
-        self._schemas, self._open_rows = schemas, open_rows or AlignerStore({})
+        self._schemas, self._open_rows = schemas, open_rows or AlignerStore()
         self._aligner = Aligner(
             inputs, alignment or Alignment(), limits.max_sensors, self._open_rows.streams, counts
         )

@@ -11,7 +11,7 @@ class ChartState:
 
     def __init__(self, engine: Engine) -> None:
         self.name, self._engine = engine.name, engine
-        self.open_rows = AlignerStore({})
+        self.open_rows = AlignerStore()
 
     def __contains__(self, stream: str) -> bool:
         return stream in self._engine or stream in self.open_rows.streams

@@ -103,7 +103,7 @@ def test_rows_depend_neither_on_cuts_and_checkpoints_nor_on_other_streams(readin
     whole = listed(Aligner(INPUTS, alignment).feed(readings))
     stored, rows = {}, []
     for start, stop in pairwise([0, *sorted(cuts), 80]):
-        store = AlignerStore({})
+        store = AlignerStore()
         for stream, parts in stored.items():
             store.restore(stream, parts)
         rows += listed(Aligner(INPUTS, alignment, streams=store.streams).feed(readings[start:stop]))
@@ -213,12 +213,12 @@ def test_discovery_takes_tags_with_numbers_up_to_a_limit():
 
 def test_checkpoints_split_a_large_stream_and_delete_what_is_gone(monkeypatch):
     monkeypatch.setattr(checkpoint, "PART_BYTES", 100)
-    store = AlignerStore({})
+    store = AlignerStore()
     list(Aligner(INPUTS, GRID, streams=store.streams).feed(("m", *r, 0) for r in steady(NOW, 9)))
     store.touch(["m"])
     parts = {part: data for _, part, data in store.checkpoint()}
     assert len(parts) > 2 and store.checkpoint() == []
-    other = AlignerStore({})
+    other = AlignerStore()
     other.restore("m", parts)
     assert other.streams == store.streams
     assert other.expire(0) == ["m"]
@@ -229,7 +229,7 @@ def test_checkpoints_split_a_large_stream_and_delete_what_is_gone(monkeypatch):
 
 def test_the_stored_format_goes_on_as_it_did():
     stored = json.loads((ROOT / "tests/fixtures/open-rows-1.json").read_text())
-    store = AlignerStore({})
+    store = AlignerStore()
     store.restore("m", {part: base64.b64decode(data) for part, data in stored["parts"].items()})
     rows = listed(Aligner(INPUTS, GRID, streams=store.streams).feed(map(tuple, stored["next"])))
     assert [list(row) for row in rows] == stored["rows"]

@@ -194,12 +194,12 @@ def test_mangled_messages_are_refused_or_read_and_never_raise(source, inputs):
     keys = [
         rng.choice([b"\xff", b"{", b'"', b"x" * 300, None]) if rng.random() < 0.05 else m.key for m in sent
     ]
-    store = AlignerStore({})
+    store = AlignerStore()
     reader = MessageReader(inputs, parse_layout(source), alignment=Alignment(**ALIGNMENT), open_rows=store)
     read = reader.read(Messages(values, keys, range(len(sent))))
     batches = list(read.batches)
     for stream in store.streams:
-        AlignerStore({}).restore(stream, store.parts(stream))
+        AlignerStore().restore(stream, store.parts(stream))
     assert 0 < len(read.rejected) < 0.75 * len(sent)
     assert batches and not any(np.isinf(batch.values).any() for batch in batches)
 
