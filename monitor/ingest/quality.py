@@ -17,6 +17,7 @@ _BY_NAME = {
 }
 
 _HEX = re.compile(r"\b0x([0-9a-f]{1,8})\b")
+_STATUS_NAME = re.compile(r"\bstatus(good|bad|uncertain)")
 _GOOD = re.compile(r"(status)?good.*|ok(ay)?\b.*|true|valid|yes|success|gut|gültig")
 _BAD = re.compile(
     r"(status)?(bad|uncertain).*|stale.*|false|invalid|error.*|fail(ed|ure)?|questionable|doubtful|schlecht"
@@ -53,12 +54,17 @@ def _is_good(cell: str | float, good: str | None) -> bool | None:
         return True
     if label.removeprefix("-").isdecimal():
         return _by_code(int(label), good)
+    if named := _STATUS_NAME.search(label):  # gopcua puts a sentence before the name
+        return named[1] == "good"
     if _BAD.fullmatch(label):
         return False
     if _GOOD.fullmatch(label):
         return True
-    if found := _HEX.search(label):  # as OPC UA's libraries word a status
-        return _by_code(int(found[1], 16), good if good == OPC_DA else OPC_UA)
+    if found := _HEX.search(label):
+        code = int(found[1], 16)
+        # OPC UA's libraries give the code after some words, and keep its low half for flags.
+        worded = found[0] != label and not 0 < code <= 0xFFFF
+        return _by_code(code, OPC_DA if good == OPC_DA and not worded else OPC_UA)
     return False if good else None
 
 

@@ -56,6 +56,8 @@ class StreamRows(msgspec.Struct, omit_defaults=True):
     behind: Jump | None = None
     aliases: dict[str, str] = {}
     """The tag that each number stands for, as the source announced."""
+    sources: dict[str, str] = {}
+    """The source that first sent each sensor."""
     signed_bits: dict[str, int] = {}
     """The width of each signed integer tag, and 0 for an unsigned one, as the source announced."""
     source_times: dict[str, float] = {}

@@ -15,10 +15,11 @@ from ...core.text import listing
 from ...core.times import EARLIEST
 from ..files.delimited import DelimitedTable
 from ..files.encoding import Text
-from ..files.json_lines import first_documents
+from ..files.json_lines import first_documents, line_blocks
 from ..files.parquet import ParquetTable
 from ..files.source import LogSource
 from ..files.table import BATCH_CELLS, NoRows
+from ..messages.general import LINE_PROTOCOL, NEEDS_JSON
 from ..read_report import Cursor, ReadReport, Trouble
 from ..request import ReadRequest, RememberedLog
 from ..tables.file import TableFile
@@ -164,6 +165,8 @@ def _open(source: LogSource, request: ReadRequest) -> File:
     text = Text(source, request)
     if documents := first_documents(text):
         return open_json_lines(text, documents, request)
+    if any(map(LINE_PROTOCOL.match, next(line_blocks(text), ([], [], 0))[1][:1])):
+        raise InputError(f"{source.name}: {NEEDS_JSON}")
     return TableFile(DelimitedTable(text, request), request)
 
 

@@ -20,7 +20,7 @@ FieldPath = tuple[str, ...]
 
 COMMAND, QUALITY = "command", "quality"
 TELEGRAF_FIELDS, TELEGRAF_TAGS = "fields", "tags"
-OTHER_TIMES = ("timestamp", "@timestamp", "datetime")
+OTHER_TIMES = ("timestamp", "@timestamp", "datetime", "timestamp_ms")
 OTHER_SUBGROUPS = ("lot", "batch")
 
 

@@ -1,6 +1,7 @@
 """The meaning of any message, one at a time. This is the reference that `typed` must agree with."""
 
 import json
+import re
 from dataclasses import dataclass, field
 from math import isinf, isnan, nan
 from typing import Any
@@ -13,6 +14,10 @@ from .reasons import Reason, Refusal, excerpt
 from .settings import MessageLimits
 
 _JSON = json.JSONDecoder(parse_int=float)  # it takes a bare NaN too
+
+LINE_PROTOCOL = re.compile(rb'\w(\\.|[^\s\\{"])* (\\.|[^\s\\=])+=[^\n]* \d{10,19}\s*(\n|$)')
+"""A measurement with its tags, then fields, then a time."""
+NEEDS_JSON = 'is Influx line protocol, which spcmon does not read. Set data_format = "json" in Telegraf'
 
 ACCEPT_COMMANDS = {"accept": 1, "undo-accept": -1}
 """Each with its value in `Batch.accept`."""
@@ -46,6 +51,8 @@ def parse(value: bytes, max_depth: int) -> Document:
     except UnicodeDecodeError as error:
         raise Refusal(Reason.NOT_JSON, f"byte {error.start} is not UTF-8") from None
     except ValueError as error:
+        if LINE_PROTOCOL.match(value):
+            raise Refusal(Reason.NOT_JSON, f"it {NEEDS_JSON}") from None
         raise Refusal(Reason.NOT_JSON, str(error) if value else "the message is empty") from None
     except RecursionError:
         deep = True

@@ -23,6 +23,7 @@ class Messages:
     """The stream of a message without a key."""
     unreadable: Sequence[Rejection] = ()
     """The messages that were lost on the way here, and so have no value."""
+    topic: str | None = None
 
     def take(self, places: Sequence[int]) -> "Messages":
         """The messages at these places, without their headers."""

@@ -18,11 +18,16 @@ from ..align.readings import ReadingCounts
 from .decoder import Decoder
 from .incoming import Messages
 from .layouts import Layout
+from .layouts.opcua_tags import OpcUaReader
+from .layouts.sparkplug_tags import SparkplugReader
 from .layouts.tags import Admit, TagReader, TagReadings
 from .layouts.whole_rows import RowReader
 from .reasons import Rejection
 from .schemas import Schemas
 from .settings import Fields, MessageLimits
+
+_TAG_READERS: dict[str | None, type[TagReader]] = {"opcua": OpcUaReader, "sparkplug": SparkplugReader}
+"""By preset, where a protocol means more than paths can say."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,7 +91,7 @@ class MessageReader:
         if layout and layout.whole_rows:
             self._rows = RowReader(self._decoder, layout, limits)
         elif layout:
-            self._tags = TagReader(
+            self._tags = _TAG_READERS.get(layout.preset, TagReader)(
                 self._decoder, layout, limits, self._aligner, ignore=ignore, missing=missing, admit=admit
             )
 

@@ -27,4 +27,5 @@ def messages_of(records: Sequence[Record]) -> Messages:
         received=received.tolist(),
         header=lambda place, name: header(records[place], name),
         unreadable=damaged,
+        topic=records[0].topic if records else None,
     )

@@ -16,7 +16,7 @@ from kafka.errors import KafkaError
 from ...core.errors import InputError
 from ...core.progress import Progress
 from ...ingest.logs.dumped_record import DumpedRecord
-from ...ingest.messages.layouts.sparkplug import payload_of
+from ...ingest.messages.layouts.sparkplug import BirthTypes, payload_of
 from ...ingest.messages.reasons import Refusal
 from ...ingest.messages.schemas import Schemas
 from ..kafka.clients import TIMEOUT_MS, connected, explain
@@ -52,10 +52,11 @@ def topic_lines(
             ranges = _ranges(consumer, [TopicPartition(topic, number) for number in sorted(numbers)], stretch)
             reader, total = _Partitions(consumer, ranges), sum(map(len, ranges.values()))
             merged = heapq.merge(*map(reader.records, ranges), key=lambda pair: pair[1].timestamp)
+            types = BirthTypes()
             for done, (partition, record) in enumerate(merged):
                 if not done % 10_000:
                     progress("reading", done, total)
-                yield _line(partition, record, schemas)
+                yield _line(partition, record, schemas, types)
     except KafkaError as error:
         raise OSError(f"cannot read {topic}: {explain(error, kafka)}") from error
 
@@ -111,7 +112,7 @@ class _Partitions:
         return True
 
 
-def _line(partition: Any, record: Record, schemas: Schemas | None) -> bytes:
+def _line(partition: Any, record: Record, schemas: Schemas | None, types: BirthTypes) -> bytes:
     """Avro and Protobuf become JSON, so that the log can be read without a registry."""
     key, value = record.key, record.value
     if schemas:
@@ -122,7 +123,9 @@ def _line(partition: Any, record: Record, schemas: Schemas | None) -> bytes:
             key, value = messages.keys[0], messages.values[0]
     if value is not None and (key or b"").startswith(b"spBv1.0/") and not value.lstrip().startswith(b"{"):
         with suppress(Refusal):
-            value = msgspec.json.encode(payload_of(value))
+            payload = payload_of(value)
+            types.apply((key or b"").decode(errors="replace"), payload)
+            value = msgspec.json.encode(payload)
     line = DumpedRecord(
         topic=partition.topic,
         partition=partition.partition,

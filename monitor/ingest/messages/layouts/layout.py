@@ -11,7 +11,7 @@ from ....core.text import listing, quoted
 from .paths import NamePattern, getter
 from .presets import DEFAULTS, PRESETS
 
-_PATHS = ("list", "fields", "tag", "value", "time", "quality", "stream", "alias", "split", "event")
+_PATHS = "list fields tag value time quality stream source alias split event before"
 
 
 @dataclass(frozen=True)
@@ -34,6 +34,15 @@ class Layout:
     quality: str | None = None
     good: str | None = None
     """Which quality codes are good, as `is_good` takes it."""
+    source: str | None = None
+    """Who sent an entry. A tag has one source: a second one's readings go to the stream STREAM/SOURCE."""
+    per_source: str | None = None
+    """If "true", the first source's do too, so that no name depends on which came first.
+
+    If "false", all sources feed one stream, as redundant publishers should.
+    """
+    before: str | None = None
+    """The entry as it was before an update, from the message's top."""
     alias: str | None = None
     """A number that stands for the tag, once an entry has had both."""
     event: str | None = None
@@ -84,8 +93,10 @@ def parse_layout(spec: str) -> Layout:
     keys = {**DEFAULTS, **(PRESETS[preset].keys if preset else {}), **given}
     keys = {key: path or DEFAULTS.get(key, "") for key, path in keys.items() if key != "preset"}
     layout = Layout(spelt(given), **{key: path for key, path in keys.items() if path})
-    for key in _PATHS:
+    for key in _PATHS.split():
         getter(getattr(layout, key))
+    if layout.per_source not in (None, "true", "false"):
+        raise ValueError("per_source is true or false")
     if layout.pattern:
         NamePattern(layout.pattern)
     return layout
@@ -101,7 +112,8 @@ def _keys(spec: str) -> dict[str, str]:
 
 def spelt(keys: Mapping[str, object]) -> str:
     preset = [str(keys["preset"])] if "preset" in keys else []
-    return ",".join([*preset, *(f"{key}={path}" for key, path in keys.items() if key != "preset")])
+    paths = {key: str(path).lower() if isinstance(path, bool) else path for key, path in keys.items()}
+    return ",".join([*preset, *(f"{key}={path}" for key, path in paths.items() if key != "preset")])
 
 
 def _checked(given: object) -> object:

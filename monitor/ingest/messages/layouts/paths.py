@@ -107,26 +107,26 @@ def as_name(cell: object) -> str | None:
 
 
 class NamePattern:
-    """Takes a text apart. Each of `{stream}`, `{tag}`, `{event}` and `{}` matches as little as it can.
+    """Takes a text apart. Each of `{stream}`, `{tag}`, `{event}`, `{source}` and `{}` matches the least.
 
     >>> NamePattern("spBv1.0/{stream}/{event}/{stream}").parts("spBv1.0/plant/DDATA/edge/pump")
-    ('plant/edge/pump', None, 'DDATA')
+    ('plant/edge/pump', None, 'DDATA', None)
     """
 
-    ROLES = ("stream", "tag", "event")
+    ROLES = ("stream", "tag", "event", "source")
 
     def __init__(self, pattern: str) -> None:
         pieces = re.split(r"\{(\w*)\}", pattern)
         self._roles = pieces[1::2]
         if not 0 < len(self._roles) <= 6 or not set(self._roles) <= {*self.ROLES, ""}:
-            raise ValueError("pattern needs one to six of {stream}, {tag}, {event} and {}")
+            raise ValueError("pattern needs one to six of {stream}, {tag}, {event}, {source} and {}")
         # An atomic group ends at the first separator, so a text that does not fit fails at once.
         literals = [re.escape(piece) for piece in pieces[::2]]
         middle = "".join(f"(?>(.+?){literal})" for literal in literals[1:-1])
         self._regex = re.compile(f"{literals[0]}{middle}(.+){literals[-1]}", re.DOTALL)
 
     def parts(self, text: str) -> tuple[str | None, ...]:
-        """The stream, tag and event. Several pieces of one are joined with a slash."""
+        """The stream, tag, event and source. Several pieces of one are joined with a slash."""
         found = self._regex.fullmatch(text)
         pieces = list(zip(self._roles, found.groups(), strict=True)) if found else []
         return tuple("/".join(piece for role, piece in pieces if role == name) or None for name in self.ROLES)

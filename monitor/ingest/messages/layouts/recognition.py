@@ -9,13 +9,18 @@ from typing import Any
 from ....core import names
 from ....core.names import Lookup, word
 from ...quality import quality_codes
-from ..cells import reading
+from ..cells import epoch_seconds, reading
+from ..reasons import Refusal
 from .layout import Layout, parse_layout
 from .opening import is_ordinary
 from .paths import Envelope, NamePattern, alternatives, escaped, getter
 from .presets import PRESETS
+from .sources import telegraf_source, with_sources
 
 Sample = Sequence[Envelope]
+
+EARLIEST_SNAPSHOT_TIME = 1e8
+"""In epoch seconds. A smaller number is a count of days or a duration."""
 
 
 def recognise(sample: Sample, sensors: Collection[str] = ()) -> Layout | None:
@@ -26,12 +31,14 @@ def recognise(sample: Sample, sensors: Collection[str] = ()) -> Layout | None:
     if 2 * len(data) > len(sample) and not flat:
         votes = Counter(_preset_of(message) for message in data)
         name = next((name for name, count in votes.most_common() if name and 2 * count >= len(data)), None)
+        if name in (None, "telegraf") and (source := telegraf_source(data)):
+            return parse_layout("telegraf").changed(source=source, per_source="true")
         if name == "telegraf" and "value" in wanted and not any("metrics" in m.document for m in data):
             return None
         if name == "litmus" and _one_machine(data):
             name = "litmus,stream=$key"
         if layout := _with_tags(parse_layout(name), data, wanted) if name else _custom_layout(data, wanted):
-            return layout
+            return _with_snapshot_time(layout, data) if name == "debezium" else with_sources(layout, data)
     if name := _partial_rows(sample):
         return parse_layout(name)
     return None
@@ -101,6 +108,25 @@ def _with_tags(layout: Layout, sample: Sample, wanted: Lookup) -> Layout:
         return layout
     keys = _roles([entry for message in sample for entry in _entries(layout, message)], wanted)
     return layout.changed(**keys)
+
+
+def _with_snapshot_time(layout: Layout, sample: Sample) -> Layout:
+    """A snapshot's rows all have the time of the snapshot, so they need a time column, whatever its name."""
+    event = getter(layout.event)
+    rows = [row for m in sample if event(m.document, m) == "r" for row in _entries(layout, m)]
+    if not rows or any(name in rows[0] for name in alternatives(layout.time)):
+        return layout
+    named = [name for name in rows[0] if word(name) in names.TIME or names.names_timestamp(name)]
+    for name in sorted(named, key=lambda name: word(name).startswith(("updated", "modified"))):
+        try:
+            times = {
+                epoch_seconds(float(cell) if type(cell := row.get(name)) is int else cell) for row in rows
+            }
+        except (Refusal, OverflowError):
+            continue
+        if len(times) > 1 and all(time > EARLIEST_SNAPSHOT_TIME for time in times):
+            return layout.changed(time=f"{escaped(name)}|{layout.time}")
+    return layout
 
 
 def _custom_layout(sample: Sample, wanted: Lookup) -> Layout | None:

@@ -1,6 +1,7 @@
 """Whole rows inside an envelope, such as Debezium's: each is taken out and read as an ordinary message."""
 
 import json
+import re
 from dataclasses import replace
 from math import nan
 from typing import Any
@@ -11,19 +12,22 @@ import numpy as np
 from ....core import names
 from ..decoder import Decoded, Decoder
 from ..incoming import Messages
-from ..reasons import Refusal, Rejection
+from ..reasons import Reason, Refusal, Rejection, excerpt
 from ..settings import MessageLimits
 from .layout import Layout
-from .opening import Opener, is_ordinary
+from .opening import FROM_CONNECT, Opener, is_ordinary, unbatched
 from .paths import Envelope, alternatives, getter, steps
+
+_BASE64 = re.compile(r"[A-Za-z0-9+/]{2,}==?")
 
 
 class RowReader:
     def __init__(self, decoder: Decoder, layout: Layout, limits: MessageLimits) -> None:
-        self._decoder, self._opener = decoder, Opener(layout, limits)
+        self._decoder, self._opener = decoder, Opener(layout, limits, decoder.inputs)
         self._skipped, self._quality = alternatives(layout.skip), getter(layout.quality)
         roles = (steps(path) for role in (layout.time, layout.stream) for path in alternatives(role))
         self._roles = {path[0] for path in roles if len(path) == 1} - {*decoder.inputs.columns}
+        self._may_be_decimal = decoder.inputs.columns if layout.preset in FROM_CONNECT else ()
 
     def read(self, messages: Messages) -> Decoded:
         """A message may give several rows, or none if the layout skips it."""
@@ -50,13 +54,20 @@ class RowReader:
         message = self._opener.open(messages, place)
         if is_ordinary(message.document):
             return [(messages.values[place], messages.keys[place])]
-        if self._opener.event(message) in self._skipped:
-            return []
-        return [self._row(entry, message) for entry in self._opener.entries(message)]
+        batch = unbatched(message)
+        kept = [part for part in batch if not self._opener.skips(part)]
+        rows = [self._row(entry, part) for part in kept for entry in self._opener.entries(part)]
+        if not rows and (kept or not batch):
+            raise Refusal(Reason.WRONG_SHAPE, "its list of rows is empty")
+        return rows
 
     def _row(self, entry: Any, message: Envelope) -> tuple[bytes, bytes]:
         if type(entry) is not dict:
             raise self._opener.misfit("an entry is no object", entry)
+        for name in self._may_be_decimal:
+            if type(cell := entry.get(name)) is str and _BASE64.fullmatch(cell):
+                remedy = "Have the connector send schemas, or set decimal.handling.mode=double"
+                raise Refusal(Reason.WRONG_SHAPE, f"{excerpt(name)} is a decimal without its scale. {remedy}")
         stream, time = self._opener.stream(entry, message, ""), self._opener.time(entry, message, nan)
         self._opener.check_stream(stream)
         row = {name: cell for name, cell in entry.items() if name not in self._roles}

@@ -10,6 +10,7 @@ import spcmon
 from spcmon.monitor.ingest.align import Alignment
 from spcmon.monitor.ingest.messages.reasons import Refusal
 from spcmon.monitor.ingest.messages.schemas import RegistryDown
+from spcmon.monitor.ingest.messages.schemas.client import SchemaId
 from spcmon.monitor.service.settings.file import ChartSettings, LimitSettings
 from spcmon.monitor.service.settings.models import load_chart
 from spcmon.monitor.service.settings.schema_registry import SchemaRegistrySettings
@@ -38,8 +39,8 @@ def test_tls_with_a_token_and_a_client_certificate(tmp_path):
             "token": "t0ken",
         }
         schemas = SchemaRegistrySettings(**right).schemas()
-        schemas.fetch([1])
-        schemas.fetch([1])
+        schemas.fetch([SchemaId(1)])
+        schemas.fetch([SchemaId(1)])
         assert schemas.to_json(b"\0\0\0\0\1\x0e") == b"7" and len(registry.asked) == 1
         for wrong, cause in [
             ({"token": "other"}, "refused the login"),
@@ -48,7 +49,7 @@ def test_tls_with_a_token_and_a_client_certificate(tmp_path):
             ({"url": f"{registry.url}/wrong"}, "answered 404"),
         ]:
             with pytest.raises(RegistryDown, match=cause):
-                SchemaRegistrySettings(**right | wrong).schemas().fetch([1])
+                SchemaRegistrySettings(**right | wrong).schemas().fetch([SchemaId(1)])
 
 
 def test_a_plain_protobuf_field_that_is_not_sent_is_zero_and_a_broken_schema_is_named():
@@ -58,7 +59,7 @@ def test_a_plain_protobuf_field_that_is_not_sent_is_zero_and_a_broken_schema_is_
         sent = serialized("protobuf", registry.url, "plant", rows)
         broken = registry.register("other", {"schema": "{"})["id"]
         schemas = SchemaRegistrySettings(url=registry.url).schemas()
-        schemas.fetch(range(1, broken + 1))
+        schemas.fetch(map(SchemaId, range(1, broken + 1)))
     assert b'"s0":0.0' in schemas.to_json(sent[0].value)
     with pytest.raises(Refusal, match=f"schema {broken} cannot be used"):
         schemas.to_json(b"\0\0\0\0" + bytes([broken]))
