@@ -130,6 +130,7 @@ def _sensor_chart(chart: Record, kind: str, options: Record) -> None:
     chart["bounds"] = {name: {"lower": None, **limits} for name, limits in chart.pop("limits").items()}
     chart["mode_column"] = options["mode_column"]
     chart.setdefault("accepted", [])
+    chart["stream_levels"] = None
     if "alpha" in chart:
         chart["options"] = {"alpha": chart.pop("alpha")}
     if robust := chart.setdefault("robust", None):

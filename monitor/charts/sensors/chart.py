@@ -19,6 +19,7 @@ from ..findings import Findings
 from ..protocols import Refittable, Restartable, ScoresInStacks, WatchesSensors
 from ..restarts import score_stretches
 from ..segments import Segments, State
+from ..streams.levels import StreamLevels
 from .budget import alarms_per_row, alpha_for
 from .chunks import chunk_rows, chunks, for_streams
 from .contributions import ChunkContributions, Contributions, normalised
@@ -57,6 +58,8 @@ class SensorChart(Chart[Options], Refittable, ScoresInStacks, Restartable, Watch
     options: CalibratedOptions | None = None
     robust: RobustRules | None = None
     accepted: tuple[AcceptedNormal, ...] = ()
+    stream_levels: StreamLevels | None = None
+    """If the training streams differ. All else in the chart is of readings without their stream's offset."""
     members: Annotated[Sequence["SensorChart[Any]"], NOT_STORED] = ()
     """In a stack, the chart of each stream. See `stacking`."""
 
@@ -73,6 +76,12 @@ class SensorChart(Chart[Options], Refittable, ScoresInStacks, Restartable, Watch
             alarms = alarms_per_row(options.false_alarms, usual_step(data.when, Segments(data.stream)))
             alpha = alpha_for(alarms, len(options.statistics), options.raise_after, options.smoothing < 1)
             options = options.model_copy(update={"alpha": alpha})
+        # A refit is of one stream's own readings, and so could not go on from the state of aligned ones.
+        stream_levels = None
+        if options.robust and not options.refit_every:
+            stream_levels = StreamLevels.fit(data, options.unmonitored)
+        if stream_levels:
+            data = stream_levels.aligned(data, for_streams(stream_levels.initial_state(), len(data.keys)))
         training = prepare(data, options)
         found = calibrate(cls.detector_type, training, options, progress)
         robust = fit_rules(training, cls.wander_margin, options.seed) if options.robust else None
@@ -86,6 +95,7 @@ class SensorChart(Chart[Options], Refittable, ScoresInStacks, Restartable, Watch
             options.mode_column,
             options,
             robust,
+            stream_levels=stream_levels and stream_levels.among(training.lagged.columns),
         )
         return chart, describe(training, found, options, robust)
 
@@ -139,7 +149,7 @@ class SensorChart(Chart[Options], Refittable, ScoresInStacks, Restartable, Watch
 
     @property
     def shape(self) -> Hashable:
-        if not (self.stackable and self.options) or (self.accepted and not self.robust):
+        if not (self.stackable and self.options) or self.stream_levels or (self.accepted and not self.robust):
             return None
         lagged, robust = self.lagged, self.robust and self.robust.shape
         return (
@@ -165,6 +175,7 @@ class SensorChart(Chart[Options], Refittable, ScoresInStacks, Restartable, Watch
 
     def initial_state(self) -> State:
         robust = self.robust.initial_state(self.robust.home(self._normals)[0]) if self.robust else {}
+        robust |= self.stream_levels.initial_state() if self.stream_levels else {}
         return {**self._restarted(), **robust, **({"time_tracked": np.array(np.nan)} if robust else {})}
 
     def _restarted(self) -> State:
@@ -180,6 +191,8 @@ class SensorChart(Chart[Options], Refittable, ScoresInStacks, Restartable, Watch
         return self.score_with_restarts(batch, state, np.zeros(len(batch), bool))
 
     def score_with_restarts(self, batch: Batch, state: State, restarts: BoolArray) -> Scores:
+        if self.stream_levels:
+            batch = self.stream_levels.aligned(batch, state)
         batch = replace(batch, values=np.ascontiguousarray(batch.values))
         segments, tracked = Segments(batch.stream), []
         if self.robust:
@@ -294,7 +307,11 @@ class SensorChart(Chart[Options], Refittable, ScoresInStacks, Restartable, Watch
         names = self._level_names
         replaced = accepting.by_name(names, state["followed"]) if "followed" in state else {}
         if rows is not None:
-            normal = self._normal_of(rows.select(self.lagged.columns), state)
+            rows = rows.select(self.lagged.columns)
+            if self.stream_levels:
+                offset = self.stream_levels.row_of(state["stream_offset"], len(rows.columns))
+                rows = replace(rows, values=rows.values - offset)
+            normal = replace(self, stream_levels=None)._normal_of(rows, state)
             return msgspec.structs.replace(normal, replaced=replaced)
         if not self.robust:
             return None
@@ -357,9 +374,10 @@ class SensorChart(Chart[Options], Refittable, ScoresInStacks, Restartable, Watch
             names[j]: Limits(low, low / 2 + high / 2, high)
             for j, (low, high) in self.fault_rules.fixed.items()
         }
-        return {
-            name: Limits(*ends) for name, ends in zip(names, self.ranges.T.tolist(), strict=False)
-        } | fixed
+        ranges = {name: Limits(*ends) for name, ends in zip(names, self.ranges.T.tolist(), strict=False)}
+        if self.stream_levels:
+            ranges = {name: self.stream_levels.widened(name, limits) for name, limits in ranges.items()}
+        return ranges | fixed
 
     def distance_from(self, baseline: Self) -> float:
         """The furthest that any sensor's mean has moved."""

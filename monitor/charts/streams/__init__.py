@@ -1,0 +1,1 @@
+"""How the streams of one training log differ: the level of each, and those that are unlike their peers."""
