@@ -1,7 +1,7 @@
 """The unit of work: many rows of many streams, as arrays."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from enum import Enum
 from functools import cached_property
 from typing import Any, Self
@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from spcmon._arrays import BoolArray, FloatArray, IntArray
 
+from .names import fold
 from .text import listing
 
 __all__ = ["DEFAULT_STREAM", "Batch", "ColumnType", "Inputs"]
@@ -69,6 +70,8 @@ class Inputs:
     """The column or field that names the operating mode."""
     subgroup_size: int | None = None
     """How many values make a subgroup, where they come one at a time."""
+    renamed: Mapping[str, str] = field(default_factory=dict, hash=False)
+    """The column that each name of a renamed tag stands for. A tag's names come newest first."""
 
     def __post_init__(self) -> None:
         if self.in_subgroups and len(self.types) > 1:
@@ -85,6 +88,18 @@ class Inputs:
     def with_sensors(self, names: Iterable[str]) -> Self:
         """With exactly these columns. One that is not declared yet is a sensor."""
         return replace(self, types={name: self.types.get(name, ColumnType.READING) for name in names})
+
+    def column_for(self, name: str) -> str:
+        """The column that a name in a log or message stands for: that name, unless the tag was renamed."""
+        return self._renamed_by_fold.get(fold(name), name) if self.renamed else name
+
+    def names_of(self, column: str) -> list[str]:
+        """The names under which a column may come, the newest first."""
+        return [name for name, renamed in self.renamed.items() if renamed == column] or [column]
+
+    @cached_property
+    def _renamed_by_fold(self) -> dict[str, str]:
+        return {fold(name): column for name, column in self.renamed.items()}
 
     def conform(self, batch: "Batch") -> "Batch":
         """The batch with exactly these columns, in which a value that its type forbids is missing."""

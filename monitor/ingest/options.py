@@ -28,8 +28,15 @@ class ReadOptions(BaseModel):
     rows: str | None = Field(
         default=None, title="A:B", description="Read only this Python slice of the data rows."
     )
+    since: str | None = Field(
+        default=None, title="TIME", description="Read only the rows from this time on, in the log's zone."
+    )
+    until: str | None = Field(default=None, title="TIME", description="Read only the rows before this time.")
     columns: Names = Field(default=(), description="The sensors or value columns to take. By default, all.")
     ignore: Names = Field(default=(), description="Columns to leave out.")
+    rename: tuple[str, ...] = Field(
+        default=(), title="OLD=NEW", description="A sensor's new name; either name is read. May be repeated."
+    )
     time_column: str | None = Field(
         default=None, description="Column of the time; DATE,TIME for two; none for a log without one."
     )
@@ -160,6 +167,7 @@ class ReadOptions(BaseModel):
         """The options that mean nothing to a chart with these inputs, whatever the log."""
         applies = {
             "interval hold lateness good_quality": inputs.of_sensors,
+            "rename": not inputs.in_subgroups,
             "subgroup_column": not inputs.of_sensors,
             "tag_column value_column": inputs.of_sensors or inputs.in_subgroups,
             "censored_column censored_value last_ok_column": inputs.of_lifetimes,

@@ -51,6 +51,8 @@ class ReadReport:
     rows: int = 0
     """Data rows passed so far, whether --rows chose them or not."""
     selected: int = 0
+    outside_span: int = 0
+    """Those of the selected that --since and --until passed over."""
     complete: bool = True
     """False where --rows ended the reading early."""
     readings: int = 0
@@ -137,9 +139,12 @@ class ReadReport:
         return [*lines, *self.notes, self._rows(), *self._missing()]
 
     def _rows(self) -> str:
-        text = f"Rows: {self.selected:,}"
-        if not self.complete or self.selected < self.rows:
-            text += f" of {self.rows:,}{'' if self.complete else ' or more'}, chosen by --rows"
+        text = f"Rows: {self.selected - self.outside_span:,}"
+        by = ["--rows"] * (not self.complete or self.selected < self.rows) + ["time"] * bool(
+            self.outside_span
+        )
+        if by:
+            text += f" of {self.rows:,}{'' if self.complete else ' or more'}, chosen by {' and '.join(by)}"
         if len(self.streams) > 1:
             text += f", in {len(self.streams):,} streams"
         if not np.isnan(self.first_time):
@@ -157,12 +162,13 @@ class ReadReport:
         if (empty := total - self.missing_texts.total()) > 0:
             causes.insert(0, f"empty or NaN {empty:,}")
         places = listing((f"{name} {n:,}" for name, n in self.missing.most_common()), 5)
-        return [f"Missing values: {counted(total, 'cell')} ({listing(causes, 6)}), in {places}."]
+        scope = ", at any time" * bool(self.outside_span)
+        return [f"Missing values{scope}: {counted(total, 'cell')} ({listing(causes, 6)}), in {places}."]
 
     def facts(self) -> dict[str, Any]:
         return {
             "files": len(self.files),
-            "rows": self.selected,
+            "rows": self.selected - self.outside_span,
             "rows_in_log": self.rows if self.complete else None,
             "readings": self.readings or None,
             "readings_lost": {str(reason): count for reason, count in self.lost.items()},

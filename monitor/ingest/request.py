@@ -11,6 +11,7 @@ from ..core.errors import InputError, explain_invalid
 from ..core.names import whole_names
 from .align import Alignment
 from .options import ReadOptions
+from .renames import old_and_new, with_renames
 
 # The options that say what a log means. Those that say how one file was saved are only ever hints.
 _CARRIED = ("missing", "time_zone", "time_format", "censored_value")
@@ -73,6 +74,7 @@ class ReadRequest:
         carried = {name: getattr(options, name) or getattr(remembered.options, name) for name in _CARRIED}
         carried["missing"] = tuple(dict.fromkeys((*remembered.options.missing, *options.missing)))
         carried |= asdict(remembered.alignment) | options.model_dump(include=_ALIGNMENT, exclude_none=True)
+        inputs = with_renames(inputs, (old_and_new(text, inputs.columns) for text in options.rename))
         return cls(inputs, options.model_copy(update=carried), remembered, stream, partial, given=options)
 
     def among(self, names: Callable[[], Iterable[str]]) -> Self:
@@ -99,9 +101,10 @@ class ReadRequest:
         chosen = self.inputs.discover and (self.options.columns or self.remembered.options.columns)
         if not chosen:
             return self.inputs
-        return replace(self.inputs.with_sensors((*chosen, *self.inputs.columns)), discover=False)
+        columns = (*map(self.inputs.column_for, chosen), *self.inputs.columns)
+        return replace(self.inputs.with_sensors(columns), discover=False)
 
     @property
     def known_names(self) -> tuple[str, ...]:
         """Names that the header is expected to have."""
-        return (*self.inputs.columns, *self.options.columns, *self.remembered.header)
+        return (*self.inputs.columns, *self.inputs.renamed, *self.options.columns, *self.remembered.header)

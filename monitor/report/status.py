@@ -2,7 +2,7 @@
 
 import shlex
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Protocol
 from urllib.parse import quote_plus
 
@@ -35,7 +35,8 @@ class StatusPage:
     """It uses relative links and no inline script, so it works under a sub-path and a strict policy.
 
     `silent_after` gives, for a chart's name, the seconds without a message after which a stream is silent.
-    `settings` is the file that the page's `spcmon accept` names.
+    `settings` is the file that the page's `spcmon accept` names. `unknown_tags` gives, by chart, the tags
+    that it gets and does not read.
     """
 
     def __init__(
@@ -45,8 +46,9 @@ class StatusPage:
         silent_after: Callable[[str], float | None] = lambda _: None,
         clock: Callable[[], float] = time.time,
         settings: str = "spcmon.toml",
+        unknown_tags: Callable[[], Mapping[str, Sequence[str]]] = dict,
     ) -> None:
-        self._settings = settings
+        self._settings, self._unknown_tags = settings, unknown_tags
         self._source, self._silent_after, self._clock = source, silent_after, clock
 
     def respond(self, path: str, query: Mapping[str, str]) -> tuple[str, bytes] | None:
@@ -73,6 +75,7 @@ class StatusPage:
         return {
             "now": round(1000 * fleet.now),
             "problems": self._source.problems(),
+            "unknown_tags": self._unknown_tags(),
             "counts": fleet.counts(),
             "matches": len(matches),
             "streams": [fleet.summary(entry) for entry in matches[:MOST_LISTED]],

@@ -64,6 +64,8 @@ class DaemonHealth:
         self.stuck_seconds: Mapping[str, float] = {}
         """By topic, how long an open transaction has held up one of its partitions."""
         self.unavailable_topics: Collection[str] = ()
+        self.unknown_tags: dict[str, tuple[str, ...]] = {}
+        """By chart, the first tags that it has got since it was loaded, and does not read."""
         self.reload_error: str | None = None
         self.settings_file = "spcmon.toml"
         self._monotonic = monotonic
@@ -96,6 +98,8 @@ class DaemonHealth:
     def set_charts(self, charts: Iterable[ChartInfo]) -> None:
         """Name the charts in force: at the start, and after each reload."""
         self.charts = tuple(charts)
+        for name in self.unknown_tags.keys() - {chart.name for chart in self.charts}:
+            self.set_unknown_tags(name, ())
         for chart in self.charts:
             self.metrics.start_at_zero(chart.name, chart.topic)
 
@@ -105,6 +109,14 @@ class DaemonHealth:
         self.metrics.reloads.labels("failure" if error else "success").inc()
         if not error:
             self.metrics.last_reload.set(self.clock())
+
+    def set_unknown_tags(self, chart: str, tags: tuple[str, ...]) -> None:
+        for gone in set(self.unknown_tags.pop(chart, ())) - set(tags):
+            self.metrics.unknown_tag.remove(chart, gone)
+        if tags:
+            self.unknown_tags[chart] = tags
+        for tag in tags:
+            self.metrics.unknown_tag.labels(chart, tag).set(1)
 
     def set_problem(self, key: str, text: str | None) -> None:
         """Show a line on the status page and /readyz, until the same key is set to None."""

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from concurrent.futures import Executor
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -62,7 +63,7 @@ class RunningChart:
     def _adopt(self, loaded: LoadedChart) -> None:
         self.loaded = loaded
         self._reader = MessageReader(
-            self.engine.inputs,
+            replace(self.engine.inputs, renamed=loaded.reading.renamed),
             loaded.reading.layout,
             fields=loaded.settings.fields,
             limits=loaded.limits,

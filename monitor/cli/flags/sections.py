@@ -18,8 +18,8 @@ SECTIONS = {
         "--min-shape --resamples --threshold --calibration --dependence --screen --robust --check --seed"
     ),
     "Reading the file": (
-        "--time-column --time-zone --date-order --time-format --row-order --missing --separator --decimal "
-        "--encoding --header-line --sheet"
+        "--time-column --time-zone --date-order --time-format --row-order --rename --missing "
+        "--separator --decimal --encoding --header-line --sheet"
     ),
     "Reading long tables and messages": (
         "--tag-column --value-column --layout --interval --hold --lateness --good-quality"

@@ -28,7 +28,7 @@ COMMAND = "\0command"
 WHOLE_ROWS = "\0rows"
 """The value is a batch of rows that need no aligning."""
 
-MAX_UNUSED_TAGS = 20
+MAX_UNUSED_TAGS = 100
 
 
 def is_sensor(tag: str) -> bool:

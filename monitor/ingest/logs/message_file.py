@@ -74,7 +74,10 @@ class MessageFile:
         """What to ask of the decoder, and the names to give to what it finds."""
         if self._flat:
             plan = self._flat.plan
-            renamed = {plan.columns.names[column]: name for column, name in plan.values.items()}
+            renamed = {  # the decoder knows a renamed tag's names itself
+                self.request.inputs.column_for(plan.columns.names[column]): name
+                for column, name in plan.values.items()
+            }
             return replace(self.request.inputs.with_sensors(renamed), discover=False), renamed
         return self.request.chosen_inputs, {}
 
@@ -116,7 +119,7 @@ class MessageFile:
     def batches(self, report: ReadReport, cursor: Cursor) -> Iterator[Batch]:
         inputs, renamed = self._inputs()
         reader = MessageReader(inputs, self._layout, fields=self._fields, good=self._found_good or self._good)
-        self._sensors = {}
+        self._sensors, unknown = {}, dict[str, None]()
         report.names |= names_in(self._lines.documents)
         for numbers, lines, blank in line_blocks(self._lines.text):
             report.skipped[BLANK] += blank
@@ -127,11 +130,13 @@ class MessageFile:
                 continue
             read = reader.read(self._lines.messages(lines[part], rows.tolist()))
             note_rejected(read.rejected, numbers[part], self.source.name, report)
-            report.bad_quality(reader.take_counts().lost[Loss.BAD_QUALITY])
+            counts = reader.take_counts()
+            report.bad_quality(counts.lost[Loss.BAD_QUALITY])
+            unknown |= counts.unused_tags
             yield from (self._finished(batch, renamed, report) for batch in read.batches)
         lacking = [name for name in self.request.inputs.columns if name not in self._sensors]
         if lacking and report.selected and not self._flat:
-            report.warn(lacks(self.source.name, lacking, self.request, (), refuse=False))
+            report.warn(lacks(self.source.name, lacking, self.request, list(unknown), refuse=False))
 
     def _finished(self, batch: Batch, renamed: dict[str, str], report: ReadReport) -> Batch:
         inputs, options = self.request.inputs, self.request.options

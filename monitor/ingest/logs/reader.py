@@ -29,6 +29,7 @@ from ..tables.times.date_order import AmbiguousDates
 from .json_logs import open_json_lines
 from .sorting import Keyed, sorted_by_key
 from .tag_file import TagFile, tag_batches
+from .time_span import TimeSpan, first_offset
 from .unused_options import File, unused_options
 
 MAX_BATCH_ROWS = 32_768
@@ -47,6 +48,14 @@ class LogReader:
         order = request.options.row_order
         self._newest_first = order != "file" and any(f.newest_first and not f.is_long for f in self._files)
         self._sorted = self._newest_first or order == "time"
+        self._span = self._time_span() if request.options.since or request.options.until else None
+
+    def _time_span(self) -> TimeSpan:
+        options, remembered = self._request.options, self._request.remembered.options
+        stamps = [f.plan.timestamps for f in self._files if isinstance(f, TableFile) and f.plan.timestamps]
+        zones = [*(each.stated for each in stamps), options.time_zone, *map(first_offset, stamps)]
+        orders = [options.date_order, *(each.order for each in stamps), remembered.date_order]
+        return TimeSpan(options, next(filter(None, zones), None), next(filter(None, orders), None))
 
     def _open_all(self, sources: list[LogSource]) -> list[File]:
         """The first file stands in for a model's layout, and any may settle the order of day and month."""
@@ -71,9 +80,9 @@ class LogReader:
     def remembered(self, report: ReadReport) -> RememberedLog:
         remembered = self._files[0].remembered()
         missing = tuple(missing_numbers(self._request.options.missing).values())
-        return remembered.model_copy(
-            update={"values": tuple(report.columns) or remembered.values, "gap_numbers": missing}
-        )
+        values = tuple(report.columns) or remembered.values
+        options = remembered.options.model_copy(update={"since": None, "until": None, "rename": ()})
+        return remembered.model_copy(update={"values": values, "gap_numbers": missing, "options": options})
 
     def new_report(self) -> ReadReport:
         report = ReadReport()
@@ -87,6 +96,8 @@ class LogReader:
 
     def batches(self, report: ReadReport) -> Iterator[Batch]:
         batches = self._in_file_order(report, self._wanted())
+        if self._span:
+            batches = self._span.chosen(batches, self._name, report)
         if self._sorted:
             batches = (
                 batch for _, batch in sorted_by_key(_by_time(batches), ties_reversed=self._newest_first)

@@ -40,6 +40,9 @@ def unused_options(files: Sequence[File], report: ReadReport) -> Iterator[str]:
         yield f"{listing(flags)} {'has' if len(flags) == 1 else 'have'} no effect, as {reason}"
     names = (name for file in files if isinstance(file, TableFile) for name in file.plan.columns.names)
     known = set(map(fold, (*report.names, *names, *request.inputs.columns)))
+    met = set(map(fold, (*report.names, *report.columns, *request.inputs.columns)))
+    if unmet := [quoted(name) for name in set(request.inputs.renamed.values()) if fold(name) not in met]:
+        yield f"--rename has no effect on {listing(sorted(unmet))}, as the log has no such sensor"
     unknown = [quoted(name) for name in request.options.ignore if fold(name) not in known]
     if unknown and report.complete and any(file.is_long or not isinstance(file, TableFile) for file in files):
         yield f"--ignore has no effect on {listing(unknown)}, as the log has no such tag or field"

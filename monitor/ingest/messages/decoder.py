@@ -67,6 +67,11 @@ class Decoder:
         self._shapes: dict[Hashable, MessageShape] = {}
         self._compiles = float(MAX_SHAPES)
 
+    @property
+    def unknown_tags(self) -> dict[str, None]:
+        """The first fields that held a number, and that are none of the chart's sensors."""
+        return self._locator.unknown_tags
+
     def decode(self, messages: Messages) -> Decoded:
         """Never raises, whatever the bytes."""
         names, streams, bad_keys = self._streams(messages.keys, messages.default_stream)

@@ -10,6 +10,7 @@ from typing import Any
 
 from ...core.batch import Inputs
 from ...core.names import BOOKKEEPING, fold
+from ..align.readings import MAX_UNUSED_TAGS
 from ..quality import qualified
 from .cells import fits_a_label
 from .settings import Fields
@@ -38,6 +39,8 @@ class FieldMap:
     """Two fields spell one sensor, so what the second means depends on the first being there."""
     qualities: Mapping[FieldPath, str | None] = field(default_factory=dict)
     """The column that each quality speaks of, or None for all."""
+    renamed: Mapping[str, list[str]] = field(default_factory=dict)
+    """In a contested message, the fields of each renamed column, the newest name first."""
 
 
 def at(document: Document, path: FieldPath) -> Any:
@@ -53,6 +56,9 @@ class Locator:
         self.inputs, self.fields, self.good = inputs, fields, good
         self.wanted = frozenset(inputs.columns)
         self._by_fold = {fold(name): name for name in reversed(inputs.columns)}
+        self._by_fold |= {fold(name): column for name, column in inputs.renamed.items()}
+        self.unknown_tags: dict[str, None] = {}
+        """The first `MAX_UNUSED_TAGS` fields that held a number, and that the chart has no use for."""
         others = [name for name in OTHER_TIMES if name not in self._by_fold and fields.time == "time"]
         self._names = {"time": [fields.time, *others], "mode": [inputs.mode] if inputs.mode else []}
         if inputs.in_subgroups:
@@ -90,7 +96,27 @@ class Locator:
         names = [name for name in at(document, body) if name not in taken]
         sensors, contested = self._sensors(names, flat=not body)
         qualities = self._qualities(document, body, tuple(places), sensors)
-        return FieldMap(body, tuple(places), roles, sensors, contested, qualities)
+        self._note_unknown(at(document, body), [name for name in names if (*body, name) not in qualities])
+        renamed = self._renamed(names) if contested and self.inputs.renamed else {}
+        return FieldMap(body, tuple(places), roles, sensors, contested, qualities, renamed)
+
+    def _renamed(self, names: list[str]) -> dict[str, list[str]]:
+        spelt, found = {fold(name): name for name in names}, dict[str, list[str]]()
+        for name, column in self.inputs.renamed.items():
+            if fold(name) in spelt:
+                found.setdefault(column, []).append(spelt[fold(name)])
+        return found
+
+    def _note_unknown(self, body: Document, names: list[str]) -> None:
+        for name in () if self.inputs.discover else names:
+            if (
+                name in self.wanted
+                or len(self.unknown_tags) >= MAX_UNUSED_TAGS
+                or type(body[name]) is not float
+            ):
+                continue
+            if fold(name) not in self._by_fold and fold(name) not in BOOKKEEPING and fits_a_label(name):
+                self.unknown_tags[name] = None
 
     def _qualities(
         self, document: Document, body: FieldPath, searched: Iterable[FieldPath], sensors: Mapping[str, str]

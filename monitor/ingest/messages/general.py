@@ -133,6 +133,9 @@ def _sensor_row(document: Document, field_map: FieldMap, locator: Locator, limit
                 Reason.WRONG_SHAPE, f"sensor {excerpt(name)} holds an object or array, not a number"
             )
     values = [reading(body[name]) for name in field_map.sensors]
+    for column, names in field_map.renamed.items():
+        numbers = (reading(body[name]) for name in names if not _is_box(body[name]))
+        values[columns.index(column)] = next((number for number in numbers if not isnan(number)), nan)
     # In a flat message, only a number tells a sensor that is new to the chart from any other field.
     if (columns and field_map.body) or not locator.wanted.isdisjoint(columns) or not all(map(isnan, values)):
         return Message(values, columns)

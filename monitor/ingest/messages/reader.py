@@ -117,6 +117,7 @@ class MessageReader:
     def take_counts(self) -> ReadingCounts:
         """What became of the readings since the last call."""
         counts, self._aligner.counts = self._aligner.counts, ReadingCounts()
+        counts.unused_tags |= self._decoder.unknown_tags
         return counts
 
     def _in_json(self, messages: Messages) -> Messages:

@@ -124,6 +124,8 @@ class TableFile:
         plan, inputs = self.plan, self.request.inputs
         values, last_ok = (self._lives.in_service if plan.lives.life else self.values)(rows.chunk, report)
         names = tuple(plan.values.values())
+        if inputs.renamed:
+            values, names = self._under_one_name(values)
         missing = np.isnan(values)
         report.count_missing(names, missing)
         if plan.timestamps and len(lost := np.flatnonzero(np.isnan(rows.time))):
@@ -134,6 +136,16 @@ class TableFile:
         if inputs.in_subgroups:
             return self._lives.marked(batch, last_ok, rows.chunk)
         return replace(batch, columns=names).select(names if inputs.discover else inputs.columns)
+
+    def _under_one_name(self, values: FloatArray) -> tuple[FloatArray, tuple[str, ...]]:
+        """Join the columns of a renamed tag. Where several have a number, that of the newest name stands."""
+        plan, places = self.plan, {column: place for place, column in enumerate(self.plan.values)}
+        joined = {sensor: values[:, places[column]] for column, sensor in plan.values.items()}
+        for name, sensor in reversed(list(self.request.inputs.renamed.items())):
+            if (column := plan.columns.find(name)) is not None and column in places:
+                newer = values[:, places[column]]
+                joined[sensor] = np.where(np.isnan(newer), joined[sensor], newer)
+        return np.column_stack(list(joined.values())), tuple(joined)
 
     def values(self, chunk: Chunk, report: ReadReport) -> tuple[FloatArray, FloatArray | None]:
         values, last_ok = self.numbers.read(chunk, report)

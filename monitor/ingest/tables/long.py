@@ -34,7 +34,7 @@ class Tags:
         self._request = request
         inputs, options, remembered = request.inputs, request.options, request.remembered.options
         chosen = (options.columns or remembered.columns) if inputs.discover else ()
-        self.names = list(dict.fromkeys((*chosen, *inputs.columns)))
+        self.names = list(dict.fromkeys((*map(inputs.column_for, chosen), *inputs.columns)))
         self._asked, self._open = Lookup(self.names), inputs.discover and not chosen
         self._ignored = Lookup([*options.ignore, *remembered.ignore])
         self._discovered: dict[str, int] = {}
@@ -55,6 +55,7 @@ class Tags:
             return MODE
         if tag in self._ignored or not tag:
             return UNWANTED
+        tag = self._request.inputs.column_for(tag)
         if (found := self._asked.find(tag)) is not None:
             return found
         if self._open and fold(tag) not in self._discovered:

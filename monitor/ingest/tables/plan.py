@@ -63,7 +63,8 @@ class Plan:
             f"{role}: {text}." for role, text in {**roles, "Time": roles["Time"] or "none"}.items() if text
         ]
         if inputs.of_sensors and not self.is_long:
-            sentences.append(f"{counted(len(self.values), 'sensor')}: {listing(self.values.values(), 5)}.")
+            sensors = dict.fromkeys(self.values.values())
+            sentences.append(f"{counted(len(sensors), 'sensor')}: {listing(sensors, 5)}.")
         elif not self.lives.life:
             sentences.append(f"Values: {listing(self.values.values(), 6)}.")
         by_reason: dict[str, list[str]] = {}

@@ -69,7 +69,9 @@ def _reserve(columns: TableColumns, request: ReadRequest) -> list[int]:
     """Set aside what is asked for by name: it holds values, whatever it looks like."""
     options = request.options
     asked = [columns.given(name) for name in (*options.columns, options.value_column) if name]
-    asked += map(columns.find, request.inputs.columns if columns.table.headed else ())
+    asked += map(
+        columns.find, (*request.inputs.columns, *request.inputs.renamed) if columns.table.headed else ()
+    )
     reserved = [column for column in asked if column is not None and column in columns.free]
     for column in reserved:
         columns.take(column)

@@ -1,8 +1,11 @@
 """Which columns of a wide table are the sensors."""
 
+import difflib
+import shlex
 from collections.abc import Sequence
 from dataclasses import replace
 
+from ...core.batch import Inputs
 from ...core.errors import InputError
 from ...core.names import Lookup
 from ...core.text import counted, listing, quoted
@@ -36,7 +39,8 @@ def choose_sensors(plan: Plan, request: ReadRequest) -> Plan:
     columns, inputs = plan.columns, request.inputs
     qualities = wide_qualities(columns, request)
     values = _discovered(columns, request) if inputs.discover else {}
-    found = {name: columns.find(name) for name in inputs.columns}
+    values = {column: inputs.column_for(name) for column, name in values.items()}
+    found = {name: next(iter(_columns_of(name, columns, inputs)), None) for name in inputs.columns}
     if not inputs.discover and _needs_positions(columns, request, found):
         found = _by_position(columns, request)
     ignored = Lookup(request.options.ignore)
@@ -49,6 +53,10 @@ def choose_sensors(plan: Plan, request: ReadRequest) -> Plan:
         refuse = bool(unasked and not request.partial) or not (present or values)
         columns.warnings.append(lacks(columns.source, lacking, request, columns.names, refuse=refuse))
     values |= {column: name for name, column in present.items()}
+    # A table may have a column for each name of a renamed tag.
+    for name in dict.fromkeys(inputs.renamed.values()):
+        if name in values.values():
+            values |= {c: name for c in _columns_of(name, columns, inputs) if c in columns.free}
     if not values:
         left = listing(f"{columns.names[c]} ({reason})" for c, reason in columns.left_out.items())
         raise InputError(
@@ -69,6 +77,11 @@ def choose_sensors(plan: Plan, request: ReadRequest) -> Plan:
     _warn_of_twins(plan)
     _warn_of_separate_times(plan)
     return plan
+
+
+def _columns_of(sensor: str, columns: TableColumns, inputs: Inputs) -> list[int]:
+    """Those under any of its names, the newest first."""
+    return [column for column in map(columns.find, inputs.names_of(sensor)) if column is not None]
 
 
 def _discovered(columns: TableColumns, request: ReadRequest) -> dict[int, str]:
@@ -133,12 +146,17 @@ def lacks(
         else f"the model's {counted(len(wanted), 'sensor' if request.inputs.of_sensors else 'column')}"
     )
     text = f"{source}: lacks {len(lacking):,} of {whose}: {listing(lacking, 60)}."
-    if not refuse:
-        return f"{text} They are missing in every row"
-    known = Lookup([*wanted, *request.remembered.time])
+    known = Lookup([*wanted, *request.inputs.renamed, *request.remembered.time])
     others = [name for name in has if name not in known]
+    trained, remedy = Lookup(request.remembered.header), ""
+    if (new := [name for name in others if name not in trained]) and not request.inputs.discover:
+        alike = difflib.get_close_matches(lacking[0], new, 1, cutoff=0)[0]
+        remedy = f"If a tag has a new name, give it as in --rename {shlex.quote(f'{lacking[0]}={alike}')}"
+    if not refuse:
+        return f"{text} They are missing in every row" + (remedy and f". {remedy}")
     text += f" It has {listing(others)}, which the model does not." if others else ""
     partly = len(lacking) < len(wanted) and not request.inputs.discover
+    text += remedy and f" {remedy}."
     raise InputError(text + (" To go on with them as missing, name them in --ignore" if partly else ""))
 
 

@@ -183,7 +183,11 @@ class Routes:
 
         health = self._registry.health
         return StatusPage(
-            self._registry, silent_after=self._silent_after, clock=health.clock, settings=health.settings_file
+            self._registry,
+            silent_after=self._silent_after,
+            clock=health.clock,
+            settings=health.settings_file,
+            unknown_tags=health.unknown_tags.copy,
         )
 
     def _silent_after(self, chart: str) -> float | None:

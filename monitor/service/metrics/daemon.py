@@ -36,6 +36,12 @@ class DaemonMetrics:
         self.readings_lost = counter(
             "readings_lost_total", "Readings that gave no value to a row.", "chart", "reason"
         )
+        self.unknown_tag = gauge(
+            "unknown_tag",
+            "1 for each of the first tags that a chart has got and does not read.",
+            "chart",
+            "tag",
+        )
         self.registry_failures = counter(
             "schema_registry_failures_total", "Attempts to fetch a schema that got no answer."
         )

@@ -21,6 +21,7 @@ from ...charts.options import Names
 from ...core.errors import InputError, explain_invalid
 from ...ingest.messages import Fields, MessageLimits
 from ...ingest.messages.layouts import LayoutSpec
+from ...ingest.renames import old_and_new
 from ..http.server import split_address
 from .kafka import FILES, File, KafkaSettings, Topic
 from .schema_registry import REGISTRY_FILES, SchemaRegistrySettings
@@ -73,6 +74,12 @@ class FitSettings(BaseModel):
     columns: Names = ()
 
 
+def _renames(given: object) -> object:
+    """A table of old and new names, which may also be written as on the command line."""
+    texts = [given] if isinstance(given, str) else given
+    return dict(old_and_new(str(text)) for text in texts) if isinstance(texts, list) else given
+
+
 class ChartSettings(SettingsTable):
     name: str = Field(min_length=1, max_length=200)
     topic: Topic
@@ -86,6 +93,7 @@ class ChartSettings(SettingsTable):
     hold: float | None = Field(default=None, ge=0)
     lateness: float | None = Field(default=None, ge=0)
     good_quality: Annotated[str, BeforeValidator(_codes)] | None = None
+    rename: Annotated[dict[str, str], BeforeValidator(_renames)] = {}
     silent_after_seconds: float | None = Field(default=None, gt=0)
     max_streams: int | None = Field(default=None, ge=1)
     expire_after_seconds: float | None = Field(default=None, ge=0)

@@ -1,6 +1,7 @@
 """From a `[[chart]]` table to its models."""
 
 import hashlib
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
 from ...charts.model import Model, fit_options
@@ -9,6 +10,7 @@ from ...engine import Models, SelfStart
 from ...engine.model_folder import reload_models
 from ...ingest.align import Alignment
 from ...ingest.messages.layouts import Layout, parse_layout
+from ...ingest.renames import with_renames
 from ...ingest.request import RememberedLog
 from ..health import ChartInfo
 from .file import ChartSettings, LimitSettings
@@ -21,6 +23,8 @@ class ChartReading:
     layout: Layout | None = None
     alignment: Alignment = field(default_factory=Alignment)
     good: str | None = None
+    renamed: Mapping[str, str] = field(default_factory=dict)
+    """As `Inputs.renamed`."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,7 +81,9 @@ def _reading(chart: ChartSettings, models: Models) -> ChartReading:
         if len(alignments) > 1:
             raise InputError("its models were aligned in different ways. Give interval, hold and lateness")
     good = chart.good_quality or (layout.good if layout else None) or trained[0].options.good_quality
-    return ChartReading(layout, alignments.pop(), good)
+    return ChartReading(
+        layout, alignments.pop(), good, with_renames(models.inputs, chart.rename.items()).renamed
+    )
 
 
 def _self_start(chart: ChartSettings) -> SelfStart | None:

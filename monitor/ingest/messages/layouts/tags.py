@@ -318,6 +318,7 @@ class TagReader:
         if tag in self._ignored:
             self._aligner.counts.ignored_tags.add(fold(tag))
             return None
+        tag = self._inputs.column_for(tag)
         if (index := self._wanted.find(tag)) is not None:
             return self._inputs.columns[index]
         if any(folded.startswith(n[:-1]) if n.endswith("*") else folded == n for n in self._not_sensors):
