@@ -1,7 +1,7 @@
 """What the engine needs of a chart. A new kind is a subclass and an entry in `registry.KINDS`."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import IntEnum
 from typing import Any, ClassVar, Generic, NamedTuple, Self
@@ -13,6 +13,7 @@ from typing_extensions import TypeVar
 from spcmon._arrays import BoolArray, FloatArray, IntArray
 from spcmon._stored import Stored
 
+from ..alarms.baseline import Baseline
 from ..core.batch import Batch, Inputs
 from ..core.progress import Progress
 from .findings import Findings
@@ -71,21 +72,22 @@ class SuspectRun(NamedTuple):
     """Rows before `first` that belong to it: 1 for the reading that a frozen sensor repeats."""
 
 
-@dataclass(frozen=True, eq=False)
-class Changes:
-    """What is new in a batch, by each stream's own recent past. The arrays have an entry per row."""
+class WatchedRows(NamedTuple):
+    """Rows whose sensors the alarm rule is to watch one by one, against the same mode's baseline."""
 
-    size: FloatArray
-    """The ratio of a sudden change, or of something `new`, to its limit; 0 where there is neither."""
-    new: BoolArray
-    """Where a stream that was already out of control shows something more."""
-    contributions: Callable[[IntArray], FloatArray]
-    """As `Scores.contributions`, for rows that have a size."""
+    rows: IntArray
+    """Where they lie in the batch."""
+    columns: tuple[str, ...]
+    readings: FloatArray
+    restarts: BoolArray
+    baselines: Sequence[Baseline]
+    """One for all streams, or in a stack one for each."""
+    mode: str = ""
 
 
 @dataclass(frozen=True, eq=False)
 class Scores:
-    """A chart's verdict on a batch. The first three arrays are (rows, statistics), and may be broadcast.
+    """A chart's statistics and limits. The first three arrays are (rows, statistics), and may be broadcast.
 
     A row signals where a value lies outside its limits. NaN is a value that could not be computed, or
     a side without a limit. The engine counts a row with no value at all as unscored, never as in control.
@@ -101,18 +103,16 @@ class Scores:
     that value: (rows, columns), negative where the sensor reads low, with magnitudes that sum to 1."""
     suspect_runs: Callable[[], list[SuspectRun]] = list
     """Finds the runs that are faults, and those that may become one in the next batch."""
-    hold: BoolArray | None = field(default=None, kw_only=True)
-    """The rows that are no evidence of recovery, signal or not. They keep an alarm from clearing."""
-    alarming: BoolArray | None = field(default=None, kw_only=True)
-    """The rows that raise an alarm, where the chart decides that and not `raise_after` alone."""
-    changes: Changes | None = field(default=None, kw_only=True)
+    watched: Sequence[WatchedRows] = field(default=(), kw_only=True)
+    normal_scores: FloatArray | None = field(default=None, kw_only=True)
+    """Of each row's statistic among those in control. With them, an alarm clears on evidence of recovery."""
 
 
 class Chart(Stored, ABC, Generic[Options]):
     """A fitted model with its limits. It never changes: what does is in the state of each stream.
 
     A subclass is a frozen dataclass, whose fields are what its model file stores: see `Stored`.
-    What only some charts can do is in `protocols` and `acceptance`.
+    What only some charts can do is in `protocols`.
     """
 
     kind: ClassVar[str]
@@ -146,7 +146,7 @@ class Chart(Stored, ABC, Generic[Options]):
         """The state of one new stream, without the leading axis.
 
         It is checkpointed, so keep it small. When a refit or a reload replaces the chart, arrays of the
-        same name and shape carry over, so hold them in units that outlast a fit.
+        same name and shape carry over, so hold them in units that outlast a fit. But see `MovingNormal`.
         """
         return {}
 

@@ -2,12 +2,23 @@
 
 Nothing else knows of those formats. A migrated model keeps its statistics and limits, and its refits follow
 the present method. A migrated stream keeps its counts, its alarm, and all that it learnt or accepted.
+Both go by the present alarm rule.
 """
 
 import hashlib
 import json
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
+
+import numpy as np
+
+from ..alarms.baseline import Baseline
+from .base import Chart
+from .modes import ModalChart
+from .options import FitOptions
+from .segments import State
+from .sensors import CalibratedOptions, SensorChart
 
 MODEL_FORMAT = 3
 CHECKPOINT_FORMAT = 2
@@ -20,8 +31,8 @@ _PERCENTILE_IN_FORMAT_1 = {
     "resolution": 0.0,
     "clear_on_evidence": False,
 }
-_SENSORS_IN_FORMAT_1 = {"robust": False, "alarm_rule": "runs"}
 """Format 2 added these options, and they are on by default. Older models were fitted with these values."""
+_ADDED_FOR_SENSORS = ("robust", "alarm_rule")
 
 _DEFAULTS = {"alpha": 0.0027, "seed": 0, "raise_after": 1, "clear_after": 1, "smoothing": 1.0}
 _SENSOR_DEFAULTS = _DEFAULTS | {
@@ -53,6 +64,54 @@ def migrate_model(model: Record) -> None:
         migrate(model)
 
 
+def migrate_chart(chart: Chart, model_format: int) -> Chart:
+    """Give a loaded chart the alarm rule's baseline, which earlier formats lack."""
+    if model_format == MODEL_FORMAT:
+        return chart
+    if isinstance(chart, ModalChart):
+        return chart.map(lambda _, inner: migrate_chart(inner, model_format))
+    if isinstance(chart, SensorChart) and chart.options and chart.options.robust:
+        return replace(chart, baseline=_baseline(chart, chart.options))
+    return chart
+
+
+def _baseline(chart: SensorChart[Any], options: CalibratedOptions) -> Baseline:
+    """From the moments that the chart holds, as its training rows are gone."""
+    lagged, allowances = chart.lagged, chart.allowances
+    levels = allowances.levels if allowances else chart.levels.given_covariates(lagged.sensors)
+    fixed = {column: ends for column, ends in chart.fault_rules.fixed.items() if column not in levels.columns}
+    low, high = np.reshape(list(fixed.values()), (-1, 2)).T
+    covariance, steps = np.eye(len(levels) + len(fixed)), np.zeros(len(levels) + len(fixed))
+    covariance[: len(levels), : len(levels)] = levels.covariance
+    if allowances:
+        steps[: lagged.sensors] = allowances.rounding.step
+    return Baseline.from_moments(
+        np.r_[levels.mean, low / 2 + high / 2],
+        np.r_[levels.scale, high / 2 - low / 2],
+        covariance,
+        steps,
+        options.alarm_settings(lagged.longest_step and lagged.longest_step / 1.5),  # the usual step, nearly
+        wanders=bool(allowances and allowances.wander),
+        columns=np.array([*levels.columns, *fixed]),
+        width=len(lagged.columns),
+        covariates=levels.covariates,
+        covariate_mean=levels.covariate_mean,
+        slopes=np.pad(levels.slopes, ((0, 0), (0, len(fixed)))),
+    )
+
+
+def migrate_alarm_state(status: State, chart_state: State, options: FitOptions | None) -> None:
+    """Move the unpacked arrays of a checkpoint of format 1 to where the state machine keeps them."""
+    for name in status.keys() & {"alarm", "calm_run", "alarm_age"}:
+        status[f"rule/{name}"] = status.pop(name)
+    status["rule/by_evidence"] = status["rule/alarm"]
+    signals_in_a_row = status.pop("signal_run")
+    if not isinstance(options, CalibratedOptions) or options.alarm_rule == "runs":
+        status["rule/evidence"] = signals_in_a_row
+    if np.shape(chart_state.get("evidence")) == (2, 4):  # a percentile chart's
+        status["recovery"] = chart_state.pop("evidence")
+
+
 def migrate_checkpoint(state: Record, origin: Record | None) -> None:
     """Bring a stream's state of format 1 to the present one. `origin` is that of the stream's source now.
 
@@ -67,7 +126,7 @@ def migrate_checkpoint(state: Record, origin: Record | None) -> None:
 
     state["status"], state["status_schema"] = state.pop("ledger"), state.pop("ledger_schema")
     if "accepted_under" in state:
-        state["accepted_under"] = origin_named(state["accepted_under"])
+        state["origin"] = origin_named(state.pop("accepted_under"))
     if learner := state.get("learner"):
         counters = learner["counters"] = learner.pop("tally")
         counters["allow_drift"] = counters.pop("headroom", False)
@@ -76,14 +135,18 @@ def migrate_checkpoint(state: Record, origin: Record | None) -> None:
 
 def _origin_hash(kind: str, options: Mapping[str, Any], learns_from: object) -> str:
     """How checkpoints of format 1 named a stream's source. `options` are those that are not the default."""
-    added = {"edition", *(_PERCENTILE_IN_FORMAT_1 if kind == "percentile" else _SENSORS_IN_FORMAT_1)}
+    added = {"edition", *(_PERCENTILE_IN_FORMAT_1 if kind == "percentile" else _ADDED_FOR_SENSORS)}
     hashed = {name: value for name, value in options.items() if name not in added}
     return hashlib.sha256(json.dumps([kind, hashed, learns_from], sort_keys=True).encode()).hexdigest()[:16]
 
 
 def _model_from_1(model: Record) -> None:
-    added = _PERCENTILE_IN_FORMAT_1 if model["kind"] == "percentile" else _SENSORS_IN_FORMAT_1
-    model["options"] = added | model["options"]
+    """A sensor chart gets the alarm rule that its options choose today."""
+    options = model["options"]
+    if model["kind"] == "percentile":
+        model["options"] = _PERCENTILE_IN_FORMAT_1 | options
+    elif options.get("classic"):
+        options |= {"robust": False, "alarm_rule": "runs"}
 
 
 def _model_from_2(model: Record) -> None:
@@ -133,9 +196,10 @@ def _sensor_chart(chart: Record, kind: str, options: Record) -> None:
     chart["stream_levels"] = None
     if "alpha" in chart:
         chart["options"] = {"alpha": chart.pop("alpha")}
-    if robust := chart.setdefault("robust", None):
-        robust["levels"]["covariates"] = list(range(sensors, width))
-        robust["levels"]["covariate_mean"] = lagged["mean"][sensors:]
+    chart["allowances"], chart["baseline"] = chart.pop("robust", None), None  # see `migrate_chart`
+    if allowances := chart["allowances"]:
+        allowances["levels"]["covariates"] = list(range(sensors, width))
+        allowances["levels"]["covariate_mean"] = lagged["mean"][sensors:]
     if kind == "pca":
         _pca_detector(chart["detector"], sensors, width, options)
 

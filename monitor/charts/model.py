@@ -17,17 +17,17 @@ from pydantic import ValidationError
 from spcmon._stored import DamagedError, from_stored, to_stored
 from spcmon._version import __version__
 
+from ..alarms.acceptance import AcceptedNormal
 from ..core.batch import Batch, Inputs
 from ..core.errors import InputError, explain_invalid
 from ..core.files import atomic_write
 from ..core.labels import Labels
 from ..core.progress import Progress, silent
-from .acceptance import AcceptedNormal, with_accepted
 from .base import Chart
 from .findings import Findings
 from .leaving_out import columns_to_learn, rows_to_learn
-from .migrations import MODEL_FORMAT, migrate_model
-from .modes import modal
+from .migrations import MODEL_FORMAT, migrate_chart, migrate_model
+from .modes import modal, with_accepted
 from .off.rule import joined_names
 from .options import FitOptions, off_rule
 from .recent import last_rows, rows_from_dict, rows_to_dict
@@ -125,9 +125,10 @@ class Model:
         try:
             migrate_model(stored)
             options = fit_options(stored["kind"], stored["options"])
+            chart = from_stored(_chart_class(stored["kind"], options), stored["chart"], options)
             model = cls(
                 kind=stored["kind"],
-                chart=from_stored(_chart_class(stored["kind"], options), stored["chart"], options),
+                chart=migrate_chart(chart, stored["format"]),
                 options=options,
                 digest=str(stored["training"]["digest"]),
                 observations=int(stored["training"]["observations"]),

@@ -2,24 +2,24 @@
 
 import zlib
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from functools import cache, cached_property
 from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
-from numpy.typing import NDArray
 
 from spcmon._arrays import BoolArray, FloatArray, IntArray
 from spcmon._stored import Sizes
 
+from ..alarms.acceptance import AcceptedNormal
 from ..core.batch import Batch, Inputs, index_of
 from ..core.errors import InputError
 from ..core.progress import Progress
-from .base import Changes, Chart, Limits, Scores, SuspectRun, Unscored
+from .base import Chart, Limits, Scores, SuspectRun, Unscored
 from .findings import Findings, Table
 from .options import SensorOptions
-from .protocols import Refittable, Restartable, WatchesSensors, distance_between, succeeding
+from .protocols import MovingNormal, Refittable, Restartable, WatchesSensors, distance_between, succeeding
 from .restarts import score_with_restarts
 from .segments import Segments, State
 
@@ -66,31 +66,17 @@ class _JoinedScores:
     """The details of several modes' scores, by the rows and columns of the whole batch."""
 
     parts: list[_ModeScores]
-    rows: int
     columns: int
 
-    def by_row(self, arrays: list[NDArray[Any] | None]) -> NDArray[Any] | None:
-        """One array from that of each part, with zeros for the other rows. None if no part has one."""
-        joined = None
-        for part, array in zip(self.parts, arrays, strict=True):
-            if array is not None:
-                joined = np.zeros(self.rows, array.dtype) if joined is None else joined
-                joined[part.rows] = array
-        return joined
-
-    def _shares(
-        self, functions: list[Callable[..., FloatArray] | None], rows: IntArray, *per_row: IntArray
-    ) -> FloatArray:
-        """Ask each part's function for the contributions to those of `rows` that it scored."""
-        shares = np.zeros((len(rows), self.columns))
-        for part, function in zip(self.parts, functions, strict=True):
-            if function and (in_mode := np.isin(rows, part.rows)).any():
-                arguments = np.searchsorted(part.rows, rows[in_mode]), *(array[in_mode] for array in per_row)
-                shares[np.ix_(np.flatnonzero(in_mode), part.columns)] = function(*arguments)
-        return shares
-
     def contributions(self, rows: IntArray, statistics: IntArray) -> FloatArray:
-        return self._shares([part.scores.contributions for part in self.parts], rows, statistics)
+        shares = np.zeros((len(rows), self.columns))
+        for part in self.parts:
+            if part.scores.contributions and (in_mode := np.isin(rows, part.rows)).any():
+                found = part.scores.contributions(
+                    np.searchsorted(part.rows, rows[in_mode]), statistics[in_mode]
+                )
+                shares[np.ix_(np.flatnonzero(in_mode), part.columns)] = found
+        return shares
 
     def suspect_runs(self) -> list[SuspectRun]:
         return [
@@ -98,15 +84,6 @@ class _JoinedScores:
             for part in self.parts
             for run in part.scores.suspect_runs()
         ]
-
-    def changes(self) -> Changes | None:
-        each = [part.scores.changes for part in self.parts]
-        size = self.by_row([changes.size if changes else None for changes in each])
-        new = self.by_row([changes.new if changes else None for changes in each])
-        if size is None or new is None:
-            return None
-        functions = [changes.contributions if changes else None for changes in each]
-        return Changes(size, new, lambda rows: self._shares(functions, rows))
 
 
 @dataclass(frozen=True, eq=False)
@@ -182,7 +159,7 @@ class ModalChart(Chart[SensorOptions], Refittable, Restartable):
     def initial_state(self) -> State:
         state: State = {"mode": np.array(_NO_MODE), "age": np.array(0)}
         for label, chart in self.charts.items():
-            state |= {f"{label}/{name}": array for name, array in chart.initial_state().items()}
+            state |= {state_prefix(label) + name: array for name, array in chart.initial_state().items()}
         return state
 
     def score(self, batch: Batch, state: State) -> Scores:
@@ -194,7 +171,7 @@ class ModalChart(Chart[SensorOptions], Refittable, Restartable):
         values, lower, upper = np.full((3, len(batch), len(self.limits)), np.nan)
         known = np.isin(visits.code, [_code(label) for label in self.charts])
         unscored = np.where(known, Unscored.SETTLING, Unscored.UNKNOWN_MODE).astype(np.uint8)
-        parts = []
+        parts, watched = [], []
         for label, chart in self.charts.items():
             if len(rows := visits.rows(label)):
                 scores = self._score_mode(label, batch.take(rows), state, visits.fresh[rows])
@@ -202,31 +179,24 @@ class ModalChart(Chart[SensorOptions], Refittable, Restartable):
                 unscored[rows] = scores.unscored
                 columns = [self._columns.index(name) for name in chart.inputs.columns]
                 parts.append(_ModeScores(rows, np.array(columns), scores))
-        joined = _JoinedScores(parts, len(batch), len(self._columns))
+                watched += [part._replace(rows=rows[part.rows], mode=label) for part in scores.watched]
+        joined = _JoinedScores(parts, len(self._columns))
         return Scores(
-            values,
-            lower,
-            upper,
-            unscored,
-            joined.contributions,
-            joined.suspect_runs,
-            hold=joined.by_row([part.scores.hold for part in parts]),
-            alarming=joined.by_row([part.scores.alarming for part in parts]),
-            changes=joined.changes(),
+            values, lower, upper, unscored, joined.contributions, joined.suspect_runs, watched=watched
         )
 
     def _score_mode(self, label: str, rows: Batch, state: State, restarts: BoolArray) -> Scores:
         chart, streams = self.charts[label], np.unique(rows.stream)
-        mode_state = self._state_of(label, state, streams)
+        of_mode = self._state_of(label, state, streams)
         scores = score_with_restarts(
-            chart, rows.by_stream()[0].select(chart.inputs.columns), mode_state, restarts
+            chart, rows.by_stream()[0].select(chart.inputs.columns), of_mode, restarts
         )
-        for name, array in mode_state.items():
-            state[f"{label}/{name}"][streams] = array
+        for name, array in of_mode.items():
+            state[state_prefix(label) + name][streams] = array
         return scores
 
     def _state_of(self, label: str, state: State, streams: IntArray) -> State:
-        return {name: state[f"{label}/{name}"][streams] for name in self._state_names[label]}
+        return {name: state[state_prefix(label) + name][streams] for name in self._state_names[label]}
 
     @cached_property
     def _state_names(self) -> dict[str, list[str]]:
@@ -239,7 +209,8 @@ class ModalChart(Chart[SensorOptions], Refittable, Restartable):
     def in_force(self, state: State) -> Iterator["InForce"]:
         for label, chart in self.charts.items():
             streams = np.flatnonzero(state["mode"] == _code(label))
-            yield InForce(chart, label, streams, self._state_of(label, state, streams))
+            of_mode = {name: array[streams] for name, array in mode_state(label, state).items()}
+            yield InForce(chart, label, streams, of_mode)
 
     def succeeding(self, previous: Self) -> Self:
         """Keep the old chart of a mode that the window saw too little of."""
@@ -271,6 +242,34 @@ def in_force(chart: Chart, state: State, streams: int) -> Iterator[InForce]:
         yield from chart.in_force(state)
     else:
         yield InForce(chart, "", np.arange(streams), state)
+
+
+def by_mode(chart: Chart) -> Mapping[str, Chart]:
+    """A chart without modes is that of the mode with an empty name."""
+    return chart.charts if isinstance(chart, ModalChart) else {"": chart}
+
+
+def state_prefix(mode: str) -> str:
+    """What the names of a mode's arrays begin with."""
+    return f"{mode}/" if mode else ""
+
+
+def mode_state(mode: str, state: State) -> State:
+    """One mode's arrays, by their names without the prefix."""
+    split = ((name.rpartition("/"), array) for name, array in state.items())
+    return {name: array for (label, _, name), array in split if label == mode}
+
+
+def prefixed(mode: str, state: State) -> State:
+    """Undo `mode_state`."""
+    return {state_prefix(mode) + name: array for name, array in state.items()}
+
+
+def with_accepted(chart: Chart, normals: Sequence[AcceptedNormal]) -> Chart:
+    """The chart, for which those are normal too, each in its own mode."""
+    if isinstance(chart, ModalChart):
+        return chart.map(lambda mode, inner: with_accepted(inner, [n for n in normals if n.mode == mode]))
+    return chart.with_accepted(normals) if isinstance(chart, MovingNormal) else chart
 
 
 def normal_ranges(chart: Chart) -> Mapping[str, Limits]:

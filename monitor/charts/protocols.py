@@ -4,13 +4,15 @@ from abc import ABC, abstractmethod
 from collections.abc import Hashable, Mapping, Sequence
 from typing import Self
 
-from spcmon._arrays import BoolArray
+from spcmon._arrays import BoolArray, FloatArray
 
+from ..alarms.acceptance import AcceptedNormal
+from ..alarms.baseline import Baseline
 from ..core.batch import Batch
 from .base import Chart, Limits, Scores
 from .segments import State
 
-__all__ = ["Refittable", "Restartable", "ScoresInStacks", "WatchesSensors"]
+__all__ = ["HasBaseline", "MovingNormal", "Refittable", "Restartable", "ScoresInStacks", "WatchesSensors"]
 
 
 class Refittable(ABC):
@@ -44,7 +46,7 @@ class ScoresInStacks(ABC):
     @classmethod
     @abstractmethod
     def stack(cls, charts: Sequence[Self]) -> Self:
-        """One chart that takes stream i by `charts[i]`, in `score`, `drift` and `sensor_faults` alone."""
+        """One chart that takes stream i by `charts[i]`, in `score`, `baselines` and `sensor_faults` alone."""
 
 
 def stack(charts: Sequence[Chart]) -> Chart:
@@ -72,3 +74,35 @@ class WatchesSensors(ABC):
     @abstractmethod
     def sensor_faults(self, state: State) -> Mapping[str, BoolArray]:
         """By condition ("dead", "frozen", "moved"), which columns of which streams are in it."""
+
+
+class HasBaseline(ABC):
+    """Carries what the alarm rule has learnt of each sensor. Any other chart alarms on runs of signals."""
+
+    @property
+    @abstractmethod
+    def baselines(self) -> Sequence[Baseline]:
+        """With the accepted normals. One, or in a stack one for each stream; none under `--no-robust`."""
+
+    @abstractmethod
+    def expected_readings(self, state: State) -> FloatArray:
+        """For one stream, where each column has been followed to; NaN for one that stands at its normal."""
+
+
+class MovingNormal(ABC):
+    """Judges rows by a normal that can move after the fit, as an operator accepts what a stream does now."""
+
+    @abstractmethod
+    def accept(self, rows: Batch | None, present: FloatArray | None, state: State) -> AcceptedNormal | None:
+        """What one stream does now, by its latest `rows` in alarm, or else by each column's `present` level.
+
+        None without either.
+        """
+
+    @abstractmethod
+    def with_accepted(self, normals: Sequence[AcceptedNormal]) -> Self:
+        """This chart, for which those are normal too."""
+
+    @abstractmethod
+    def state_after(self, changed: AcceptedNormal | None = None, undone: bool = False) -> State:
+        """The part of a stream's state that starts anew when a normal comes or goes, or the model is new."""

@@ -4,15 +4,16 @@ Each takes a batch of the one row that is the command, and returns the event tha
 there is one, and a notice.
 """
 
-from functools import partial
-
 import msgspec
 import numpy as np
 
-from ..charts.acceptance import MovingNormal, judged_anew
-from ..charts.modes import in_force
+from ..alarms import drift, state_machine
+from ..alarms.acceptance import AcceptedNormal
+from ..charts.modes import by_mode, in_force, prefixed
+from ..charts.protocols import MovingNormal
 from ..core.batch import Batch
 from ..core.text import counted
+from . import watching
 from .events import Event, event_id
 from .state.streams import KnownStreams, Stream
 
@@ -59,22 +60,25 @@ def _accept(chart: str, known: KnownStreams, stream: Stream, command: Batch) -> 
         )
     state = group.states.read(np.array([stream.group_slot]))
     part = next((part for part in in_force(group.model.chart, state, 1) if len(part.streams)), None)
-    chart_now = part.chart if part and isinstance(part.chart, MovingNormal) else None
-    drift = chart_now.drift(part.state) if part and chart_now else None
-    if not known.status.alarm[stream.slot] and not (drift and drift.drifting[0]):
+    status = known.read_status(np.array([stream.slot]))
+    sensors = watching.standing(part) if part else None
+    if not (
+        status.alarm[0] or (sensors and drift.is_drifting(group.settings, sensors.distances, status.rule)[0])
+    ):
         return None, "accept was ignored, as it is neither in alarm nor drifting"
     normal = None
-    if part and chart_now:
+    if part and isinstance(part.chart, MovingNormal):
         rows = stream.alarm_rows.rows() if stream.alarm_rows else None
         if part.mode and rows is not None and rows.mode is not None:
             rows = rows.take(rows.mode == part.mode) or None
-        normal = chart_now.accept(rows, {name: array[0, ...] for name, array in part.state.items()})
+        of_stream = {name: array[0, ...] for name, array in part.state.items()}
+        normal = part.chart.accept(rows, watching.present_readings(part), of_stream)
     if part is None or normal is None:
         return None, "accept was ignored, as it has no scored rows to go by. Send it again after a few more"
     observation = int(known.status.observations[stream.slot])
     normal = msgspec.structs.replace(normal, mode=part.mode, observation=observation)
     stream.accepted = (*stream.accepted, normal)
-    known.follow_model(stream, partial(judged_anew, changed=normal, undone=False))
+    _change_normals(known, stream, normal, undone=False)
     widened = "".join(
         f"; the limit of {name} is {factor:g} times as wide" for name, factor in normal.widening.items()
     )
@@ -86,14 +90,25 @@ def _undo(known: KnownStreams, stream: Stream) -> Answer:
         return None, "there is no accepted normal to undo"
     *kept, last = stream.accepted
     stream.accepted = tuple(kept)
-    known.follow_model(stream, partial(judged_anew, changed=last, undone=True))
+    _change_normals(known, stream, last, undone=True)
     return None, f"its latest acceptance is undone, which leaves {counted(len(kept), 'accepted normal')}"
+
+
+def _change_normals(known: KnownStreams, stream: Stream, changed: AcceptedNormal, undone: bool) -> None:
+    """Go on under the stream's normals, of which one has come or gone. That concerns only its own mode."""
+    known.follow_model(stream)
+    if group := stream.group:
+        if isinstance(chart := by_mode(group.model.chart).get(changed.mode), MovingNormal):
+            group.update(stream, prefixed(changed.mode, chart.state_after(changed, undone)))
+        state = group.states.row(stream.group_slot)
+        group.update(stream, watching.after_command(group.model.chart, state, changed.mode, undone))
 
 
 def _clear(chart: str, known: KnownStreams, stream: Stream, command: Batch) -> Event | None:
     status, slot = known.status, stream.slot
     was_in_alarm = status.alarm[slot]
-    status.alarm[slot], status.signal_run[slot], status.calm_run[slot] = False, 0, 0
+    for name, initial in state_machine.initial_state().items():
+        status.rule[name][slot] = initial
     stream.alarm_rows = None
     if not was_in_alarm:
         return None

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from spcmon._arrays import FloatArray, IntArray
+from spcmon._arrays import BoolArray, FloatArray, IntArray
+from spcmon.estimators.contributions import as_shares
 
 from .events import Contributor
 from .results import ChartScores, Observations
@@ -18,11 +19,13 @@ class Signal:
     """The index of the one that is furthest out for its limit."""
     contributors: tuple[Contributor, ...] = ()
     by_change: bool = False
-    """Whether it is a change that stands out, and the contributors are those of the change."""
+    """Whether the event tells of a change, and not of the statistic."""
 
 
-def signals_on(rows: IntArray, observations: Observations, charts: list[ChartScores]) -> dict[int, Signal]:
-    """By row. Each of the `rows` must signal, or have a change."""
+def signals_on(
+    rows: IntArray, changed: BoolArray, observations: Observations, charts: list[ChartScores]
+) -> dict[int, Signal]:
+    """By row. Where a row is `changed`, the contributors are the sensors that changed."""
     if not len(rows):
         return {}
     values, lower, upper = observations.values[rows], observations.lower[rows], observations.upper[rows]
@@ -31,22 +34,29 @@ def signals_on(rows: IntArray, observations: Observations, charts: list[ChartSco
     signal = np.asarray(observations.outside[rows].any(axis=1))
     among = np.where(signal[:, None], observations.outside[rows], ~np.isnan(values))
     worst = np.where(among, np.nan_to_num(excess), -np.inf).argmax(axis=1)
-    by_change = observations.escalated[rows] | ~signal
+    by_change = changed & (observations.escalated[rows] | ~signal)
     contributors: dict[int, tuple[Contributor, ...]] = {}
     for chart in charts:
-        local = np.minimum(np.searchsorted(chart.rows, rows), len(chart.rows) - 1)
-        of_chart = chart.rows[local] == rows
-        if chart.scores.contributions and (chosen := of_chart & ~by_change).any():
+        local, chosen = _among(rows, chart.rows, ~changed)
+        if chart.scores.contributions and chosen.any():
             statistics = np.array([chart.places.index(statistic) for statistic in worst[chosen].tolist()])
-            found = largest(chart.scores.contributions(local[chosen], statistics), chart.sensors)
-            contributors.update(zip(rows[chosen].tolist(), found, strict=True))
-        if chart.scores.changes and (chosen := of_chart & by_change).any():
-            found = largest(chart.scores.changes.contributions(local[chosen]), chart.sensors)
-            contributors.update(zip(rows[chosen].tolist(), found, strict=True))
+            named = largest(chart.scores.contributions(local, statistics), chart.sensors)
+            contributors.update(zip(rows[chosen].tolist(), named, strict=True))
+        for found in chart.changes:
+            local, chosen = _among(rows, found.rows, changed)
+            named = largest(as_shares(found.changes.parts[local].astype(np.float64)), found.sensors)
+            contributors.update(zip(rows[chosen].tolist(), named, strict=True))
     return {
-        row: Signal(statistic, contributors.get(row, ()), changed)
-        for row, statistic, changed in zip(rows.tolist(), worst.tolist(), by_change.tolist(), strict=True)
+        row: Signal(statistic, contributors.get(row, ()), told)
+        for row, statistic, told in zip(rows.tolist(), worst.tolist(), by_change.tolist(), strict=True)
     }
+
+
+def _among(rows: IntArray, others: IntArray, wanted: BoolArray) -> tuple[IntArray, BoolArray]:
+    """The places among the rising `others` of the `wanted` rows that are there, and which rows those are."""
+    places = np.minimum(np.searchsorted(others, rows), len(others) - 1)
+    chosen = wanted & (others[places] == rows)
+    return places[chosen], chosen
 
 
 def largest(contributions: FloatArray, sensors: tuple[str, ...]) -> list[tuple[Contributor, ...]]:

@@ -4,9 +4,9 @@ import numpy as np
 
 from spcmon._arrays import BoolArray, FloatArray
 
+from ..alarms.state_machine import Decisions
 from ..charts.base import BY_DESIGN, Unscored
 from ..charts.segments import Segments
-from .alarms import AlarmFlags
 from .results import Observations
 from .state.stream_status import StreamStatus
 
@@ -15,7 +15,12 @@ _BLIND = ~np.isin(np.arange(len(Unscored)), [Unscored.NO, *BY_DESIGN])
 
 
 def count(
-    status: StreamStatus, segments: Segments, observations: Observations, alarms: AlarmFlags, now: float
+    status: StreamStatus,
+    segments: Segments,
+    observations: Observations,
+    alarms: Decisions,
+    judged: BoolArray,
+    now: float,
 ) -> None:
     """Count a batch of observations, grouped by stream, into the status of its streams."""
     scored = observations.unscored == Unscored.NO
@@ -30,7 +35,7 @@ def count(
         segments.stream * len(Unscored) + observations.unscored, minlength=status.unscored.size
     ).reshape(-1, len(Unscored))
     status.unscored_run = segments.count_since(blind, ~blind, status.unscored_run)[segments.last]
-    status.last_alarm_seen[segments.total(alarms.active & scored) > 0] = now
+    status.last_alarm_seen[segments.total(alarms.active & judged) > 0] = now
     _keep_latest(
         segments,
         scored,

@@ -12,6 +12,7 @@ from ..charts.base import Scores
 from ..core.batch import Batch
 from .events import Event
 from .fault_spells import FaultSpell
+from .watching import FoundChanges
 
 __all__ = ["Observations", "Outcome", "Result"]
 
@@ -42,6 +43,8 @@ class ChartScores:
     """Where each of the chart's statistics stands among the engine's."""
     sensors: tuple[str, ...]
     scores: Scores
+    changes: list[FoundChanges]
+    """What the alarm rule found in the single sensors of those rows."""
 
 
 @dataclass(frozen=True, eq=False)

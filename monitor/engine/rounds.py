@@ -119,7 +119,7 @@ class ScoringRound:
             else normal
             for normal in stream.accepted
         )
-        self._known.follow_model(stream)
+        self._known.follow_model(stream, refitted=fitted.model is not None)
 
     def _hold(self, stream: Stream, rows: Batch) -> None:
         assert stream.learner is not None

@@ -2,28 +2,29 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from functools import reduce
 
 import numpy as np
 
 from spcmon._arrays import BoolArray, FloatArray, IntArray
 
+from ..alarms.state_machine import Decisions
 from ..charts.base import SuspectRun, Unscored
 from ..charts.off.rule import OffFlags
 from ..charts.restarts import score_with_restarts
 from ..charts.segments import Segments, runs
 from ..core.batch import Batch
-from .alarms import AlarmFlags, AlarmInputs, apply_rule
 from .contributions import Signal, signals_on
 from .counting import count
 from .events import CHANGE, Event, EventType, event_id, reported
 from .fault_spells import FaultSpell, SpellTracker
 from .learning.training_window import TrainingWindow
+from .paging import Grounds, decide
 from .results import ChartScores, Observations
 from .state.calls import calls
 from .state.off_periods import follow_off
 from .state.stream_status import StreamStatus
 from .state.streams import ALARM_ROWS, KnownStreams, Stream, slots_of
+from .watching import watch
 
 MOST_STACKED_ROWS = 500
 """A stream with more rows in a batch is scored faster by itself than in a stack."""
@@ -35,30 +36,31 @@ def step(
     """Score a batch that is grouped by stream; `streams` goes by its keys. Events are by row."""
     segments = Segments(batch.stream)
     slots = slots_of(streams)
-    observations, rule, charts = _score(
-        known.statistics, streams, batch, segments, follow_off(known, streams, batch)
-    )
+    off = follow_off(known, streams, batch)
+    observations, charts = _score(known.statistics, streams, batch, segments, off)
     status = known.read_status(slots)
-    inputs = AlarmInputs.of(charts, len(batch))
-    alarms = apply_rule(segments, observations, inputs, rule, status)
+    grounds = Grounds.of(observations, charts, status)
+    alarms = decide(streams, segments, grounds, observations.unscored == Unscored.OFF, status)
     observations = replace(observations, alarm=alarms.active, escalated=alarms.escalated)
 
-    # Sensors are named at each page, and at a stream's latest rising signal in alarm. After an escalation
-    # only pages count, so that the sensors of the first fault do not replace those of the new one.
+    # Sensors are named at each page, and at a stream's latest rising signal in an alarm that no change holds.
+    # After an escalation only pages count, so that the first fault's sensors do not replace the new one's.
     paged = alarms.raised | alarms.escalated
     escalations = segments.count_since(alarms.escalated, alarms.raised, status.alarm_escalations)
     status.alarm_escalations = escalations[segments.last]
-    rising = observations.signal & ~_fading(observations, segments, status) & (escalations == 0)
+    rising = (
+        observations.signal & ~_fading(grounds.ratio, segments, status) & ~grounds.holds & (escalations == 0)
+    )
     latest = segments.latest(paged | (alarms.active & rising))[segments.last]
     named = paged.copy()
     named[latest[latest >= 0]] = True
-    signals = signals_on(np.flatnonzero(named), observations, charts)
+    signals = signals_on(np.flatnonzero(named), (paged & alarms.by_change)[named], observations, charts)
     for place in np.flatnonzero(latest >= 0).tolist():
         streams[place].contributors = signals[int(latest[place])].contributors
-    events = _events(chart, observations, segments, alarms, signals, inputs.change, status)
-    _keep_alarm_rows(streams, observations, segments, alarms)
+    events = _events(chart, observations, segments, alarms, signals, grounds.news, status)
+    _keep_alarm_rows(streams, batch, grounds.judged, segments, alarms)
 
-    count(status, segments, observations, alarms, now)
+    count(status, segments, observations, alarms, grounds.judged, now)
     known.write_status(slots, status)
     known.history.record(slots, segments, observations)
     return observations, events, charts
@@ -83,13 +85,11 @@ def fault_spells(streams: Sequence[Stream], batch: Batch, charts: list[ChartScor
         yield from stream.spells.follow(batch, rows, suspect)
 
 
-def _fading(observations: Observations, segments: Segments, status: StreamStatus) -> BoolArray:
+def _fading(height: FloatArray, segments: Segments, status: StreamStatus) -> BoolArray:
     """Where the highest statistic, for its limit, is lower than a row before.
 
     While a smoother only decays, the sensors that stand out are noise, and must not replace the contributors.
     """
-    with np.errstate(all="ignore"):
-        height = reduce(np.fmax, (observations.values / observations.upper).T)
     before = segments.previous(height, status.height)
     status.height = height[segments.last]
     return np.asarray(height < before * (1 - 1e-6))  # the margin keeps rounding from deciding
@@ -97,12 +97,11 @@ def _fading(observations: Observations, segments: Segments, status: StreamStatus
 
 def _score(
     statistics: tuple[str, ...], streams: Sequence[Stream], batch: Batch, segments: Segments, off: OffFlags
-) -> tuple[Observations, IntArray, list[ChartScores]]:
+) -> tuple[Observations, list[ChartScores]]:
     # Column by column in memory, where reducing over the statistics is many times quicker.
     values, lower, upper = np.full((3, len(statistics), len(batch)), np.nan).swapaxes(1, 2)
     unscored = np.full(len(batch), Unscored.LEARNING, np.uint8)
     unscored[off.stopped] = np.where(off.off[off.stopped], Unscored.OFF, Unscored.SETTLING)
-    rule = np.ones((len(streams), 2), np.int64)
     charts = []
     alone = (segments.counts > MOST_STACKED_ROWS) | (segments.total(off.stopped | off.restarts) > 0)
     for call in calls(streams, alone):
@@ -118,12 +117,12 @@ def _score(
             slots = np.array([streams[place].group_slot for place in places])
         state, restarts = group.states.read(slots), off.restarts[rows]
         scores = score_with_restarts(chart, group.inputs.conform(part), state, restarts)
+        changes = list(watch(scores, part.stream, rows, state))
         group.states.write(slots, state)
         cells = (slice(None) if part is batch else rows[:, None], group.places)
         values[cells], lower[cells], upper[cells] = scores.values, scores.lower, scores.upper
         unscored[rows] = scores.unscored
-        rule[places] = group.model.options.raise_after, group.model.options.clear_after
-        charts.append(ChartScores(rows, group.places, group.columns, scores))
+        charts.append(ChartScores(rows, group.places, group.columns, scores, changes))
 
     # NaN compares as in control. A row with nothing to compare must show as unscored instead.
     comparable = (~np.isnan(values) & ~(np.isnan(lower) & np.isnan(upper))).any(axis=1)
@@ -131,11 +130,9 @@ def _score(
     values[unscored != Unscored.NO] = np.nan
     outside = (values < lower) | (values > upper)
     no_alarm = np.zeros(len(batch), bool)
-    return (
-        Observations(batch, statistics, values, lower, upper, outside, no_alarm, unscored, no_alarm),
-        rule,
-        charts,
-    )
+    return Observations(
+        batch, statistics, values, lower, upper, outside, no_alarm, unscored, no_alarm
+    ), charts
 
 
 def streams_of(batch: Batch, segments: Segments, places: list[int]) -> tuple[IntArray, Batch]:
@@ -146,11 +143,11 @@ def streams_of(batch: Batch, segments: Segments, places: list[int]) -> tuple[Int
 
 
 def _keep_alarm_rows(
-    streams: Sequence[Stream], observations: Observations, segments: Segments, alarms: AlarmFlags
+    streams: Sequence[Stream], batch: Batch, judged: BoolArray, segments: Segments, alarms: Decisions
 ) -> None:
     """Keep the latest rows since each stream's page, as those are what an operator would accept."""
     paged = segments.latest(alarms.raised | alarms.escalated)[segments.last]
-    scored = np.flatnonzero(observations.unscored == Unscored.NO)
+    scored = np.flatnonzero(judged)
     stops = np.searchsorted(scored, segments.last + 1)
     starts = np.maximum(np.searchsorted(scored, np.maximum(segments.first, paged)), stops - ALARM_ROWS)
     for place in np.flatnonzero(segments.total(alarms.active | alarms.cleared)).tolist():
@@ -160,7 +157,7 @@ def _keep_alarm_rows(
             continue
         if paged[place] >= 0 or stream.alarm_rows is None:
             stream.alarm_rows = TrainingWindow(ALARM_ROWS)
-        rows = observations.batch.of_one_stream(scored[starts[place] : stops[place]])
+        rows = batch.of_one_stream(scored[starts[place] : stops[place]])
         stream.alarm_rows.append(rows.select(stream.group.columns))
 
 
@@ -168,7 +165,7 @@ def _events(
     chart: str,
     observations: Observations,
     segments: Segments,
-    alarms: AlarmFlags,
+    alarms: Decisions,
     signals: dict[int, Signal],
     change: FloatArray,
     status: StreamStatus,

@@ -57,7 +57,8 @@ class Snapshot:
     last_seen: FloatArray
     """By this machine's clock, when the stream's last row came."""
     contributors: Mapping[int, tuple[Contributor, ...]]
-    """By index of each stream that has had an alarm: those of its latest rising signal in alarm."""
+    """By index of each stream that has had an alarm: the sensors that hold it, or else those of its
+    latest page or rising signal."""
     sensor_faults: list[tuple[int, str, str]]
     """(stream's index, sensor, condition)."""
     learning: BoolArray
@@ -66,7 +67,8 @@ class Snapshot:
     refits: IntArray
     refit_failures: IntArray
     drift: FloatArray
-    """The larger of `Drift.distance` and `Refittable.distance_from` its baseline; NaN without either."""
+    """The furthest that a sensor's slow average lies from normal, or a refit from the first fit, in standard
+    deviations. NaN for a chart that knows neither."""
     of_sensors: bool
     """Whether the observations are sensor rows, and not samples such as lots."""
     off: BoolArray

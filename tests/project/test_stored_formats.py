@@ -1,4 +1,4 @@
-"""Model files and checkpoints of every released format open, and score as they did when they were written.
+"""Model files and checkpoints of every released format open, and give the statistics that they gave then.
 
 Each fixture holds a model file, a checkpoint taken in mid-stream, the rows that came next, and their scores.
 None is ever rewritten: `python -m tests.project.test_stored_formats` adds those that are missing.
@@ -43,6 +43,22 @@ def fixture(version, name):
     return json.loads(gzip.decompress((FOLDER / f"format-{version}" / f"{name}.json.gz").read_bytes()))
 
 
+def assert_pages_by_the_present_rule(name, result, stored):
+    alarm = result.observations.alarm
+    pages = [(e.type, e.row, e.contributors[:1]) for e in result.events if e.type != "cleared"]
+    if name == "pca-classic" or name.startswith("percentile"):  # their rules are as they were
+        assert alarm.tolist() == stored["alarm"]
+        assert not result.observations.escalated.any()
+        return
+    # In the eventful one an alarm stands, and s3 falls at row 50. In the rest, s1 rises at row 15.
+    standing = name == "pca-eventful"
+    expected, onset = (("escalated", "s3", "low"), 50) if standing else (("raised", "s1", "high"), 15)
+    ((kind, row, (first,)),) = pages
+    assert (kind, first.sensor, first.direction) == expected
+    assert onset < row <= onset + 4
+    assert alarm[0 if standing else row :].all()
+
+
 @pytest.mark.parametrize(("version", "name"), STORED)
 def test_a_stored_model_and_checkpoint_carry_on(version, name):
     stored = fixture(version, name)
@@ -50,9 +66,8 @@ def test_a_stored_model_and_checkpoint_carry_on(version, name):
     engine.restore("", {part: base64.b64decode(data) for part, data in stored["checkpoint"].items()})
     result = engine.process(rows_from_dict(stored["rows"]))
     np.testing.assert_allclose(result.observations.values, np.array(stored["values"], float), rtol=1e-5)
-    assert result.observations.alarm.tolist() == stored["alarm"]
+    assert_pages_by_the_present_rule(name, result, stored)
     assert engine.snapshot().observations[0] == stored["observations"]
-    assert np.flatnonzero(result.observations.escalated).tolist() == stored.get("escalated", [])
     assert engine.snapshot().acceptances[0] == stored.get("acceptances", 0)
 
 

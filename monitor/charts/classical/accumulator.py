@@ -114,8 +114,6 @@ def _lengths(rows: FloatArray) -> FloatArray:
 class SumChart(ClassicalChart[SumOptions]):
     """A chart whose smoother is an `Accumulator`."""
 
-    wander_margin = 1.0  # a sum is remembered only a little past its limit, so its height says little
-
     @property
     def accumulator(self) -> Accumulator:
         smoother = self.smoothers[self.kind]

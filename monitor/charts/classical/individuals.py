@@ -153,7 +153,6 @@ class IndividualsChart(ClassicalChart[IndividualsOptions]):
     kind = "individuals"
     options_type = IndividualsOptions
     detector_type = Deviations
-    wander_margin = 1.5  # the statistic is a distance, and no square
 
     def normal_ranges(self) -> Mapping[str, Limits]:
         return {**super().normal_ranges(), **self._sensor_limits(of_average=False)}

@@ -31,7 +31,6 @@ from ..segments import Segments, State
 from . import limits as rules
 from .control_limits import ControlLimits
 from .options import STATISTIC, PercentileOptions
-from .recovery import holds, no_evidence
 from .subgroup_estimates import Estimates, estimate_subgroups
 
 
@@ -78,8 +77,7 @@ class PercentileChart(ControlLimits, Chart[PercentileOptions], Refittable):
         return {STATISTIC: Limits(sides[0], center, sides[1])}
 
     def initial_state(self) -> State:
-        smoothed: State = {"smoothed_score": np.zeros(1)} if self.smoothed_limit else {}
-        return smoothed | ({"evidence": no_evidence()} if self.options.clear_on_evidence else {})
+        return {"smoothed_score": np.zeros(1)} if self.smoothed_limit else {}
 
     def score(self, batch: Batch, state: State) -> Scores:
         found = estimate_subgroups(
@@ -101,8 +99,8 @@ class PercentileChart(ControlLimits, Chart[PercentileOptions], Refittable):
                 self._smoothed_limits,
             )
         limits[np.isinf(limits)] = np.nan
-        hold = holds(scores, batch.stream, state["evidence"]) if self.options.clear_on_evidence else None
-        return Scores(values[:, None], limits[:, :1], limits[:, 1:], unscored, hold=hold)
+        given = scores if self.options.clear_on_evidence else None
+        return Scores(values[:, None], limits[:, :1], limits[:, 1:], unscored, normal_scores=given)
 
     def _normal_scores(self, found: Estimates, scored: BoolArray) -> FloatArray:
         """Of each estimate, among those of in-control subgroups of its size."""

@@ -8,8 +8,8 @@ A new chart supplies a `Detector` (a model of normal rows, and its statistics) a
     smoothers, per_sensor       a statistic's memory
     fitting/calibration         limits from held-out rows
     sensor_faults               dead, frozen and moved sensors
-    robust                      wander, rounding, sudden changes, evidence and escalation
-    normals                     accepted and drifted normals
+    normals                     wander, rounding and accepted normals
+    fitting/baseline            what the alarm rule learns of each sensor
     fitting/findings            what a fit has to show
 """
 

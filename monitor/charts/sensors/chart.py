@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, partial, reduce
+from functools import cached_property, partial
 from typing import Annotated, Any, ClassVar, Self
 
 import msgspec
@@ -11,12 +11,13 @@ import numpy as np
 from spcmon._arrays import BoolArray, FloatArray, IntArray
 from spcmon._stored import NOT_STORED, Shape, Sizes
 
+from ...alarms.acceptance import AcceptedNormal, normal_readings, with_accepted
+from ...alarms.baseline import Baseline
 from ...core.batch import Batch, Inputs
 from ...core.progress import Progress
-from ..acceptance import AcceptedNormal, Drift, MovingNormal
-from ..base import Chart, Limits, Scores, Unscored
+from ..base import Chart, Limits, Scores, Unscored, WatchedRows
 from ..findings import Findings
-from ..protocols import Refittable, Restartable, ScoresInStacks, WatchesSensors
+from ..protocols import HasBaseline, MovingNormal, Refittable, Restartable, ScoresInStacks, WatchesSensors
 from ..restarts import score_stretches
 from ..segments import Segments, State
 from ..streams.levels import StreamLevels
@@ -26,24 +27,23 @@ from .contributions import ChunkContributions, Contributions, normalised
 from .detector import Detector, Rows
 from .lagged_rows import LaggedRows, usual_step
 from .normals import accepting
+from .normals.allowances import Allowances
 from .normals.corrections import Corrections
 from .normals.levels import SensorLevels
 from .normals.offsets import offsets_to_normal
 from .options import CalibratedOptions, Options
-from .robust import RobustRules
 from .sensor_faults import FaultRules
 from .smoothers import Smoother
 from .stacking import by_model, rows_of
 
 
 @dataclass(frozen=True, eq=False)
-class SensorChart(Chart[Options], Refittable, ScoresInStacks, Restartable, WatchesSensors, MovingNormal):
+class SensorChart(
+    Chart[Options], Refittable, ScoresInStacks, Restartable, WatchesSensors, HasBaseline, MovingNormal
+):
     """A subclass sets `kind`, `options_type` (a `CalibratedOptions`) and `detector_type`."""
 
     detector_type: ClassVar[type[Detector]]
-    wander_margin: ClassVar[float] = 2.0
-    """On a plant that wanders, a statistic must pass so many times its limit to raise an alarm. Training has
-    not shown all that such a plant does, and a lesser excess is reported as drift."""
     stackable: ClassVar[bool] = False
     """May be true if the detector has no state, and the smoothers list their `per_model` fields."""
 
@@ -56,7 +56,9 @@ class SensorChart(Chart[Options], Refittable, ScoresInStacks, Restartable, Watch
     """(3, columns that the detector sees): where nearly all training readings lay, and their median."""
     mode_column: str | None
     options: CalibratedOptions | None = None
-    robust: RobustRules | None = None
+    allowances: Allowances | None = None
+    baseline: Baseline | None = None
+    """What the alarm rule has learnt of every column that is a sensor."""
     accepted: tuple[AcceptedNormal, ...] = ()
     stream_levels: StreamLevels | None = None
     """If the training streams differ. All else in the chart is of readings without their stream's offset."""
@@ -66,9 +68,10 @@ class SensorChart(Chart[Options], Refittable, ScoresInStacks, Restartable, Watch
     @classmethod
     def fit(cls, data: Batch, options: Options, progress: Progress) -> tuple[Self, Findings]:
         # Imported here, as a daemon that only scores has no use for them.
+        from .fitting.allowances import fit_allowances
+        from .fitting.baseline import fit_baseline
         from .fitting.calibration import calibrate
         from .fitting.findings import describe
-        from .fitting.robust import fit_rules
         from .fitting.training import prepare
 
         progress("screening the training data", 0, 1)
@@ -84,7 +87,7 @@ class SensorChart(Chart[Options], Refittable, ScoresInStacks, Restartable, Watch
             data = stream_levels.aligned(data, for_streams(stream_levels.initial_state(), len(data.keys)))
         training = prepare(data, options)
         found = calibrate(cls.detector_type, training, options, progress)
-        robust = fit_rules(training, cls.wander_margin, options.seed) if options.robust else None
+        allowances = fit_allowances(training, options.seed) if options.robust else None
         chart = cls(
             training.lagged,
             training.fault_rules,
@@ -94,10 +97,13 @@ class SensorChart(Chart[Options], Refittable, ScoresInStacks, Restartable, Watch
             training.ranges,
             options.mode_column,
             options,
-            robust,
-            stream_levels=stream_levels and stream_levels.among(training.lagged.columns),
+            allowances,
         )
-        return chart, describe(training, found, options, robust)
+        if options.robust:
+            chart = replace(chart, baseline=fit_baseline(chart, training, options))
+        if stream_levels:  # last, as the training data is without the offsets already
+            chart = replace(chart, stream_levels=stream_levels.among(training.lagged.columns))
+        return chart, describe(training, found, options, allowances)
 
     @cached_property
     def inputs(self) -> Inputs:
@@ -116,11 +122,9 @@ class SensorChart(Chart[Options], Refittable, ScoresInStacks, Restartable, Watch
 
     @cached_property
     def levels(self) -> SensorLevels:
-        return (
-            self.robust.levels
-            if self.robust
-            else SensorLevels.plain(self.lagged, self.detector.window_precision)
-        )
+        if self.allowances:
+            return self.allowances.levels
+        return SensorLevels.plain(self.lagged, self.detector.window_precision)
 
     @property
     def _level_names(self) -> list[str]:
@@ -129,9 +133,7 @@ class SensorChart(Chart[Options], Refittable, ScoresInStacks, Restartable, Watch
     @cached_property
     def _normals(self) -> FloatArray:
         """(normals, models, levels): each accepted one, after the level that the plant had wandered to."""
-        readings = [
-            named for normal in self.accepted for named in (normal.replaced, normal.readings) if named
-        ]
+        readings = normal_readings(self.accepted)
         if not readings:
             return np.empty((0, 0, 0))
         if self.members:
@@ -139,6 +141,12 @@ class SensorChart(Chart[Options], Refittable, ScoresInStacks, Restartable, Watch
         return np.array(
             [[accepting.as_levels(named, self.lagged.columns, self.levels)] for named in readings]
         )
+
+    @cached_property
+    def baselines(self) -> Sequence[Baseline]:
+        if self.members:
+            return [baseline for chart in self.members for baseline in chart.baselines]
+        return [with_accepted(self.baseline, self.accepted, self.lagged.columns)] if self.baseline else []
 
     @cached_property
     def _upper(self) -> FloatArray:
@@ -149,18 +157,23 @@ class SensorChart(Chart[Options], Refittable, ScoresInStacks, Restartable, Watch
 
     @property
     def shape(self) -> Hashable:
-        if not (self.stackable and self.options) or self.stream_levels or (self.accepted and not self.robust):
+        if (
+            not (self.stackable and self.options)
+            or self.stream_levels
+            or (self.accepted and not self.allowances)
+        ):
             return None
-        lagged, robust = self.lagged, self.robust and self.robust.shape
+        lagged, allowances = self.lagged, self.allowances and self.allowances.shape
         return (
             (type(self), self.options.model_dump_json(exclude={"alpha", "seed"})),
             (lagged.columns, lagged.sensors, lagged.width, lagged.longest_step is None),
-            (self.fault_rules.shape, robust, len(self._normals)),
+            (self.fault_rules.shape, allowances, len(self._normals)),
+            tuple(baseline.shape for baseline in self.baselines),
         )
 
     @classmethod
     def stack(cls, charts: Sequence[Self]) -> Self:
-        first, rules = charts[0], [chart.robust for chart in charts if chart.robust]
+        first, allowances = charts[0], [chart.allowances for chart in charts if chart.allowances]
         return replace(
             first,
             lagged=LaggedRows.stack([chart.lagged for chart in charts]),
@@ -169,14 +182,15 @@ class SensorChart(Chart[Options], Refittable, ScoresInStacks, Restartable, Watch
                 name: smoother.stack([chart.smoothers[name] for chart in charts])
                 for name, smoother in first.smoothers.items()
             },
-            robust=RobustRules.stack(rules) if rules else None,
+            allowances=Allowances.stack(allowances) if allowances else None,
             members=charts,
         )
 
     def initial_state(self) -> State:
-        robust = self.robust.initial_state(self.robust.home(self._normals)[0]) if self.robust else {}
-        robust |= self.stream_levels.initial_state() if self.stream_levels else {}
-        return {**self._restarted(), **robust, **({"time_tracked": np.array(np.nan)} if robust else {})}
+        state = self._restarted()
+        if self.allowances:
+            state |= self.allowances.initial_state(self._normals) | {"time_tracked": np.array(np.nan)}
+        return state | (self.stream_levels.initial_state() if self.stream_levels else {})
 
     def _restarted(self) -> State:
         """The part of the state that starts anew at a restart."""
@@ -194,28 +208,32 @@ class SensorChart(Chart[Options], Refittable, ScoresInStacks, Restartable, Watch
         if self.stream_levels:
             batch = self.stream_levels.aligned(batch, state)
         batch = replace(batch, values=np.ascontiguousarray(batch.values))
-        segments, tracked = Segments(batch.stream), []
-        if self.robust:
-            paused = self.lagged.paused(batch.values, batch.when, state["time_tracked"], segments)
-            state["time_tracked"] = batch.when[segments.last]
-            tracked = self.robust.track(batch.values, paused, restarts, batch.stream, self._normals, state)
-            corrections = Corrections.joined([(part, track.corrections) for part, track in tracked])
-        elif self.accepted:
-            normals = list(self._normals)
-            corrections = Corrections(offsets_to_normal(self.levels.of(batch.values), normals, self.levels))
-        else:
-            corrections = Corrections()
+        corrections = self._corrections(batch, state)
         score = partial(self._statistics, corrections)
         if restarts.any():
             scores = score_stretches(score, self._restarted(), batch, state, restarts)
         else:
             scores = score(batch, state)
-        if not (self.robust and self.options):
+        if not self.baselines:
             return scores
-        ratio = reduce(np.maximum, (scores.values / scores.upper).T)
-        columns = len(self.lagged.columns)
-        alarming, hold, changes = self.robust.judge(tracked, ratio, segments, self.options, columns, state)
-        return replace(scores, alarming=alarming, changes=changes, hold=hold)
+        readings = batch.values
+        if self.allowances:
+            usual_steps = self.allowances.rounding.step
+            readings = corrections.unrounded(readings, usual_steps, self.levels, Segments(batch.stream))
+        watched = WatchedRows(np.arange(len(batch)), self.lagged.columns, readings, restarts, self.baselines)
+        return replace(scores, watched=[watched])
+
+    def _corrections(self, batch: Batch, state: State) -> Corrections:
+        if self.allowances:
+            segments = Segments(batch.stream)
+            paused = self.lagged.paused(batch.values, batch.when, state["time_tracked"], segments)
+            state["time_tracked"] = batch.when[segments.last]
+            return self.allowances.corrections(batch.values, paused, batch.stream, self._normals, state)
+        if self.accepted:
+            return Corrections(
+                offsets_to_normal(self.levels.of(batch.values), list(self._normals), self.levels)
+            )
+        return Corrections()
 
     def _statistics(self, corrections: Corrections, batch: Batch, state: State) -> Scores:
         whole = Segments(batch.stream)
@@ -294,18 +312,24 @@ class SensorChart(Chart[Options], Refittable, ScoresInStacks, Restartable, Watch
         return self.fault_rules.faults(state)
 
     def succeeding(self, previous: Self) -> Self:
-        if not (self.robust and previous.robust):
-            return self
-        return replace(
-            self, robust=self.robust.succeeding(previous.robust, self.lagged.columns, previous.lagged.columns)
-        )
+        """A slow fault in the window must neither become wander, nor make the alarm rule more cautious."""
+        allowances, baseline = self.allowances, self.baseline
+        if allowances and previous.allowances:
+            allowances = allowances.succeeding(
+                previous.allowances, self.lagged.columns, previous.lagged.columns
+            )
+        if baseline and previous.baseline:
+            baseline = replace(baseline, settings=previous.baseline.settings)
+        return replace(self, allowances=allowances, baseline=baseline)
 
-    def drift(self, state: State) -> Drift | None:
-        return self.robust.drift(self._normals, len(self.lagged.columns), state) if self.robust else None
+    def expected_readings(self, state: State) -> FloatArray:
+        readings = np.full(len(self.lagged.columns), np.nan)
+        if "followed" in state:
+            readings[self.levels.columns] = state["followed"]
+        return readings
 
-    def accept(self, rows: Batch | None, state: State) -> AcceptedNormal | None:
-        names = self._level_names
-        replaced = accepting.by_name(names, state["followed"]) if "followed" in state else {}
+    def accept(self, rows: Batch | None, present: FloatArray | None, state: State) -> AcceptedNormal | None:
+        replaced = accepting.by_name(self.lagged.columns, self.expected_readings(state))
         if rows is not None:
             rows = rows.select(self.lagged.columns)
             if self.stream_levels:
@@ -313,17 +337,16 @@ class SensorChart(Chart[Options], Refittable, ScoresInStacks, Restartable, Watch
                 rows = replace(rows, values=rows.values - offset)
             normal = replace(self, stream_levels=None)._normal_of(rows, state)
             return msgspec.structs.replace(normal, replaced=replaced)
-        if not self.robust:
+        if present is None:
             return None
-        now = self.levels.to_state(self.robust.present_levels(state))
-        return AcceptedNormal(accepting.by_name(names, now), replaced=replaced)
+        return AcceptedNormal(accepting.by_name(self.lagged.columns, present), replaced=replaced)
 
     def _normal_of(self, rows: Batch, state: State) -> AcceptedNormal:
         levels, names, latest = self.levels, self._level_names, rows.values[len(rows) // 2 :]
         others = accepting.by_name(self.lagged.columns, accepting.median(latest))
         now = accepting.median(levels.of(latest))
         before, slopes = self._normals[-1, 0] if self.accepted else np.zeros(len(names)), np.zeros(len(names))
-        if self.robust and (wander := self.robust.wander):
+        if self.allowances and (wander := self.allowances.wander):
             before = np.where((wander.pace > 0) & ~np.isnan(now), now, wander.followed(before, levels, state))
             slopes = accepting.slopes(levels.of(rows.values))
         paces = accepting.paces(names, slopes * levels.scale)
@@ -339,7 +362,7 @@ class SensorChart(Chart[Options], Refittable, ScoresInStacks, Restartable, Watch
 
         move = levels.filled(np.nan_to_num(now - before)[None], np.isnan(now)[None])[0]
         level = accepting.fewest_moved(before + move, before, levels, highest)
-        margin = self.robust.margin if self.robust else 1.0
+        margin = self.baseline.settings.margin if self.baseline else 1.0
         return msgspec.structs.replace(
             normal(level), widening=accepting.widening(highest(level), list(self.bounds), margin)
         )
@@ -353,20 +376,22 @@ class SensorChart(Chart[Options], Refittable, ScoresInStacks, Restartable, Watch
         chart = replace(
             self, accepted=(*self.accepted, *normals), fault_rules=replace(self.fault_rules, fixed=fixed)
         )
-        if not (self.robust and (wander := self.robust.wander)):
+        if not (self.allowances and (wander := self.allowances.wander)):
             return chart
         paces = [max((n.paces.get(name, 0.0) for n in normals), default=0.0) for name in self._level_names]
         wander = replace(wander, pace=np.maximum(wander.pace, paces / self.levels.scale))
-        return replace(chart, robust=replace(self.robust, wander=wander))
+        return replace(chart, allowances=replace(self.allowances, wander=wander))
 
-    def judged_anew(self, state: State, changed: AcceptedNormal, undone: bool) -> State:
-        fresh = {**self._memory(), "moved": np.zeros_like(state["moved"])}
-        if self.robust:
-            start = self.robust.home(self._normals)[0]
-            if undone and changed.replaced:
+    def state_after(self, changed: AcceptedNormal | None = None, undone: bool = False) -> State:
+        state = {"moved": self.fault_rules.initial_state()["moved"], **(self._memory() if changed else {})}
+        if self.allowances and self.allowances.wander:
+            start = self.allowances.latest_normal(self._normals)[0]
+            if changed and undone and changed.replaced:
                 start = accepting.as_levels(changed.replaced, self.lagged.columns, self.levels)
-            fresh |= self.robust.judgement_state(start)
-        return state | fresh
+            state |= self.allowances.wander.initial_state(self.levels, start)
+        if self.stream_levels and not changed:
+            state |= self.stream_levels.initial_state()
+        return state
 
     def normal_ranges(self) -> Mapping[str, Limits]:
         names = self.lagged.columns
@@ -398,13 +423,8 @@ class SensorChart(Chart[Options], Refittable, ScoresInStacks, Restartable, Watch
     def check(self, sizes: Sizes) -> None:
         """Measure one row, so that parts that do not fit together fail on loading and not in the daemon."""
         assert self.options
-        wanted = (
-            self.options.statistics,
-            self.options.history,
-            len(self.options.unmonitored),
-            self.options.robust,
-        )
-        if (tuple(self.bounds), self.lagged.lags, sizes["covariates"], bool(self.robust)) != wanted:
+        wanted = self.options.statistics, self.options.history, len(self.options.unmonitored)
+        if (tuple(self.bounds), self.lagged.lags, sizes["covariates"]) != wanted:
             raise ValueError("its chart is not of the kind that its options name")
         row = Rows(np.zeros((1, self.lagged.window_width)), Segments(np.zeros(1, np.int64)))
         with np.errstate(all="ignore"):

@@ -1,6 +1,7 @@
 """The options of every chart whose limits are read off its own statistics."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
@@ -9,8 +10,9 @@ from typing_extensions import TypeVar
 from spcmon.thresholds.dependence import DEPENDENCE_MODELS
 from spcmon.thresholds.registry import threshold_names
 
+from ...alarms.settings import AlarmSettings
 from ..options import ClearAfter, Names, OneOf, RaiseAfter, SensorOptions, parsed
-from .budget import checked_budget
+from .budget import alarms_per_row, checked_budget
 
 LAGS = 2
 
@@ -44,17 +46,18 @@ class CalibratedOptions(SensorOptions):
     robust: bool = Field(
         True,
         description="Allow for real plants: follow wandering sensors, discount rounding, leave out "
-        "totalisers and labels, watch for sudden changes, and escalate. Default: on.",
+        "totalisers and labels, watch each sensor for changes, and escalate. Default: on.",
     )
     alarm_rule: Literal["evidence", "runs"] = Field(
         "evidence",
-        description="What raises an alarm: a sudden change or enough evidence, or else any run of "
+        description="What raises an alarm: a change in a sensor or enough evidence, or else any run of "
         "--raise-after signals. --no-robust chooses runs, as does a --raise-after other than its default.",
     )
     false_alarms: Annotated[str, AfterValidator(checked_budget)] | None = Field(
         None,
         title="N/PERIOD",
-        description="Set the limits from a budget of false alarms, such as 2/month, in place of --alpha.",
+        description="A budget of false pages for each stream, such as 2/month. It sets the alarm rule's "
+        "sensitivity, and the limits in place of --alpha.",
     )
 
     @model_validator(mode="before")
@@ -69,6 +72,15 @@ class CalibratedOptions(SensorOptions):
         plain = parsed(bool, given.get("robust")) is False
         counted = parsed(int, given.get("raise_after")) not in (None, cls.default_of("raise_after"))
         return "runs" if plain or counted else "evidence"
+
+    def alarm_settings(self, seconds_per_row: float | None) -> AlarmSettings:
+        """Before training has had its say."""
+        if self.alarm_rule == "runs":
+            return AlarmSettings.runs(self.raise_after, self.clear_after)
+        settings = AlarmSettings()
+        if self.false_alarms:
+            settings = AlarmSettings.for_budget(alarms_per_row(self.false_alarms, seconds_per_row))
+        return replace(settings, clear_after=self.clear_after)
 
     def counting_rules(self) -> dict[str, str]:
         rules = super().counting_rules()

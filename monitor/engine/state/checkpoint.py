@@ -15,8 +15,8 @@ from typing import Any
 import msgspec
 import numpy as np
 
-from ...charts.acceptance import AcceptedNormal
-from ...charts.migrations import CHECKPOINT_FORMAT, migrate_checkpoint
+from ...alarms.acceptance import AcceptedNormal
+from ...charts.migrations import CHECKPOINT_FORMAT, migrate_alarm_state, migrate_checkpoint
 from ...charts.model import Model
 from ...core.batch import Batch
 from ...core.errors import InputError
@@ -61,7 +61,7 @@ class _State(msgspec.Struct, omit_defaults=True):
     contributors: tuple[Contributor, ...] = ()
     learner: _StoredLearner | None = None
     accepted: tuple[AcceptedNormal, ...] = ()
-    accepted_under: StreamOrigin | None = None
+    origin: StreamOrigin | None = None
     alarm_rows: int = 0
     """How many rows were ever added to its window of rows in alarm."""
     alarm_chunks: list[int] = []
@@ -151,9 +151,9 @@ def _states(known: KnownStreams, streams: Sequence[Stream]) -> Iterator[tuple[St
                 chart=chart,
                 gathered=stream.gathered,
                 contributors=stream.contributors,
+                accepted=stream.accepted,
+                origin=stream.origin,
             )
-            if stream.accepted:
-                state.accepted, state.accepted_under = stream.accepted, StreamOrigin.of(stream.source)
             if rows := stream.alarm_rows:
                 state.alarm_rows, state.alarm_chunks = rows.added, list(rows.chunks)
             if learner := stream.learner:
@@ -198,7 +198,10 @@ def read(stream: str, parts: Mapping[str, bytes], source: ModelSource | None = N
             migrate_checkpoint(state, msgspec.to_builtins(StreamOrigin.of(source)) if source else None)
             data = msgspec.msgpack.encode(state)
         if 1 <= version <= CHECKPOINT_FORMAT:
-            return _saved(stream, msgspec.msgpack.decode(data, type=_State), parts)
+            saved = _saved(stream, msgspec.msgpack.decode(data, type=_State), parts)
+            if version < CHECKPOINT_FORMAT:
+                migrate_alarm_state(saved.status, saved.chart_state, source.options if source else None)
+            return saved
     except (AttributeError, KeyError, TypeError, ValueError, msgspec.MsgspecError, zlib.error) as error:
         raise InputError(f"the checkpoint of stream {stream!r} is damaged: {error}") from error
     raise InputError(
@@ -230,7 +233,7 @@ def _saved(stream: str, state: _State, parts: Mapping[str, bytes]) -> SavedStrea
         contributors=state.contributors,
         learner=_learner(stream, state.learner, parts) if state.learner else None,
         accepted=state.accepted,
-        accepted_under=state.accepted_under,
+        origin=state.origin,
         alarm_rows=_alarm_rows(stream, state, parts) if state.alarm_rows else None,
     )
 

@@ -1,13 +1,18 @@
 """What the engine keeps of every stream, whatever its chart: alarm state, counts and latest values."""
 
 from dataclasses import dataclass, field, fields
+from typing import Self
 
 import numpy as np
 
 from spcmon._arrays import BoolArray, FloatArray, IntArray
 
+from ...alarms import recovery, state_machine
 from ...charts.base import Unscored
 from ...charts.segments import State
+
+RULE = "rule/"
+"""What the names of the state machine's arrays begin with, where a status is stored."""
 
 _FLAG = {"initial": False}
 _COUNT = {"initial": np.int64(0)}
@@ -25,15 +30,15 @@ class StreamStatus:
     stream from an older checkpoint gets its initial value.
     """
 
-    alarm: BoolArray = field(metadata=_FLAG)
+    rule: State
+    """The state of the alarm rule's state machine."""
+    recovery: FloatArray = field(metadata={"initial": recovery.no_evidence()})
     cause: IntArray = field(metadata=_COUNT)
     """The index of the statistic that raised the alarm."""
     cause_below: BoolArray = field(metadata=_FLAG)
     """Whether that statistic crossed its lower limit."""
     height: FloatArray = field(metadata=_NUMBER)
     """The last observation's highest ratio of a statistic to its upper limit."""
-    signal_run: IntArray = field(metadata=_COUNT)
-    calm_run: IntArray = field(metadata=_COUNT)
     alarms: IntArray = field(metadata=_COUNT)
     observations: IntArray = field(metadata=_COUNT)
     off: BoolArray = field(metadata=_FLAG)
@@ -56,12 +61,24 @@ class StreamStatus:
     upper: FloatArray = field(metadata=_NUMBER_BY_STATISTIC)
     signals: IntArray = field(metadata=_COUNT_BY_STATISTIC)
     unscored: IntArray = field(metadata=_COUNT_BY_REASON)
-    alarm_age: IntArray = field(metadata=_COUNT)
-    """Scored observations since the last alarm was raised."""
     escalations: IntArray = field(metadata=_COUNT)
     alarm_escalations: IntArray = field(metadata=_COUNT)
     last_escalation: FloatArray = field(metadata=_NUMBER)
     last_escalation_seen: FloatArray = field(metadata=_NUMBER)
+
+    @classmethod
+    def of(cls, stored: State) -> Self:
+        """Over the same arrays."""
+        rule = {name.removeprefix(RULE): array for name, array in stored.items() if name.startswith(RULE)}
+        return cls(rule, **{name: array for name, array in stored.items() if not name.startswith(RULE)})
+
+    def stored(self) -> State:
+        arrays = {name: array for name, array in vars(self).items() if name != "rule"}
+        return arrays | {RULE + name: array for name, array in self.rule.items()}
+
+    @property
+    def alarm(self) -> BoolArray:
+        return np.asarray(self.rule["alarm"] > 0)
 
 
 _BY_STATISTIC = [each.name for each in fields(StreamStatus) if "by_statistic" in each.metadata]
@@ -69,7 +86,8 @@ _BY_STATISTIC = [each.name for each in fields(StreamStatus) if "by_statistic" in
 
 def initial_status(statistics: int) -> State:
     """A new stream's status, as it is stored."""
-    status = {each.name: np.array(each.metadata["initial"]) for each in fields(StreamStatus)}
+    status = {each.name: np.array(each.metadata["initial"]) for each in fields(StreamStatus) if each.metadata}
+    status |= {RULE + name: array for name, array in state_machine.initial_state().items()}
     return status | {name: np.full(statistics, status[name]) for name in _BY_STATISTIC}
 
 

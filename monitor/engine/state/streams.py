@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, field
 from weakref import WeakValueDictionary
 
@@ -10,11 +10,12 @@ import numpy as np
 
 from spcmon._arrays import IntArray
 
-from ...charts.acceptance import AcceptedNormal
-from ...charts.base import Chart
+from ...alarms.acceptance import AcceptedNormal
 from ...charts.model import Model
-from ...charts.protocols import ScoresInStacks
+from ...charts.modes import by_mode, prefixed
+from ...charts.protocols import MovingNormal, ScoresInStacks
 from ...charts.segments import State
+from .. import watching
 from ..events import Contributor, Event
 from ..fault_spells import SpellTracker
 from ..gather import Units
@@ -37,6 +38,8 @@ class ModelGroup:
     def __init__(self, model: Model, statistics: tuple[str, ...], by_shape: StatesByShape) -> None:
         self.model = model
         self.initial = {name: np.asarray(value) for name, value in model.chart.initial_state().items()}
+        self.initial |= watching.initial_state(model.chart, self.initial)
+        self.settings = watching.settings_of(model)
         self.states = StateArrays(self.initial)
         """Shared by the groups whose charts have the same shape."""
         if isinstance(model.chart, ScoresInStacks) and (shape := model.chart.shape) is not None:
@@ -49,11 +52,17 @@ class ModelGroup:
         self.basis = hashlib.sha256(json.dumps([model.kind, self.columns]).encode()).hexdigest()[:12]
         """State carries over between models only on the same basis: the same kind and sensors."""
 
+    def update(self, stream: "Stream", arrays: State) -> None:
+        """Replace part of a member's state."""
+        for name, array in arrays.items():
+            self.states[name][stream.group_slot] = array
+
 
 @dataclass(eq=False, slots=True)
 class Stream:
     name: str
     source: ModelSource
+    origin: StreamOrigin
     slot: int
     """Its place in the status arrays and in the history."""
     group: ModelGroup | None = None
@@ -63,7 +72,7 @@ class Stream:
     """None under a fixed model."""
     gathered: Units = field(default_factory=list)
     contributors: tuple[Contributor, ...] = ()
-    """Those of its latest rising signal in alarm."""
+    """Those of its latest page, or of its latest rising signal in alarm."""
     spells: SpellTracker | None = None
     escalated: tuple[tuple[Event, float], ...] = ()
     """Its latest escalations, each with when it was scored. They are not checkpointed."""
@@ -85,8 +94,8 @@ class SavedStream:
     contributors: tuple[Contributor, ...]
     learner: Learner | None
     accepted: tuple[AcceptedNormal, ...]
-    accepted_under: StreamOrigin | None
-    """The origin of the source that it had then."""
+    origin: StreamOrigin | None
+    """That of the source that it had then, if known."""
     alarm_rows: TrainingWindow | None
 
 
@@ -104,27 +113,49 @@ class KnownStreams:
     @property
     def status(self) -> StreamStatus:
         """Of all streams, by slot. Its arrays may be changed in place, until the next stream is added."""
-        return StreamStatus(**self.status_arrays.arrays)
+        return StreamStatus.of(self.status_arrays.arrays)
 
     def read_status(self, slots: IntArray) -> StreamStatus:
         """A copy of some streams' status, which `write_status` puts back."""
-        return StreamStatus(**self.status_arrays.read(slots))
+        return StreamStatus.of(self.status_arrays.read(slots))
 
     def write_status(self, slots: IntArray, status: StreamStatus) -> None:
-        self.status_arrays.write(slots, vars(status))
+        self.status_arrays.write(slots, status.stored())
 
     def add(self, name: str, source: ModelSource, saved: SavedStream | None = None) -> Stream:
         status = translate(saved.status, saved.statistics, self.statistics) if saved else None
-        stream = self.by_name[name] = Stream(name, source, self.status_arrays.add(status))
+        stream = self.by_name[name] = Stream(
+            name, source, StreamOrigin.of(source), self.status_arrays.add(status)
+        )
         self.history.arrays.add()  # added and freed in step with the status, so the slot is the same
         stream.learner = Learner.under(source, saved.learner if saved else None)
-        if saved:
-            stream.gathered, stream.contributors = saved.gathered, saved.contributors
-            stream.alarm_rows = saved.alarm_rows
-            if saved.accepted_under and saved.accepted_under.matches(source):
-                stream.accepted = saved.accepted
-        self._join(stream, saved.basis if saved else "", saved.chart_state if saved else {})
+        if saved is None:
+            self._join(stream, "", {})
+            return stream
+        stream.gathered, stream.contributors = saved.gathered, saved.contributors
+        stream.alarm_rows = saved.alarm_rows
+        same_source = saved.origin is None or saved.origin.matches(source)
+        stream.accepted = saved.accepted if same_source else ()
+        self._join(stream, saved.basis, saved.chart_state)
+        if group := stream.group:
+            watched = saved.basis == group.basis and group.initial.keys() <= saved.chart_state.keys()
+            if not same_source:
+                self._start_from_new_normal(stream, group)
+            if not (same_source and watched):
+                self._watch_anew(stream, group)
         return stream
+
+    def _start_from_new_normal(self, stream: Stream, group: ModelGroup) -> None:
+        """Where the sensors were followed to under another model is no normal of this one."""
+        for mode, chart in by_mode(group.model.chart).items():
+            if isinstance(chart, MovingNormal):
+                group.update(stream, prefixed(mode, chart.state_after()))
+
+    def _watch_anew(self, stream: Stream, group: ModelGroup) -> None:
+        """A fault that stands will be found again. It then holds the alarm, and is part of its page."""
+        if state := watching.initial_state(group.model.chart, group.states.row(stream.group_slot)):
+            group.update(stream, state)
+            self.status.rule["alarm_age"][stream.slot] = 0
 
     def remove(self, stream: Stream) -> None:
         self._leave(stream)
@@ -144,18 +175,17 @@ class KnownStreams:
             stream.contributors,
             stream.learner,
             stream.accepted,
-            StreamOrigin.of(stream.source) if stream.accepted else None,
+            stream.origin,
             stream.alarm_rows,
         )
 
-    def follow_model(self, stream: Stream, change: Callable[[Chart, State], State] | None = None) -> None:
-        """Move a stream to the group of the model that it has now. `change` makes its state for that."""
-        basis, chart_state = _chart_state(stream)
+    def follow_model(self, stream: Stream, refitted: bool = False) -> None:
+        """Move a stream to the group of the model that it has now."""
+        previous, (basis, chart_state) = stream.group, _chart_state(stream)
         self._leave(stream)
         self._join(stream, basis, chart_state)
-        if change and (group := stream.group):
-            state = change(group.model.chart, group.states.row(stream.group_slot))
-            group.states.write(np.array([stream.group_slot]), state)
+        if refitted and previous and (group := stream.group):
+            group.update(stream, watching.after_refit(group.model.chart, previous.model.chart, chart_state))
 
     def _join(self, stream: Stream, basis: str, chart_state: State) -> None:
         model = stream.learner.model if stream.learner else stream.source.fitted

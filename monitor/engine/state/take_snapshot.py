@@ -4,12 +4,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from spcmon._arrays import IntArray
+from spcmon._arrays import FloatArray, IntArray
 from spcmon.estimators.contributions import as_shares
 
-from ...charts.acceptance import MovingNormal
+from ...alarms.drift import is_drifting
 from ...charts.modes import InForce, in_force
 from ...charts.protocols import WatchesSensors
+from .. import watching
 from ..contributions import largest
 from ..events import Contributor
 from ..models import Models
@@ -31,7 +32,8 @@ def snapshot_of(chart: str, models: Models, known: KnownStreams) -> Snapshot:
             refits[place], failures[place] = learner.counters.refits, learner.counters.failures
             if stream.source.options.refit_every and not learner.counters.learning:
                 drift[place] = learner.counters.drift
-    drifting = np.zeros(len(streams), bool)
+    alarm, drifting = status.alarm, np.zeros(len(streams), bool)
+    contributors = {place: s.contributors for place, s in enumerate(streams) if s.contributors}
     drifted: dict[int, tuple[Contributor, ...]] = {}
     faults = {
         (place, sensor, "dead")
@@ -41,12 +43,17 @@ def snapshot_of(chart: str, models: Models, known: KnownStreams) -> Snapshot:
     }
     for call_places, part in _charts_in_force(streams):
         places, columns = call_places[part.streams], part.chart.inputs.columns
-        if isinstance(part.chart, MovingNormal) and (found := part.chart.drift(part.state)):
+        if len(places) and (sensors := watching.standing(part)):
+            settings = [group.settings for place in places.tolist() if (group := streams[place].group)]
+            rule = {name: array[places] for name, array in status.rule.items()}
             drift[call_places] = np.fmax(drift[call_places], 0.0)  # for the streams in an unknown mode
-            drift[places] = np.fmax(drift[places], found.distance)
-            drifting[places] = flags = found.drifting & ~status.alarm[places]
-            shares = as_shares(found.parts[flags])
-            drifted |= dict(zip(places[flags].tolist(), largest(shares, columns), strict=True))
+            unheld = np.abs(sensors.distances) * (sensors.holding == 0)  # a fault is no drift
+            drift[places] = np.fmax(drift[places], unheld.max(axis=1))
+            drifting[places] = flags = is_drifting(settings, sensors.distances, rule) & ~alarm[places]
+            moved = sensors.distances[flags]
+            drifted |= _named(places[flags], moved * np.abs(moved), columns)
+            held = alarm[places] & sensors.holding.any(axis=1)
+            contributors |= _named(places[held], sensors.holding[held], columns)
         if isinstance(part.chart, WatchesSensors) and len(places):
             for condition, faulty in part.chart.sensor_faults(part.state).items():
                 faults |= {(int(places[i]), columns[j], condition) for i, j in np.argwhere(faulty)}
@@ -56,7 +63,7 @@ def snapshot_of(chart: str, models: Models, known: KnownStreams) -> Snapshot:
         of_sensors=models.inputs.of_sensors,
         statistics=known.statistics,
         streams=list(known.by_name),
-        contributors={place: s.contributors for place, s in enumerate(streams) if s.contributors},
+        contributors=contributors,
         sensor_faults=sorted(fault for fault in faults if not status.stopped[fault[0]]),
         learning=learning,
         learnt=learnt,
@@ -72,7 +79,7 @@ def snapshot_of(chart: str, models: Models, known: KnownStreams) -> Snapshot:
         unscored_run=status.unscored_run,
         late=status.late,
         repeated=status.repeated,
-        alarm=status.alarm,
+        alarm=alarm,
         off=status.off,
         alarms=status.alarms,
         last_alarm=status.last_alarm,
@@ -91,6 +98,13 @@ def snapshot_of(chart: str, models: Models, known: KnownStreams) -> Snapshot:
         drifted=drifted,
         acceptances=np.array([len(stream.accepted) for stream in streams], np.int64),
     )
+
+
+def _named(
+    places: IntArray, parts: FloatArray, columns: tuple[str, ...]
+) -> dict[int, tuple[Contributor, ...]]:
+    """By stream, the sensors with the largest of the signed (streams, columns) parts."""
+    return dict(zip(places.tolist(), largest(as_shares(parts), columns), strict=True))
 
 
 def _escalations(stream: Stream, status: StreamStatus, place: int) -> tuple[Escalation, ...]:

@@ -11,14 +11,14 @@ from hypothesis import strategies as st
 from scipy.signal import lfilter
 from scipy.stats import norm
 
-from spcmon.monitor.charts.percentile import recovery
+from spcmon.monitor.alarms import recovery
 from spcmon.monitor.charts.segments import Segments
 from spcmon.monitor.charts.sensors.chunks import for_streams
 from spcmon.monitor.charts.sensors.lagged_rows import LaggedRows
+from spcmon.monitor.charts.sensors.normals import averages, wander
 from spcmon.monitor.charts.sensors.normals.levels import SensorLevels
+from spcmon.monitor.charts.sensors.normals.rounding import Rounding
 from spcmon.monitor.charts.sensors.per_sensor import LargestMean, LargestVariance
-from spcmon.monitor.charts.sensors.robust import escalation, movement, wander
-from spcmon.monitor.charts.sensors.robust.rounding import Rounding
 from spcmon.monitor.charts.sensors.sensor_faults import MOVED_FOR, FaultRules
 
 # Widths on both sides of a vector's, so that the loops' remainders are met too.
@@ -96,18 +96,15 @@ def test_the_averages_of_a_level(counts, k, seed):
     (segments, parts), rng = streams_of(counts), np.random.default_rng(seed)
     levels, x = levels_of(k, rng), 10 * rng.standard_t(2, (sum(counts), k))
     x[rng.random(x.shape) < 0.1] = np.nan
-    state = for_streams(movement.initial_averages(levels, np.zeros(k)), len(counts))
-    seen = movement.track(x, levels, segments, state)
+    state = for_streams(averages.initial_averages(levels, np.zeros(k)), len(counts))
+    seen = averages.moving_averages(x, levels, segments, state)
     for part in parts:
         held = np.vstack([np.zeros((2, k)), x[part]])
         for row, column in np.argwhere(np.isnan(held)):
             held[row, column] = held[row - 1, column]
-        fast = smooth(np.median([held[2:], held[1:-1], held[:-2]], axis=0), movement.FAST)
-        steps = np.minimum(np.abs(held[2:] - held[1:-1]), movement.WILDEST_STEP)
-        expected = fast, smooth(fast, movement.SLOW), smooth(steps, movement.SCATTER)
-        np.testing.assert_allclose(
-            [seen.fast[part], seen.slow[part], seen.scatter[part]], expected, atol=1e-9
-        )
+        fast = smooth(np.median([held[2:], held[1:-1], held[:-2]], axis=0), averages.FAST_WEIGHT)
+        expected = fast, smooth(fast, averages.SLOW_WEIGHT)
+        np.testing.assert_allclose([seen.fast[part], seen.slow[part]], expected, atol=1e-9)
 
 
 @shapes
@@ -129,7 +126,7 @@ def followed_levels(slow, paused=0.0, missing=None, pace=0.01):
     levels = SensorLevels.plain(frame_of(k), None)
     rule = wander.Wander(np.full(k, pace), np.ones(k), 100.0)
     state = for_streams(rule.initial_state(levels, np.zeros(k)), 1)
-    seen, segments = movement.Movement(slow, slow, 0 * slow, missing), Segments(np.zeros(rows, int))
+    seen, segments = averages.Averages(slow, slow, missing), Segments(np.zeros(rows, int))
     found = rule.follow(seen, np.broadcast_to(paused, rows), np.zeros((1, k)), levels, segments, state)
     return found.table[found.entry], found.stopped[found.entry]
 
@@ -189,16 +186,3 @@ def test_the_evidence_for_a_small_shift_is_its_log_likelihood_ratio():
     high = [evidence, 4, np.nanmean(scores), np.nanvar(scores)]
     np.testing.assert_allclose(state, [[[0] * 4, high], [high, [0] * 4]])
     assert held.tolist() == [False, False, False, True, True] * 2
-
-
-def test_a_size_is_new_once_and_again_after_it_has_faded():
-    sizes, sudden = np.zeros((2000, 3, 2)), np.zeros((2000, 2), bool)
-    sizes[:, 0, 0] = 5  # the fault that began the spell
-    sizes[[200, 300, 1800], 2, 1] = 4
-    sudden[[10, 1000], 1] = True  # the first belongs to the page at the start
-    state = for_streams(escalation.initial_state(2), 2)
-    rows, times, parts = escalation.news(sizes, sudden, np.arange(2000) == 0, np.ones(2000, int), state)
-    assert rows.tolist() == [200, 1000, 1800]
-    assert times == pytest.approx([4 / escalation.LARGE, 1 / 0.999, 4 / escalation.LARGE])
-    assert parts[0].tolist() == [0, 16]
-    assert not state["known"][0].any()

@@ -30,7 +30,7 @@ def self_start(kind="pca", observations=100, **options):
 def migrated(stored_hash, source):
     state = {"ledger": b"", "ledger_schema": [], "accepted_under": stored_hash}
     migrate_checkpoint(state, msgspec.to_builtins(StreamOrigin.of(source)))
-    return msgspec.convert(state["accepted_under"], StreamOrigin)
+    return msgspec.convert(state["origin"], StreamOrigin)
 
 
 @pytest.mark.parametrize(("kind", "options", "stored_hash"), HASHES)

@@ -11,8 +11,8 @@ from ....core.non_sensors import LABEL, TOTALISER
 from ....core.text import counted, listing
 from ....core.times import iso_time
 from ...findings import Findings, Table
+from ..normals.allowances import Allowances
 from ..options import CalibratedOptions
-from ..robust import RobustRules
 from .calibration import LEAST_LIMIT, Calibration
 from .columns import CONSTANT, EMPTY, SPARSE, STEADY
 from .figures import autocorrelation_figure, distribution_figure, series_figure
@@ -24,7 +24,7 @@ ODD_FOLD_RATIO = 3.0
 """A fold whose typical statistic is so many times that of all rows is another regime."""
 MOST_NAMED = 20
 
-WATCHED_AS_FAULT = "Should one move, it is reported as a sensor fault"
+WATCHED_AS_FAULT = "Should one move, that is reported"
 WHY_LEFT_OUT = {
     EMPTY: "they are empty in the training data",
     SPARSE: "they are missing from over half of the training rows",
@@ -36,18 +36,18 @@ WHY_LEFT_OUT = {
 
 
 def describe(
-    training: Training, found: Calibration, options: CalibratedOptions, robust: RobustRules | None
+    training: Training, found: Calibration, options: CalibratedOptions, allowances: Allowances | None
 ) -> Findings:
     of_detector, facts = found.detector.findings(), _facts(training, found, options)
-    facts["wandering"] = _wandering(training, robust)
+    facts["wandering"] = _wandering(training, allowances)
     notes = [
         f"Learnt {training.lagged.sensors:,} sensors from "
         f"{len(training.rows):,} of {len(training.data):,} rows.",
         *of_detector.notes,
-        *_alarm_rule(options, robust),
+        *_alarm_rule(options),
     ]
     alpha, promises = _alpha_text(facts, options), []
-    if robust and robust.wander:
+    if allowances and allowances.wander:
         notes.append(
             "No false-signal rate can be promised, as the plant wandered during training, "
             f"which has therefore not shown all that is normal. The limits are set at {alpha}."
@@ -85,19 +85,18 @@ def _alpha_text(facts: dict[str, Any], options: CalibratedOptions) -> str:
     return f"{text}, from the budget of {options.false_alarms}" if options.false_alarms else text
 
 
-def _alarm_rule(options: CalibratedOptions, robust: RobustRules | None) -> list[str]:
-    if not robust or options.alarm_rule == "runs":
+def _alarm_rule(options: CalibratedOptions) -> list[str]:
+    if options.alarm_rule == "runs":
         return []
-    beyond = f"{robust.margin:g} times its limit" if robust.margin > 1 else "its limit"
-    return [f"An alarm is raised by a sudden change in a sensor, or a statistic that stays beyond {beyond}."]
+    return ["An alarm is raised by a change in a sensor, or a statistic that is often far beyond its limit."]
 
 
-def _wandering(training: Training, robust: RobustRules | None) -> list[str]:
+def _wandering(training: Training, allowances: Allowances | None) -> list[str]:
     """The furthest first."""
-    if not (robust and (wander := robust.wander)):
+    if not (allowances and (wander := allowances.wander)):
         return []
     order = np.argsort(-wander.share, kind="stable")
-    return [training.lagged.columns[robust.levels.columns[i]] for i in order if wander.pace[i] > 0]
+    return [training.lagged.columns[allowances.levels.columns[i]] for i in order if wander.pace[i] > 0]
 
 
 def _facts(training: Training, found: Calibration, options: CalibratedOptions) -> dict[str, Any]:

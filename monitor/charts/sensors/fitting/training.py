@@ -96,8 +96,11 @@ def prepare(data: Batch, options: CalibratedOptions) -> Training:
         kept[found.rows] = False
         columns = sort_columns(values, names, kept, others, no_sensors, strict=True)
 
-    # A chart that refits keeps asking for a silent column, so that it can take it up when it comes alive.
-    wanted = (CONSTANT, STEADY, EMPTY, SPARSE) if options.refit_every else (CONSTANT, STEADY)
+    # The alarm rule watches the columns that the detector cannot use. A chart that refits also keeps asking
+    # for a silent column, so that it can take it up when it comes alive.
+    wanted = [CONSTANT, STEADY]
+    wanted += [SPARSE] if options.robust or options.refit_every else []
+    wanted += [EMPTY] if options.refit_every else []
     idle = [name for name, why in columns.left_out.items() if why in wanted]
     ordered = (*columns.sensors, *others, *idle)
     places, width = [names.index(name) for name in ordered], len(ordered) - len(idle)

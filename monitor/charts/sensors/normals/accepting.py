@@ -6,31 +6,30 @@ limit that they still pass, because a sensor has grown noisier for instance, is 
 """
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from typing import Any
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from spcmon._arrays import FloatArray
 
-from ...acceptance import AcceptedNormal
+from ....alarms.acceptance import AcceptedNormal, in_columns
 from .levels import SensorLevels
 
-ROOM, LEAST_ROOM = 2.0, 1.2
+WIDENING_FACTOR, MIN_WIDENING_FACTOR = 2.0, 1.2
 """A hundred rows show little of a statistic's tail. So where they pass a limit, no alarm is raised below
-twice their highest value; the chart's margin counts towards that."""
-SHORTEST_SLOPE, STRAIGHT, SLOPE_ROOM = 50, 0.95, 3.0
+twice their highest value; the alarm rule's margin counts towards that."""
+SHORTEST_SLOPE, MIN_SLOPE_SHARE, SLOPE_PACE_FACTOR = 50, 0.95, 3.0
 """The rows that a slope needs, the share of their variance that it must explain, and the pace that it allows
 as a multiple of itself: the followed level has to catch up with the slope too."""
-AS_WELL, MOST_MOVED = 1.1, 50
-SUSTAINED = 5
+FIT_TOLERANCE, MOST_MOVED = 1.1, 50
+SUSTAINED_ROWS = 5
 """Rows for which a statistic must stay up to count, so that a glitch widens nothing."""
 
 
 def median(values: FloatArray) -> FloatArray:
     """Of each column; NaN where there is no value."""
     known = (column[~np.isnan(column)] for column in values.T)
-    return np.array([np.quantile(own, 0.5, method="nearest") if len(own) else np.nan for own in known])
+    return np.array([np.quantile(read, 0.5, method="nearest") if len(read) else np.nan for read in known])
 
 
 def slopes(x: FloatArray) -> FloatArray:
@@ -39,13 +38,15 @@ def slopes(x: FloatArray) -> FloatArray:
         return np.zeros(x.shape[1])
     row = np.arange(len(x)) - (len(x) - 1) / 2
     slope = row @ x / (row @ row)
-    straight = slope**2 * row.var() > STRAIGHT * x.var(axis=0)
+    straight = slope**2 * row.var() > MIN_SLOPE_SHARE * x.var(axis=0)
     return np.where(straight & (np.ptp(x, axis=0) > 0), slope, 0.0)
 
 
 def paces(names: Sequence[str], slopes: FloatArray) -> dict[str, float]:
     return {
-        name: float(f"{SLOPE_ROOM * abs(own):.3g}") for name, own in zip(names, slopes, strict=True) if own
+        name: float(f"{SLOPE_PACE_FACTOR * abs(slope):.3g}")
+        for name, slope in zip(names, slopes, strict=True)
+        if slope
     }
 
 
@@ -55,8 +56,7 @@ def by_name(names: Sequence[str], values: FloatArray) -> dict[str, float]:
 
 def as_levels(readings: Mapping[str, float], columns: Sequence[str], levels: SensorLevels) -> FloatArray:
     """A sensor that is not among the `readings` stands at its mean."""
-    stored: Any = [readings.get(columns[column], np.nan) for column in levels.columns]
-    return np.nan_to_num(levels.from_state(np.array(stored)))
+    return np.nan_to_num(levels.from_state(in_columns(readings, columns)[levels.columns]))
 
 
 def fewest_moved(
@@ -66,7 +66,7 @@ def fewest_moved(
 
     `highest` gives each statistic's highest ratio to its limit under a normal.
     """
-    enough = np.maximum(AS_WELL * highest(now), 1.0)
+    enough = np.maximum(FIT_TOLERANCE * highest(now), 1.0)
     candidates = (before + move for move in _sparse_moves(now - before, levels))
     return next((normal for normal in candidates if (highest(normal) <= enough).all()), now)
 
@@ -88,7 +88,7 @@ def sustained(ratios: FloatArray) -> FloatArray:
     if not len(ratios):
         return np.zeros(ratios.shape[1])
     return np.asarray(
-        sliding_window_view(ratios, min(SUSTAINED, len(ratios)), axis=0).min(axis=2).max(axis=0)
+        sliding_window_view(ratios, min(SUSTAINED_ROWS, len(ratios)), axis=0).min(axis=2).max(axis=0)
     )
 
 
@@ -97,7 +97,7 @@ def widening(highest: FloatArray, statistics: Sequence[str], margin: float) -> d
     if highest.max() <= 1:
         return {}
     # Rounded, so that the last bits of a matrix product do not reach the limits.
-    factors = (float(f"{max(ROOM / margin, LEAST_ROOM) * top:.3g}") for top in highest)
+    factors = (float(f"{max(WIDENING_FACTOR / margin, MIN_WIDENING_FACTOR) * top:.3g}") for top in highest)
     return {name: factor for name, factor in zip(statistics, factors, strict=True) if factor > 1}
 
 

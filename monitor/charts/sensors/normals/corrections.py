@@ -20,8 +20,10 @@ import numpy as np
 from spcmon._arrays import FloatArray, IntArray
 from spcmon.estimators.missing_values import fill_gaps
 
+from ...segments import Segments
 from ..detector import Detector
 from ..lagged_rows import LaggedRows
+from ..stacking import by_model, rows_of
 from .levels import SensorLevels
 
 
@@ -38,13 +40,13 @@ class Corrections:
     @classmethod
     def joined(cls, parts: Sequence[tuple[slice, Self]]) -> Self:
         return cls(
-            _joined([(rows, own.offsets) for rows, own in parts]),
-            _joined([(rows, own.steps) for rows, own in parts]),
+            _joined([(rows, part.offsets) for rows, part in parts]),
+            _joined([(rows, part.steps) for rows, part in parts]),
         )
 
     def of(self, rows: slice) -> Self:
-        own = (None if array is None else array[rows] for array in (self.offsets, self.steps))
-        return type(self)(*(array if array is not None and array.any() else None for array in own))
+        arrays = (None if array is None else array[rows] for array in (self.offsets, self.steps))
+        return type(self)(*(array if array is not None and array.any() else None for array in arrays))
 
     def apply(
         self,
@@ -55,15 +57,31 @@ class Corrections:
     ) -> None:
         """Correct standardised windows in place. Each detector comes with the rows that it will measure."""
         if self.offsets is not None:
-            seen = int((levels.columns < lagged.width).sum())
-            offsets = self.offsets[:, :seen] * (levels.scale[..., :seen] / lagged.scale[..., :seen])
+            width = int((levels.columns < lagged.width).sum())
+            offsets = self.offsets[:, :width] * (levels.scale[..., :width] / lagged.scale[..., :width])
             for lag in range(lagged.lags + 1):
-                window[:, lag * lagged.width :][:, :seen] -= offsets
+                window[:, lag * lagged.width :][:, :width] -= offsets
         if self.steps is not None:
             steps = self.steps / lagged.scale[..., : lagged.sensors]
             for detector, rows in detectors:
                 if steps[rows].any():
                     _take_out_rounding(window[rows], steps[rows], detector.window_precision, lagged.lags)
+
+    def unrounded(
+        self, readings: FloatArray, usual_steps: FloatArray, levels: SensorLevels, segments: Segments
+    ) -> FloatArray:
+        """The readings less the likeliest errors of steps that are wider than training's `usual_steps`."""
+        if self.steps is None or not (wider := self.steps > rows_of(usual_steps, segments.row_models)).any():
+            return readings
+        sensors, scale = self.steps.shape[1], rows_of(levels.scale, segments.row_models)
+        rounded = levels.of(readings, segments)
+        likeliest, steps = rounded.copy(), np.zeros_like(rounded)
+        steps[:, :sensors] = wider * self.steps / scale[..., :sensors]
+        for model, rows in by_model(segments.row_models) if levels.members else [(0, slice(None))]:
+            _take_out_rounding(likeliest[rows], steps[rows], levels.precisions(np.array([model]))[0], lags=0)
+        readings = readings.copy()
+        readings[:, :sensors] += np.nan_to_num((likeliest - rounded) * scale)[:, :sensors]
+        return readings
 
 
 def _joined(parts: Sequence[tuple[slice, FloatArray | None]]) -> FloatArray | None:
@@ -88,10 +106,10 @@ def _take_out_rounding(
     for start, stop in pairwise([*starts.tolist(), len(steps)]):
         stretches.setdefault(steps[start].tobytes(), []).append(np.arange(start, stop))
     for rows in map(np.concatenate, stretches.values()):
-        if not (own := steps[rows[0]]).any():
+        if not (coarse := steps[rows[0]]).any():
             continue
-        places = (columns[own > 0] + width * np.arange(lags + 1)[:, None]).ravel()
-        step = np.tile(own[own > 0], lags + 1)
+        places = (columns[coarse > 0] + width * np.arange(lags + 1)[:, None]).ravel()
+        step = np.tile(coarse[coarse > 0], lags + 1)
         weights = np.linalg.inv(precision[places[:, None], places] + np.diag(1 / step**2))
         to_errors = precision[:, places] @ weights
         z = window if len(rows) == len(window) else window[rows]

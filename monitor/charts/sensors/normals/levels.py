@@ -24,8 +24,6 @@ LARGEST_LEVEL = 1e4
 LEAST_SHRINKAGE = 1e-3
 LEAST_UNEXPLAINED = 0.03
 """The share of its standard deviation that a sensor keeps, however well the covariates explain it."""
-FEWEST_VALUES = 10
-"""A sensor that is left out as nearly constant still has a level if it took more values than this."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +31,7 @@ class SensorLevels(Stackable):
     per_model = ("mean", "scale")
 
     columns: Annotated[IntArray, Integers("levels")]
-    """The chart's columns that have a level: its sensors, then those that are idle most of the time."""
+    """The chart's columns that have a level: its sensors, and then any others."""
     mean: Annotated[FloatArray, Shape("levels")]
     scale: Annotated[FloatArray, Shape("levels", positive=True)]
     covariates: Annotated[IntArray, Integers("covariates")]
@@ -41,15 +39,15 @@ class SensorLevels(Stackable):
     slopes: Annotated[FloatArray, Shape("covariates", "levels")]
     """(covariates, levels), in the units of the readings."""
     covariance: Annotated[FloatArray, Covariance("levels")]
-    """Of the levels. The idle sensors count as independent."""
+    """Of the levels."""
     members: Annotated[Sequence["SensorLevels"], NOT_STORED] = ()
     """In a stack, the levels of each model, which have the matrices."""
     models: Annotated[IntArray | None, NOT_STORED] = None
     """In a stack, the model of each row."""
 
     @classmethod
-    def fit(cls, lagged: LaggedRows, values: FloatArray, z: FloatArray) -> Self:
-        """`values` are the training's readings, and `z` a standardised sample without missing values."""
+    def fit(cls, lagged: LaggedRows, z: FloatArray) -> Self:
+        """`z` is a standardised sample without missing values."""
         sensors, covariates = lagged.sensors, np.arange(lagged.sensors, lagged.width)
         z, x = z[:, :sensors], z[:, covariates]
         slopes = np.linalg.lstsq(x, z, rcond=1e-4)[0]
@@ -57,23 +55,15 @@ class SensorLevels(Stackable):
         share = np.maximum(residuals.std(axis=0), LEAST_UNEXPLAINED) if len(covariates) else np.ones(sensors)
         residuals /= share
         slopes *= lagged.scale[:sensors] / lagged.scale[covariates, None]
-        idle = [
-            column
-            for column in range(lagged.width, len(lagged.columns))
-            if len(np.unique(values[~np.isnan(values[:, column]), column])) > FEWEST_VALUES
-        ]
-        covariance, unshrunk = np.eye(sensors + len(idle)), moments(residuals)[1]
-        covariance[:sensors, :sensors] = shrink(
-            unshrunk, max(choose_shrinkage(residuals), LEAST_SHRINKAGE), scales(unshrunk)
-        )
+        unshrunk = moments(residuals)[1]
         return cls(
-            np.array([*range(sensors), *idle]),
-            np.r_[lagged.mean[:sensors], np.nanmean(values[:, idle], axis=0)],
-            np.r_[lagged.scale[:sensors] * share, np.maximum(np.nanstd(values[:, idle], axis=0), 1e-100)],
+            np.arange(sensors),
+            lagged.mean[:sensors],
+            lagged.scale[:sensors] * share,
             covariates,
             lagged.mean[covariates],
-            np.pad(slopes, ((0, 0), (0, len(idle)))),
-            covariance,
+            slopes,
+            shrink(unshrunk, max(choose_shrinkage(residuals), LEAST_SHRINKAGE), scales(unshrunk)),
         )
 
     @classmethod
@@ -89,6 +79,22 @@ class SensorLevels(Stackable):
             lagged.mean[none],
             np.empty((0, width)),
             covariance,
+        )
+
+    def given_covariates(self, sensors: int) -> Self:
+        """The first so many of `plain` levels, less what the rest explain of them."""
+        first, rest = slice(sensors), slice(sensors, None)
+        slopes = np.linalg.solve(self.covariance[rest, rest], self.covariance[rest, first])
+        unexplained = self.covariance[first, first] - self.covariance[first, rest] @ slopes
+        share = np.sqrt(unexplained.diagonal())
+        return type(self)(
+            self.columns[first],
+            self.mean[first],
+            self.scale[first] * share,
+            self.columns[rest],
+            self.mean[rest],
+            slopes * self.scale[first] / self.scale[rest, None],
+            unexplained / np.outer(share, share),
         )
 
     @classmethod
@@ -153,10 +159,6 @@ class SensorLevels(Stackable):
         return self._by_model(
             lambda model, x: x @ model.precision / np.sqrt(model.precision.diagonal()), levels
         )
-
-    def relation_noise(self, noise: FloatArray) -> FloatArray:
-        """The size of the `relation_errors` that independent noise of these sizes makes."""
-        return np.sqrt(self._by_model(lambda model, x: x @ model.relations**2, noise**2))
 
     def times_precision(self, levels: FloatArray) -> FloatArray:
         return self._by_model(lambda model, x: x @ model.precision, levels)

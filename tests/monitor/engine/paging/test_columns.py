@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from spcmon import Batch, fit
-from tests.monitor.charts.robust.plants import KINDS, assert_pages, batch, pages, watch
+from tests.monitor.engine.paging.plants import KINDS, assert_pages, batch, pages, watch
 from tests.support.plants import Plant
 
 

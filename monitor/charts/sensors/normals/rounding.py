@@ -18,12 +18,12 @@ from ...segments import Segments, State
 from ..lagged_rows import LaggedRows
 from ..stacking import Stackable, row_of, rows_of
 
-STATE_LIKE = 0.1
+MAX_STEP_SHARE = 0.1
 """A step of over this share of the largest reading is a switch or a choice of setting, and no rounding."""
-NEGLIGIBLE, WIDEST, THREE_DIGITS = 0.1, 10.0, 0.01
+MIN_GRID_SD, MAX_GRID_SD, THREE_DIGITS_SHARE = 0.1, 10.0, 0.01
 """Fewer decimals are looked for in steps from a tenth of a standard deviation to one. Up to ten will do if
 three digits are left: beyond that, a round reading is likelier a stuck sensor."""
-IN_A_ROW = 4
+ROUND_READINGS = 4
 """So many round readings in a row are not chance."""
 
 
@@ -31,7 +31,7 @@ def resolution(readings: FloatArray) -> float:
     """The step in which a sensor reads; 0 if its readings are states."""
     values = np.unique(readings[~np.isnan(readings)])
     step = float(np.diff(values).min()) if len(values) > 1 else 0.0
-    return step if step <= STATE_LIKE * np.abs(values).max(initial=0) else 0.0
+    return step if step <= MAX_STEP_SHARE * np.abs(values).max(initial=0) else 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,13 +50,13 @@ class Rounding(Stackable):
     def fit(cls, steps: FloatArray, unexplained: FloatArray, lagged: LaggedRows) -> Self:
         """`unexplained` is each sensor's standard deviation, given the others."""
         mean, scale = lagged.mean[: lagged.sensors], lagged.scale[: lagged.sensors]
-        widest = np.clip(THREE_DIGITS * np.abs(mean), scale, WIDEST * scale)
-        grid = 10 ** np.ceil(np.log10(np.maximum(NEGLIGIBLE * scale, 2 * steps)))
+        widest = np.clip(THREE_DIGITS_SHARE * np.abs(mean), scale, MAX_GRID_SD * scale)
+        grid = 10 ** np.ceil(np.log10(np.maximum(MIN_GRID_SD * scale, 2 * steps)))
         return cls(np.where(steps >= unexplained, steps, 0.0), np.where(grid <= widest, grid, 0.0), widest)
 
     def initial_state(self) -> State:
         """How round each of the last readings was. A new stream's are round until one is not."""
-        return {"round": np.full((IN_A_ROW - 1, len(self.step)), 2, np.int8)}
+        return {"round": np.full((ROUND_READINGS - 1, len(self.step)), 2, np.int8)}
 
     def steps(self, readings: FloatArray, segments: Segments, state: State) -> FloatArray | None:
         """(rows, sensors): the step of each coarse reading, and 0 for the rest. None if none is coarse."""
@@ -66,11 +66,11 @@ class Rounding(Stackable):
         _least_roundness(segments.counts, readings, inverse_grids, state["round"], least)
         if not (least.any() or self.step.any()):
             return None
-        own = self.at(segments.row_models)
+        by_row = self.at(segments.row_models)
         if not least.any():
-            return np.broadcast_to(own.step, least.shape)
-        wider = np.where(10 * own.grid <= own.widest, 10 * own.grid, own.grid)
-        return np.where(least == 0, own.step, np.where(least == 1, own.grid, wider))
+            return np.broadcast_to(by_row.step, least.shape)
+        wider = np.where(10 * by_row.grid <= by_row.widest, 10 * by_row.grid, by_row.grid)
+        return np.where(least == 0, by_row.step, np.where(least == 1, by_row.grid, wider))
 
 
 @compiled
@@ -99,7 +99,7 @@ def _least_roundness(
             for j in range(sensors):
                 steps = readings[row, j] * inverse_grid[j]
                 lowest = newer = 1 + _is_whole(steps / 10) if _is_whole(steps) else 0
-                for age in range(IN_A_ROW - 1):
+                for age in range(ROUND_READINGS - 1):
                     older = earlier[stream, age, j]
                     earlier[stream, age, j] = newer
                     lowest, newer = min(lowest, older), older

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from spcmon import Engine, fit
-from tests.monitor.charts.robust.plants import KINDS, assert_pages, batch, later, model, pages, watch
+from tests.monitor.engine.paging.plants import KINDS, assert_pages, batch, later, model, pages, watch
 from tests.support.charts.pca import plant
 from tests.support.charts.pca_measures import INDEPENDENT
 from tests.support.plants import Plant

@@ -5,8 +5,8 @@ import pytest
 
 from spcmon import Batch, Engine, Model, fit
 from spcmon.monitor.charts.sensors.normals import accepting
-from tests.monitor.charts.robust.plants import KINDS, assert_pages, batch, command, later, model, pages
 from tests.monitor.engine.harness import Store
+from tests.monitor.engine.paging.plants import KINDS, assert_pages, batch, command, later, model, pages
 from tests.support.plants import Plant, lifetimes
 
 

@@ -2,17 +2,9 @@
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 
 from spcmon import Engine, fit
-from spcmon.monitor.charts.segments import Segments
-from spcmon.monitor.charts.sensors.chunks import for_streams
-from spcmon.monitor.charts.sensors.normals.corrections import Corrections
-from spcmon.monitor.charts.sensors.robust import evidence
-from spcmon.monitor.charts.sensors.robust.movement import Movement
-from spcmon.monitor.charts.sensors.robust.rules import Tracked
-from tests.monitor.charts.robust.plants import KINDS, assert_pages, batch, later, model, pages, watch
+from tests.monitor.engine.paging.plants import KINDS, assert_pages, batch, later, model, pages, watch
 from tests.support.plants import Plant
 
 
@@ -125,36 +117,3 @@ def test_raise_after_gives_the_plain_rule_and_no_robust_the_plain_chart():
     rows[500:, 4] -= 6
     assert_pages(watch(model(raise_after=9), rows), ("raised", 108, "s2 high"), ("escalated", 500, "s4 low"))
     assert pages(watch(model(robust=False), rows))[-1] == ("raised", 104, "s2 high")
-
-
-@given(
-    st.lists(
-        st.tuples(st.integers(0, 2), st.sampled_from([np.nan, 0.5, 1.2, 1.7, 9])), min_size=1, max_size=80
-    )
-)
-def test_evidence_agrees_with_a_loop(rows):
-    rows = sorted(rows, key=lambda row: row[0])
-    stream, ratio = (
-        np.unique([row[0] for row in rows], return_inverse=True)[1],
-        np.array([row[1] for row in rows]),
-    )
-    state = for_streams(evidence.initial_state(), stream[-1] + 1)
-    state["evidence"] += 500
-    expected, total, run = [], [0.5] * 3, [0] * 3
-    for own, r in zip(stream, ratio, strict=True):
-        if not np.isnan(r):
-            total[own] = max(0, total[own] + np.log(min(r / 1.5, 2))) if r > 1 else 0
-            run[own] = run[own] + 1 if r > 1 else 0
-        expected.append(r > 1 and run[own] >= 2 and total[own] > 1.05)
-    assert evidence.gathered(ratio, 1.5, 1.05, 2, Segments(stream), state).tolist() == expected
-
-
-@pytest.mark.parametrize("side", ["high", "low"])
-def test_a_sensor_that_stepped_away_and_grows_noisy_is_named_with_the_side_it_is_on(side):
-    """It has no relation to the others then, but for a rounding error of either sign."""
-    rules = model(wandering=True).chart.robust
-    fast = np.random.default_rng(0).normal(0, 0.3, (200, 6))
-    fast[:, 0], away = 1.0 if side == "high" else -1.0, np.tile(np.arange(6) == 0, (200, 1))
-    tracked = Tracked(Movement(fast, fast, 9.0 * away, None), None, away, 0 * fast, Corrections())
-    sides = rules._sizes(tracked, np.arange(200), np.zeros(200, int))[2]
-    assert (np.sign(sides[:, 0]) == fast[:, 0]).all()

@@ -19,24 +19,26 @@ from spcmon.estimators.missing_values import fill_row
 from spcmon.estimators.recursions import clipped, dot, smaller
 
 from ...segments import Segments, State
-from ..normals.levels import SensorLevels
 from ..stacking import Stackable, row_of, rows_of
-from .movement import ROOM, Movement, NormalRange, nearer
+from .averages import Averages
+from .levels import SensorLevels
 
 STRETCHES = 8
-PLANT_WANDERS, SENSOR_WANDERS = 0.3, 0.05
+PLANT_WANDER_SHARE, SENSOR_WANDER_SHARE = 0.3, 0.05
 """The variance between the stretches' means, as a share of the whole, of a sensor or of its relation to the
 others. Chance seldom gives the first with over 75 independent rows. Sensors that move together must be
 followed together, so once one has passed it, the second will do for the rest."""
 SHORTEST_STRETCH = 25
-FAR, FAR_FROM_OTHERS = 4.0, 8.0
+PACE_FACTOR = 1.5
+"""A sensor is followed at up to so many times its pace in training."""
+MAX_LEVEL_GAP_SD, MAX_RELATION_GAP_SD = 4.0, 8.0
 """Standard deviations, of the level and of the relation, beyond which a sensor is not followed."""
-NEAR_AGAIN, WIDENING = 0.5, 1 / 3
+RESUME_SHARE, RESUME_GROWTH = 0.5, 1 / 3
 """The share of those at which it is followed again, so that its noise does not let a step in bit by bit.
 The share grows to 1 at a third of the pace, as the sensor wanders on beneath a long fault."""
-USUAL = 1.5
+UNCORRECTED_SD = 1.5
 """Within so many standard deviations the chart needs no help, so it stays as it was calibrated."""
-EVERY = 32
+MOVE_INTERVAL = 32
 """Rows from one move of the followed level to the next."""
 LONGEST_PAUSE = 3
 """In stretches. The plant wanders on during a pause in the data, but a wild timestamp must not excuse all."""
@@ -75,16 +77,16 @@ class Wander(Stackable):
             series = np.split(x, segments.first[1:])
         else:
             series = [x]
-        series = [own for own in series if len(own) >= STRETCHES * SHORTEST_STRETCH or not apart]
-        stretch = float(np.mean([len(own) for own in series])) / STRETCHES
+        series = [rows for rows in series if len(rows) >= STRETCHES * SHORTEST_STRETCH or not apart]
+        stretch = float(np.mean([len(rows) for rows in series])) / STRETCHES
         if stretch < SHORTEST_STRETCH:
             return None
-        means = np.array([[_mean(part) for part in np.array_split(own, STRETCHES)] for own in series])
+        means = np.array([[_mean(part) for part in np.array_split(rows, STRETCHES)] for rows in series])
         share = np.maximum(*(m.var(axis=1, ddof=1).mean(axis=0) for m in (means, means @ levels.relations)))
-        if share.max() < PLANT_WANDERS:
+        if share.max() < PLANT_WANDER_SHARE:
             return None
         step = np.sqrt(np.square(np.diff(means, axis=1)).mean(axis=(0, 1)))
-        return cls(np.where(share > SENSOR_WANDERS, ROOM * step / stretch, 0.0), share, stretch)
+        return cls(np.where(share > SENSOR_WANDER_SHARE, PACE_FACTOR * step / stretch, 0.0), share, stretch)
 
     def initial_state(self, levels: SensorLevels, start: FloatArray) -> State:
         """The followed level, the rows since its last move, those of a pause, and the far sensors."""
@@ -100,7 +102,7 @@ class Wander(Stackable):
 
     def follow(
         self,
-        seen: Movement,
+        averages: Averages,
         paused: FloatArray,
         home: FloatArray,
         levels: SensorLevels,
@@ -112,11 +114,11 @@ class Wander(Stackable):
         `paused` is, for each row, the rows' worth of time without data that ends with it. A sensor that is
         not followed stays at `home`, each stream's latest normal.
         """
-        own, levels, streams = self.at(segments.models), levels.at(segments.models), len(segments.counts)
-        moves = (state["followed_age"][segments.stream] + segments.depth) % EVERY == EVERY - 1
+        fitted, levels, streams = self.at(segments.models), levels.at(segments.models), len(segments.counts)
+        moves = (state["followed_age"][segments.stream] + segments.depth) % MOVE_INTERVAL == MOVE_INTERVAL - 1
         owner = np.concatenate([np.arange(streams), segments.stream[moves]])
         table, stopped = (np.empty((len(owner), len(levels)), kind) for kind in (np.float64, np.float32))
-        table[:streams], stopped[:streams] = own.followed(home, levels, state), state["stopped"]
+        table[:streams], stopped[:streams] = fitted.followed(home, levels, state), state["stopped"]
         # Matrices are large, so only those of the streams that move are stacked.
         models = segments.row_models[moves] if levels.members else np.zeros(moves.sum(), np.int64)
         models, precision_of_move = np.unique(models, return_inverse=True)
@@ -126,12 +128,12 @@ class Wander(Stackable):
             segments.counts,
             moves,
             paused,
-            seen.fast,
-            seen.slow,
-            np.empty((0, 0), bool) if seen.missing is None else seen.missing,
-            np.atleast_2d(own.pace),
+            averages.fast,
+            averages.slow,
+            np.empty((0, 0), bool) if averages.missing is None else averages.missing,
+            np.atleast_2d(fitted.pace),
             home,
-            np.atleast_2d(LONGEST_PAUSE * own.stretch),
+            np.atleast_2d(LONGEST_PAUSE * fitted.stretch),
             np.reshape(precisions[0] if len(precisions) == 1 else precisions, (-1, len(levels), len(levels))),
             precision_of_move,
             state["pause"],
@@ -141,19 +143,28 @@ class Wander(Stackable):
             last,
         )
         state["followed"], state["stopped"] = levels.to_state(table[last]), stopped[last]
-        state["followed_age"] = (state["followed_age"] + segments.counts) % EVERY
+        state["followed_age"] = (state["followed_age"] + segments.counts) % MOVE_INTERVAL
         return Followed(table, stopped > 0, owner, entry)
 
     def away(
-        self, seen: Movement, moved: Followed, normal: NormalRange, models: IntArray
+        self, averages: Averages, followed: Followed, accepted: FloatArray, models: IntArray
     ) -> BoolArray | None:
-        """(rows, levels): the wandering sensors that stepped away and have not come back, if any."""
-        if not len(rows := np.flatnonzero(np.take(moved.stopped.any(axis=1), moved.entry))):
+        """(rows, levels): the wandering sensors that stepped away and have not come back, if any.
+
+        One is back near its followed level, or near the range from the training's mean to the `accepted`
+        normals, which are (normals, rows or 1, levels).
+        """
+        if not len(rows := np.flatnonzero(np.take(followed.stopped.any(axis=1), followed.entry))):
             return None
-        fast, away = seen.fast[rows], np.zeros(seen.fast.shape, bool)
-        out = np.abs(nearer(normal.distance(fast, rows), fast)) > NEAR_AGAIN * FAR
-        away[rows] = moved.stopped[moved.entry[rows]] & (rows_of(self.pace, models[rows]) > 0) & out
-        return away if seen.missing is None else away & ~seen.missing
+        fast, entry, normals = averages.fast[rows], followed.entry[rows], np.zeros((1, 1, 1))
+        if len(accepted):
+            normals = accepted.take(rows, axis=1, mode="clip")
+        nearest = np.clip(fast, normals.min(axis=0, initial=0), normals.max(axis=0, initial=0))
+        gap = np.minimum(np.abs(fast - nearest), np.abs(fast - followed.table[entry]))
+        stopped = followed.stopped[entry] & (rows_of(self.pace, models[rows]) > 0)
+        away = np.zeros(averages.fast.shape, bool)
+        away[rows] = stopped & (gap > RESUME_SHARE * MAX_LEVEL_GAP_SD)
+        return away if averages.missing is None else away & ~averages.missing
 
     def check(self, sizes: Sizes) -> None:
         if (self.pace < 0).any() or (self.share < 0).any():
@@ -197,11 +208,12 @@ def _follow(
                 continue
             owed = smaller(pause[stream], row_of(longest_pauses, stream)[0])
             for j in range(levels):
-                reach, gap = pace[j] * (EVERY + owed), slow[row, j] - followed[now, j]
+                reach, gap = pace[j] * (MOVE_INTERVAL + owed), slow[row, j] - followed[now, j]
                 step[j] = clipped(gap, -reach, reach)
                 share[j] = stopped[now, j] if stopped[now, j] > 0 else 1.0
                 far[j] = (
-                    abs(gap - step[j]) > FAR * share[j] or abs(fast[row, j] - followed[now, j]) > FAR + reach
+                    abs(gap - step[j]) > MAX_LEVEL_GAP_SD * share[j]
+                    or abs(fast[row, j] - followed[now, j]) > MAX_LEVEL_GAP_SD + reach
                 )
                 # A far sensor is left out of the relations, or it would stop all that are related to it.
                 beyond[j] = 0.0 if far[j] else gap - step[j]
@@ -211,12 +223,14 @@ def _follow(
                 fill_row(beyond, missing[row], precision)
             for j in range(levels):
                 relation = dot(precision[j], beyond) / math.sqrt(precision[j, j])
-                far[j] |= abs(relation) > FAR_FROM_OTHERS * share[j]
+                far[j] |= abs(relation) > MAX_RELATION_GAP_SD * share[j]
                 coming_home = abs(slow[row, j] - home[j]) < 1 and step[j] * (followed[now, j] - home[j]) < 0
                 stays = (far[j] and not coming_home) or (len(missing) > 0 and missing[row, j])
                 followed[new, j] = followed[now, j] + (0.0 if stays else step[j])
-                widened = smaller(stopped[now, j] + WIDENING * pace[j] * (EVERY + owed) / FAR, 1.0)
-                stopped[new, j] = (widened if stopped[now, j] > 0 else NEAR_AGAIN) if far[j] else 0.0
+                widened = smaller(
+                    stopped[now, j] + RESUME_GROWTH * pace[j] * (MOVE_INTERVAL + owed) / MAX_LEVEL_GAP_SD, 1.0
+                )
+                stopped[new, j] = (widened if stopped[now, j] > 0 else RESUME_SHARE) if far[j] else 0.0
             pause[stream] = owed if paused[row] > 0 else math.floor(owed / 2)
             now, move = new, move + 1
         last_entry[stream] = now
@@ -229,7 +243,9 @@ def distance(drift: FloatArray, levels: SensorLevels) -> FloatArray:
 
 def beyond_usual(drift: FloatArray, levels: SensorLevels) -> FloatArray:
     """The part of a drift that the chart has to be relieved of. It is shortened whole, to keep relations."""
-    return np.asarray(drift * (1 - USUAL / np.maximum(distance(drift, levels), USUAL))[:, None])
+    return np.asarray(
+        drift * (1 - UNCORRECTED_SD / np.maximum(distance(drift, levels), UNCORRECTED_SD))[:, None]
+    )
 
 
 def _mean(x: FloatArray) -> FloatArray:

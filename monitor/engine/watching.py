@@ -1,0 +1,130 @@
+"""Keeping the alarm rule's watch on single sensors, which has a state for each stream and mode.
+
+That state lies beside the chart's, under the same prefix of the mode, and is checkpointed with it.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from spcmon._arrays import FloatArray, IntArray
+
+from ..alarms import change, drift
+from ..alarms.baseline import Baseline
+from ..alarms.settings import AlarmSettings
+from ..charts.base import Chart, Scores
+from ..charts.model import Model
+from ..charts.modes import InForce, by_mode, mode_state, prefixed
+from ..charts.protocols import HasBaseline
+from ..charts.segments import State
+
+STATE_PREFIX = "change_"
+
+
+@dataclass(frozen=True, eq=False)
+class FoundChanges:
+    """In some `rows` of a batch, on these `sensors`."""
+
+    rows: IntArray
+    sensors: tuple[str, ...]
+    changes: change.Changes
+
+
+def _watched_modes(chart: Chart) -> Iterator[tuple[str, HasBaseline, Baseline, tuple[str, ...]]]:
+    """The name, chart, baseline and columns of each mode that has a baseline."""
+    for mode, inner in by_mode(chart).items():
+        if isinstance(inner, HasBaseline) and inner.baselines:
+            yield mode, inner, inner.baselines[0], inner.inputs.columns
+
+
+def settings_of(model: Model) -> AlarmSettings:
+    """A stream has one alarm, so with modes it goes by the settings of the most cautious."""
+    learnt = [baseline.settings for _, _, baseline, _ in _watched_modes(model.chart)]
+    runs = AlarmSettings.runs(model.options.raise_after, model.options.clear_after)
+    return max(learnt, key=lambda settings: settings.margin, default=runs)
+
+
+def initial_state(chart: Chart, chart_state: State) -> State:
+    """Of one stream whose watch begins now. It expects each sensor where the chart does."""
+    state: State = {}
+    for mode, inner, baseline, _ in _watched_modes(chart):
+        start = inner.expected_readings(mode_state(mode, chart_state))
+        state |= prefixed(mode, change.initial_state(baseline, start))
+    return state
+
+
+def after_refit(chart: Chart, previous: Chart, state: State) -> State:
+    """One stream's watch under a refitted chart, from its state under the `previous` one."""
+    before = {mode: (baseline, columns) for mode, _, baseline, columns in _watched_modes(previous)}
+    carried: State = {}
+    for mode, _, baseline, columns in _watched_modes(chart):
+        if mode in before:
+            old_baseline, old_columns = before[mode]
+            old = _watch_state(mode_state(mode, state))
+            carried |= prefixed(mode, change.carried_over(baseline, old_baseline, columns, old_columns, old))
+    return carried
+
+
+def _watch_state(state: State) -> State:
+    return {name: array for name, array in state.items() if name.startswith(STATE_PREFIX)}
+
+
+def after_command(chart: Chart, state: State, changed_mode: str, undone: bool) -> State:
+    """One stream's watch in a mode whose normals have changed."""
+    for mode, inner, baseline, _ in _watched_modes(chart):
+        if mode == changed_mode:
+            of_mode = mode_state(mode, state)
+            if undone:
+                return prefixed(mode, change.initial_state(baseline, inner.expected_readings(of_mode)))
+            one_stream = {name: array[None] for name, array in _watch_state(of_mode).items()}
+            accepted = change.accepted(baseline, one_stream)
+            return prefixed(mode, {name: array[0] for name, array in accepted.items()})
+    return {}
+
+
+def watch(scores: Scores, stream: IntArray, rows: IntArray, state: State) -> Iterator[FoundChanges]:
+    """Look for changes in what a chart has scored, and update `state`.
+
+    `stream` numbers each row's stream as `state` does, and `rows` places it in the whole batch.
+    """
+    for part in scores.watched:
+        counts, arrays = np.bincount(stream[part.rows]), _watch_state(mode_state(part.mode, state))
+        streams = np.flatnonzero(counts)
+        chosen = slice(len(counts)) if counts.all() else streams  # a slice needs no copy
+        of_mode = {name: array[chosen] for name, array in arrays.items()}
+        changes = change.watch(part.baselines, counts[streams], part.readings, part.restarts, of_mode)
+        for name, array in of_mode.items():
+            arrays[name][chosen] = array
+        if not part.baselines[0].settings.changes_raise:  # then they only escalate
+            changes.holds[:] = False
+        yield FoundChanges(rows[part.rows], part.columns, changes)
+
+
+@dataclass(frozen=True, eq=False)
+class SensorStanding:
+    """Where the sensors of some streams stand now. Each array is (streams, columns), and negative if low."""
+
+    distances: FloatArray
+    """Of the slow averages from the nearest normal, in standard deviations."""
+    holding: FloatArray
+    """The parts of the sensors that hold an alarm, in any units; 0 for the rest."""
+
+
+def standing(part: InForce) -> SensorStanding | None:
+    """None under a chart without a baseline."""
+    if not (isinstance(part.chart, HasBaseline) and (baselines := part.chart.baselines)):
+        return None
+    state = _watch_state(part.state)
+    states = [state]
+    if len(baselines) > 1:
+        states = [{name: array[[i]] for name, array in state.items()} for i in range(len(baselines))]
+    distances, holding = map(drift.distances, baselines, states), map(change.holding, baselines, states)
+    return SensorStanding(np.vstack(list(distances)), np.vstack(list(holding)))
+
+
+def present_readings(part: InForce) -> FloatArray | None:
+    """The level at which each column of the part's one stream stands. None without a baseline."""
+    if not (isinstance(part.chart, HasBaseline) and (baselines := part.chart.baselines)):
+        return None
+    return np.asarray(change.present_readings(baselines[0], _watch_state(part.state))[0])
