@@ -1,9 +1,11 @@
 """What a fit has to show, in shapes that the terminal and the report can draw for any kind of chart."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import StrEnum
 from typing import Any, Literal, Self
+
+import numpy as np
 
 from spcmon._arrays import FloatArray
 
@@ -46,6 +48,13 @@ class Figure:
     log_x: bool = False
     log_y: bool = False
     note: str = ""
+    over_log: bool = False
+    """Whether x is a place on `log_axis`. The report then shades the periods that were left out."""
+
+
+def log_axis(data: Batch) -> tuple[Literal["time", "row"], FloatArray]:
+    """Each row's place in its log: its time in epoch seconds or, unless all rows have one, its number."""
+    return ("row", data.row.astype(float)) if np.isnan(data.when).any() else ("time", data.when)
 
 
 class Answer(StrEnum):
@@ -135,6 +144,12 @@ class Findings:
     """Whether the chart can be trusted, and what to do next. Only `fit_and_check` gives one."""
     promises: Sequence[str] = ()
     """Sentences that promise a false-signal rate. A forward check that fails withdraws them."""
+
+    def joined(self, more: "Findings") -> Self:
+        """These findings, followed by those of a check."""
+        lists = ("notes", "warnings", "tables", "figures", "doubts", "evidence", "promises")
+        longer: dict[str, Any] = {name: [*getattr(self, name), *getattr(more, name)] for name in lists}
+        return replace(self, facts={**self.facts, **more.facts}, **longer)
 
     @property
     def statements(self) -> list[str]:

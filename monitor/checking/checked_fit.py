@@ -4,14 +4,19 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from ..charts.findings import Findings, Verdict
+from ..charts.findings import Answer, Doubt, Findings, Verdict
 from ..charts.model import Model, fit
 from ..charts.options import FitOptions
 from ..core.batch import Batch
 from ..core.labels import Labels
 from ..core.progress import Progress, silent
+from ..core.text import counted
 from .forward import check_forward
+from .sensitivity import check_sensitivity
+from .training_signals import check_training_signals
+from .trajectory import check_trajectory
 
+MAX_UPSET_SHARE = 0.2
 NEXT_STEP = "Replay a later log with `spcmon replay`, and give known faults with `--labels`."
 
 
@@ -26,6 +31,31 @@ def fit_and_check(
 ) -> tuple[Model, Findings]:
     """As `fit`, with the same model, and with `Findings.verdict`. The checks take a second fit."""
     model, findings = fit(kind, data, options, layout=layout, labels=labels, progress=progress)
+    assert findings.learnt_from is not None
+    learnt = findings.learnt_from
     if model.inputs.of_sensors:
-        findings = check_forward(model, findings, data, labels, progress)
+        # The checks run the chart as it was fitted, and never refit it.
+        options = model.options.model_copy(update={"refit_every": None, "window": None})
+        fixed = replace(model, options=options, recent=None)
+        findings = findings.joined(check_trajectory(learnt)).joined(_weigh_left_out(findings, len(data)))
+        findings = check_forward(fixed, findings, learnt, progress)
+        findings = findings.joined(check_sensitivity(fixed, learnt, progress))
+    elif not findings.evidence:  # or else the chart has checked its training samples itself
+        findings = findings.joined(check_training_signals(model, learnt))
     return model, replace(findings, verdict=Verdict.weighing(findings.doubts, findings.evidence, NEXT_STEP))
+
+
+def _weigh_left_out(findings: Findings, rows: int) -> Findings:
+    """The checks never see the periods that the fit left out, so the verdict must say that there were any."""
+    if not (periods := findings.facts.get("left_out", {}).get("periods")):
+        return Findings()
+    share = sum(period["rows"] for period in periods) / rows
+    evidence = f"Left out as not normal: {counted(len(periods), 'period')}, with {share:.1%} of the rows."
+    upset_share = sum(period["rows"] for period in periods if period["reason"] != "stop") / rows
+    doubt = Doubt(
+        Answer.WITH_CARE,
+        f"{upset_share:.0%} of the rows were taken for upsets. If they were normal, it will often page.",
+        "Check the periods in `--report`. Save them with `--write-labels`, edit them, and give them back "
+        "with `--labels`.",
+    )
+    return Findings(evidence=[evidence], doubts=[doubt] if upset_share > MAX_UPSET_SHARE else [])

@@ -13,15 +13,14 @@ from spcmon._arrays import BoolArray
 
 from ..charts.base import Unscored
 from ..charts.findings import Answer, Doubt, Findings
-from ..charts.leaving_out import rows_to_learn, without
-from ..charts.model import Model, fit
+from ..charts.leaving_out import columns_to_learn, without
+from ..charts.model import Model
 from ..charts.segments import Segments
 from ..charts.sensors.budget import PERIODS, alarms_per_row
 from ..charts.sensors.lagged_rows import usual_step
 from ..core.batch import Batch
 from ..core.errors import InputError
-from ..core.labels import Labels
-from ..core.progress import Progress, silent
+from ..core.progress import Progress
 from ..core.text import counted, listing, rounded
 from ..core.times import duration_text
 from ..engine import Engine
@@ -34,6 +33,9 @@ SIGNAL_RATE_FACTOR, CHANCE_SIGNALS = 3, 30
 """The promise fails beyond this multiple of the promised signals plus this count, which one chance run of
 correlated signals can reach."""
 MAX_SHARE_IN_ALARM = 0.05
+TOLERABLE_PAGES_PER_ROW = 1e-4
+"""Beyond one page, which chance may give."""
+SUMMED_UNITS = {"s": "stream-seconds", "min": "stream-minutes", "h": "stream-hours", "days": "stream-days"}
 ZERO_COUNT_BOUND = 3
 """The rule of three: the upper 95% confidence limit of a Poisson mean, after a count of zero."""
 
@@ -46,6 +48,7 @@ class ForwardCheck:
     signal_rate: float
     share_in_alarm: float
     pages: int
+    streams: int
     sensors: list[str]
     """Those that led its pages or its drift, the most frequent first."""
 
@@ -56,70 +59,52 @@ class ForwardCheck:
         return f"{rounded(pages * PERIODS[period] / self.seconds)} a {period}"
 
 
-def check_forward(
-    model: Model, findings: Findings, data: Batch, labels: Labels | None = None, progress: Progress = silent
-) -> Findings:
-    """The findings of a fit to `data`, with a verdict. A promise that the check breaks is withdrawn."""
+def check_forward(model: Model, findings: Findings, data: Batch, progress: Progress) -> Findings:
+    """The findings of a fit to `data`, and what the check adds. A promise that it breaks is withdrawn."""
     try:
-        check = _replayed(model, data, labels, progress)
+        check = _replayed(model, data, progress)
     except InputError as error:
         doubt = Doubt(
             Answer.UNCHECKED,
             f"There was no forward check, as {error}.",
             "Train on more rows, or replay a later stretch of normal running before you page anyone.",
         )
-        return replace(
-            findings, doubts=[*findings.doubts, doubt], facts={**findings.facts, "forward_check": None}
-        )
+        return findings.joined(Findings(doubts=[doubt], facts={"forward_check": None}))
 
     facts = [findings.facts, *findings.facts.get("modes", {}).values()]
     promised = max(of_chart.get("false_signal_rate", 0.0) for of_chart in facts)
     wandering = list(dict.fromkeys(name for of_chart in facts for name in of_chart.get("wandering", ())))
     broken = check.signal_rate > SIGNAL_RATE_FACTOR * promised + CHANCE_SIGNALS / check.rows
     troubled = (check.share_in_alarm > MAX_SHARE_IN_ALARM and check.pages > 0) or _over_budget(check, model)
-    notes, warnings = list(findings.notes), list(findings.warnings)
+    notes = []
     if broken:
+        findings = replace(findings, promises=())
         notes.append(
             f"No false-signal rate can be promised: {check.signal_rate:.0%} of the replayed rows signalled, "
             f"where alpha allows {promised:.2%}."
         )
-    if troubled or broken:
-        led = f", led by {listing(check.sensors, 5)}" if check.sensors else ""
-        warnings.append(
-            f"the training data changes over time: a chart fitted to its first two thirds signalled on "
-            f"{check.signal_rate:.0%} of the rest, and was in alarm for {check.share_in_alarm:.0%}{led}"
-        )
     fact = asdict(check) | {"promise_holds": not (broken or wandering)}
     if check.seconds:
         fact["pages_per_month"] = check.pages * PERIODS["month"] / check.seconds
-    return replace(
-        findings,
-        doubts=[*findings.doubts, *_doubts(check, troubled, broken, wandering)],
-        evidence=[*findings.evidence, *_evidence(check)],
-        notes=notes,
-        promises=() if broken else findings.promises,
-        warnings=warnings,
-        facts={**findings.facts, "forward_check": fact},
+    doubts = list(_doubts(check, troubled, broken or _restless(check, model), wandering))
+    return findings.joined(
+        Findings(notes, facts={"forward_check": fact}, doubts=doubts, evidence=_evidence(check))
     )
 
 
-def _replayed(model: Model, data: Batch, labels: Labels | None, progress: Progress) -> ForwardCheck:
-    data = data.take(~data.is_command).by_stream()[0]
-    options = model.options.model_copy(update={"refit_every": None, "window": None})
-    if len(usable := rows_to_learn(data, options, labels)[0]) < MIN_ROWS:
+def _replayed(model: Model, data: Batch, progress: Progress) -> ForwardCheck:
+    if len(data) < MIN_ROWS:
         raise InputError(f"it needs {MIN_ROWS} rows")
-    late = _last_part(usable)
+    late = _last_part(data)
+    early = columns_to_learn(data.take(~late).by_stream()[0], model.options)
     try:
-        earlier, _ = fit(
-            model.kind,
-            usable.take(~late),
-            options,
-            progress=lambda _, *done: progress("checking forward", *done),
+        earlier, _ = model.chart.fit(
+            early, model.options, lambda _, *done: progress("checking forward", *done)
         )
     except InputError as error:
         raise InputError(f"the first two thirds of the data gave no chart ({error})") from error
-    engine = Engine("check", earlier)
-    result = engine.process(without(usable, ~late))
+    engine = Engine("check", replace(model, chart=earlier))
+    result = engine.process(without(data, ~late))
     observations, pages = result.observations, [event for event in result.events if event.type != "cleared"]
     if not (scored := observations.unscored == Unscored.NO).any():
         raise InputError("the last third of the data could not be scored")
@@ -132,6 +117,7 @@ def _replayed(model: Model, data: Batch, labels: Labels | None, progress: Progre
         signal_rate=float(observations.signal[scored].mean()),
         share_in_alarm=float(observations.alarm[scored].mean()),
         pages=len(pages),
+        streams=len(np.unique(observations.batch.stream[scored])),
         sensors=[name for name, _ in sensors.most_common()],
     )
 
@@ -151,8 +137,17 @@ def _over_budget(check: ForwardCheck, model: Model) -> bool:
     return bool(check.pages > allowed + 2 * np.sqrt(allowed) + 1)
 
 
+def _restless(check: ForwardCheck, model: Model) -> bool:
+    """Whether it pages more than most users would want. One who gave a budget has said what they want."""
+    budget = model.options.model_dump().get("false_alarms")
+    return not budget and check.pages > 1 + TOLERABLE_PAGES_PER_ROW * check.rows
+
+
 def _evidence(check: ForwardCheck) -> list[str]:
-    span = counted(check.rows, "row") + (f", {duration_text(check.seconds)}" if check.seconds else "")
+    span = counted(check.rows, "row")
+    if check.seconds:
+        length, unit = duration_text(check.seconds).split()
+        span += f", {length} {SUMMED_UNITS[unit] if check.streams > 1 else unit}"
     if check.pages:
         pages = f"paged {counted(check.pages, 'time')}, and was in alarm for {check.share_in_alarm:.1%} of it"
         expected = f"about {check.rate(check.pages)}"
@@ -165,12 +160,13 @@ def _evidence(check: ForwardCheck) -> list[str]:
     ]
 
 
-def _doubts(check: ForwardCheck, troubled: bool, broken: bool, wandering: list[str]) -> Iterator[Doubt]:
-    if troubled or broken or check.pages > 1:
-        led = f" Sensors that will cause trouble: {listing(check.sensors, 5)}." if check.sensors else ""
+def _doubts(check: ForwardCheck, troubled: bool, changed: bool, wandering: list[str]) -> Iterator[Doubt]:
+    if troubled or changed:
+        led = f", led by {listing(check.sensors, 5)}" if check.sensors else ""
         yield Doubt(
             Answer.NOT_YET if troubled else Answer.WITH_CARE,
-            f"The last third of the data is unlike the rest.{led}",
+            f"The data changes over time: a chart of its first two thirds signalled on "
+            f"{check.signal_rate:.0%} of the rest{led}.",
             "If the data holds faults or stops, leave them out with `--labels` or `--off-when`. If not, "
             "train on a longer history, name the modes with `--mode-column`, or `--ignore` those sensors.",
         )

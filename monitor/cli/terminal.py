@@ -9,6 +9,7 @@ from typing import Any
 
 from ..charts.findings import Table
 from ..core.progress import Progress, silent
+from ..core.text import digits_apart
 
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 
@@ -37,7 +38,7 @@ def print_json(value: Any) -> None:
 def print_table(table: Table, most: int = 12) -> None:
     """Print the first `most` rows in aligned columns, with numbers to the right."""
     rows = table.rows[:most]
-    cells = [list(table.header), *([_cell(value) for value in row] for row in rows)]
+    cells = [list(table.header), *([_cell(value, digits_apart(row)) for value in row] for row in rows)]
     columns = range(len(table.header))
     widths = [max(len(line[i]) for line in cells) for i in columns]
     numeric = [any(isinstance(row[i], int | float) for row in rows) for i in columns]
@@ -51,10 +52,10 @@ def print_table(table: Table, most: int = 12) -> None:
         say(f"  {table.note}")
 
 
-def _cell(value: str | float | None) -> str:
+def _cell(value: str | float | None, digits: int) -> str:
     if value is None or value != value:
         return "-"
-    return f"{value:.5g}" if isinstance(value, float) else " ".join(plain(str(value)).splitlines())
+    return f"{value:.{digits}g}" if isinstance(value, float) else " ".join(plain(str(value)).splitlines())
 
 
 @contextlib.contextmanager

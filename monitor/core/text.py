@@ -1,7 +1,11 @@
 """Counts, lists, titles and users' own text, as they stand in a sentence."""
 
+import math
 from collections.abc import Iterable
+from itertools import pairwise
 
+MAX_DIGITS = 13
+"""Numbers that take more to tell apart differ only by rounding."""
 _TITLES = {"pca": "PCA", "mewma": "MEWMA", "mcusum": "MCUSUM", "ewma": "EWMA", "t2": "T²", "spe": "SPE"}
 
 
@@ -21,6 +25,26 @@ def rounded(rate: float) -> str:
     ('0.031', '10', '1,234')
     """
     return f"{rate:,.0f}" if rate >= 10 else f"{rate:.2g}"
+
+
+def digits_apart(numbers: Iterable[object], least: int = 5) -> int:
+    """The significant digits with which the closest two of some numbers differ by two digits.
+
+    Anything but a finite float is passed over, so that a row of a table can be given whole.
+
+    >>> limits = [1249.98812, 1250.00004, 1250.01196]
+    >>> [f"{limit:.{digits_apart(limits)}g}" for limit in limits]
+    ['1249.988', '1250', '1250.012']
+    >>> digits_apart(["t2", None, 3.1, 14.2])
+    5
+    """
+    distinct = sorted({number for number in numbers if isinstance(number, float) and math.isfinite(number)})
+    needed = [
+        math.floor(math.log10(max(-low, high))) - math.floor(math.log10(high - low)) + 2
+        for low, high in pairwise(distinct)
+        if high - low < math.inf
+    ]
+    return max([least, *(digits for digits in needed if digits <= MAX_DIGITS)])
 
 
 def listing(names: Iterable[str], most: int = 8, last: str | None = None) -> str:

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from ..charts.findings import Table
-from ..core.text import counted, listing, shortened
+from ..core.text import counted, digits_apart, listing, shortened
 from ..core.times import iso_time
 from ..engine import Contributor, Event
 from .alarms import Alarm
@@ -102,7 +102,10 @@ def _story(alarm: Alarm, summary: Summary) -> str:
         text += f" A sudden change was {event.value:.3g} times its limit."
     elif event.value is not None and event.limit is not None:
         side = "above" if event.value > event.limit else "below"
-        text += f" {event.statistic} was {event.value:.4g}, {side} its limit of {event.limit:.4g}."
+        digits = digits_apart([event.value, event.limit], least=4)
+        text += (
+            f" {event.statistic} was {event.value:.{digits}g}, {side} its limit of {event.limit:.{digits}g}."
+        )
     if event.contributors:
         text += f" Sensors: {_sensors(event.contributors, shares=True)}."
     return text + (f" It escalated {counted(alarm.escalation_count, 'time')}." if alarm.escalations else "")

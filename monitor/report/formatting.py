@@ -42,7 +42,7 @@ def first_lines(lines: Sequence[str], most: int = 40) -> list[str]:
     return [*(short(line, 2000) for line in lines[:most]), *more]
 
 
-def cell(value: object) -> str:
+def cell(value: object, digits: int = 5) -> str:
     if value is None or value != value:
         return "–"
     if isinstance(value, bool):
@@ -50,7 +50,7 @@ def cell(value: object) -> str:
     if isinstance(value, int | np.integer):
         return f"{value:,}"
     if isinstance(value, float):
-        return f"{value:,.0f}" if 1e4 <= abs(value) < 1e10 else f"{value:.5g}"
+        return f"{value:,.0f}" if 10 ** (digits - 1) <= abs(value) < 1e10 else f"{value:,.{digits}g}"
     if isinstance(value, list | tuple):
         return ", ".join(map(cell, value))
     return short(str(value), 500)

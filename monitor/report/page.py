@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 from spcmon._version import __version__
 
 from ..core.files import atomic_write
+from ..core.text import digits_apart
 from . import formatting
 
 if TYPE_CHECKING:
@@ -45,7 +46,11 @@ def _environment() -> "jinja2.Environment":
         lstrip_blocks=True,
     )
     environment.globals |= {"version": __version__, "asset": lambda name: asset(name).decode()}
-    environment.filters |= {"cell": formatting.cell, "statistic": formatting.statistic}
+    environment.filters |= {
+        "cell": formatting.cell,
+        "digits_apart": digits_apart,
+        "statistic": formatting.statistic,
+    }
     return environment
 
 

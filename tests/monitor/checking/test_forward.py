@@ -22,7 +22,7 @@ def test_a_steady_plant_gets_its_promise_and_a_bound_on_its_pages(fitted):
     lines = fitted(Plant(0, sensors=4).rows(3000)).out.splitlines()
     assert lines[0] == "Can this chart be trusted? Yes, as far as the data goes."
     assert "fewer than 4.3 a day" in lines[2]  # three in 1,000 minutes
-    assert lines[3].startswith("Next:")
+    assert lines[4].startswith("Next:")
     assert any("up to about 1%" in line for line in lines)
     assert any("Upper limits by threshold" in line for line in lines)
 
@@ -32,10 +32,9 @@ def test_a_change_late_in_training_is_named_and_takes_the_promise_away(fitted, t
     values[2400:, 2] += np.random.default_rng(0).normal(0, 3, 600)
     done = fitted(values, "--report", tmp_path / "fit.html")
     assert done.out.startswith("Can this chart be trusted? Not yet.")
-    assert "Sensors that will cause trouble: c." in done.out
+    assert "of the rest, led by c." in done.out
     assert "about 1.4 a day" in done.out
     assert "about 1%" not in done.out
-    assert "led by c" in done.err
     assert "Not yet" in (tmp_path / "fit.html").read_text()
     check = fitted(values, "--json").json["forward_check"]
     assert (check["pages"], check["sensors"], check["promise_holds"]) == (1, ["c"], False)

@@ -4,10 +4,10 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ...findings import Figure, Series
+from ....core.text import title
+from ...findings import Figure, Series, log_axis
 from .calibration import Calibrated
-
-MOST_POINTS = 2000
+from .training import Training
 
 
 def autocorrelation_figure(statistics: Mapping[str, Calibrated]) -> Figure:
@@ -35,18 +35,21 @@ def distribution_figure(name: str, statistic: Calibrated) -> Figure:
     for method, limit in statistic.thresholds.items():
         in_use = limit == statistic.limits.upper
         series.append(Series(method, np.full(2, limit), height, "line" if in_use else "dashed"))
-    title = f"Distribution of {name}, with each threshold"
+    heading = f"Distribution of {name}, with each threshold"
     return Figure(
-        title, name, "share of rows at or above", series, log_y=True, note="The solid line is in use."
+        heading, name, "share of rows at or above", series, log_y=True, note="The solid line is in use."
     )
 
 
-def series_figure(name: str, statistic: Calibrated, calibration: str) -> Figure:
-    n = len(statistic.series)
-    starts = np.arange(0, n, -(-n // MOST_POINTS))
+def series_figure(name: str, statistic: Calibrated, training: Training, calibration: str) -> Figure:
+    """The highest value of any stream at each place."""
+    label, places = log_axis(training.data)
+    order = np.argsort(x := places[training.rows], kind="stable")
+    starts = np.flatnonzero(np.diff(x[order], prepend=-np.inf) > 0)
     series = [
-        Series(name, starts.astype(float), np.maximum.reduceat(statistic.series, starts)),
-        Series("limit", np.array([0.0, n - 1]), np.array([statistic.limits.upper] * 2), "dashed"),
+        Series(name, x[order][starts], np.maximum.reduceat(statistic.series[order], starts)),
+        Series("limit", x[order[[0, -1]]], np.array([statistic.limits.upper] * 2), "dashed"),
     ]
     note = "A stretch that stands above the rest widens the limit. Was the plant running normally there?"
-    return Figure(f"{name} over the training data, {calibration}", "row learnt from", name, series, note=note)
+    heading = f"{title(name)} over the training data, {calibration}"
+    return Figure(heading, label, name, series, note=note, over_log=True)

@@ -16,12 +16,11 @@ from ..options import CalibratedOptions
 from .calibration import LEAST_LIMIT, Calibration
 from .columns import CONSTANT, EMPTY, SPARSE, STEADY
 from .figures import autocorrelation_figure, distribution_figure, series_figure
+from .odd_periods import odd_periods
 from .training import Training
 
 MIN_ROWS_BEYOND_LIMIT = 2
 """Training rows that should be expected beyond a limit, for the data to say where it lies."""
-ODD_FOLD_RATIO = 3.0
-"""A fold whose typical statistic is so many times that of all rows is another regime."""
 MOST_NAMED = 20
 
 WATCHED_AS_FAULT = "Should one move, that is reported"
@@ -60,7 +59,7 @@ def describe(
             "Limits from in-sample calibration often give many more false signals than alpha allows: "
             "see --calibration held-out."
         )
-    warnings = [*_column_warnings(training), *_row_warnings(training, found, options), *of_detector.warnings]
+    warnings = [*_column_warnings(training), *_row_warnings(training, options), *of_detector.warnings]
     if wandering := facts["wandering"]:
         warnings.append(
             f"{listing(wandering, MOST_NAMED)} wandered during training. Movement at that pace will show as "
@@ -75,8 +74,13 @@ def describe(
     figures = [*of_detector.figures, autocorrelation_figure(found.statistics)]
     for name in facts["statistics_in_use"]:
         statistic = found.statistics[name]
-        figures += [distribution_figure(name, statistic), series_figure(name, statistic, options.calibration)]
-    return Findings(notes, warnings, tables, figures, {**facts, **of_detector.facts}, promises=promises)
+        figures += [
+            distribution_figure(name, statistic),
+            series_figure(name, statistic, training, options.calibration),
+        ]
+    facts |= of_detector.facts
+    doubts = list(odd_periods(training, found))
+    return Findings(notes, warnings, tables, figures, facts, doubts=doubts, promises=promises)
 
 
 def _alpha_text(facts: dict[str, Any], options: CalibratedOptions) -> str:
@@ -151,7 +155,7 @@ def _column_warnings(training: Training) -> Iterator[str]:
         yield f"{training.absurd:,} readings beyond 1e100 were taken as missing values"
 
 
-def _row_warnings(training: Training, found: Calibration, options: CalibratedOptions) -> Iterator[str]:
+def _row_warnings(training: Training, options: CalibratedOptions) -> Iterator[str]:
     n, sensors, data = len(training.rows), training.lagged.sensors, training.data
     if training.glitches:
         rows = listing([str(data.row[glitch.index]) for glitch in training.glitches], 10)
@@ -172,26 +176,6 @@ def _row_warnings(training: Training, found: Calibration, options: CalibratedOpt
             f"there are more sensors ({sensors:,}) than rows ({n:,}) to learn from, so their relations are "
             "poorly known"
             + (" and in-sample limits far too low" if options.calibration == "in-sample" else "")
-        )
-    yield from _odd_fold(training, found)
-
-
-def _odd_fold(training: Training, found: Calibration) -> Iterator[str]:
-    folds = [np.flatnonzero(found.fold == fold) for fold in np.unique(found.fold)]
-    ratio, name, worst = max(
-        (np.median(it.series[rows]) / max(np.median(it.series), LEAST_LIMIT), name, fold)
-        for name, it in found.statistics.items()
-        for fold, rows in enumerate(folds)
-    )
-    if ratio > ODD_FOLD_RATIO and len(folds[worst]) >= 10:
-        places = training.rows[folds[worst]]
-        first, last = training.data.row[
-            places[training.data.stream[places] == training.data.stream[places[0]]]
-        ][[0, -1]]
-        yield (
-            f"rows {first} to {last} are unlike the rest of the training data ({name} is {ratio:.3g} times "
-            "its usual size there), which widens the limits. If they were not normal running, leave them "
-            "out; if they are another operating mode, give --mode-column"
         )
 
 

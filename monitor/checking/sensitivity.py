@@ -1,0 +1,150 @@
+"""What the chart can see: for each sensor, the smallest lasting step that usually pages."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import count
+
+import numpy as np
+
+from spcmon._arrays import BoolArray, FloatArray, IntArray
+
+from ..charts.findings import Answer, Doubt, Findings, Table
+from ..charts.model import Model
+from ..core.batch import Batch
+from ..core.progress import Progress
+from ..core.text import counted, listing, rounded
+from .spread import Spread
+from .step_search import ROUNDS, StepSearch
+from .trials import TRIAL_ROWS, StepTrials
+
+MIN_ONSETS, MAX_ONSETS = 5, 10
+MIN_TRIED_SENSORS = 6
+MIN_BUDGET_CELLS = 6_000_000
+"""The trials score about so many readings, or as many as the training data has if that is more."""
+TRIAL_OVERHEAD_CELLS = 3000
+"""Starting a trial's stream and making its event take as long as scoring so many readings."""
+TRIALS_PER_ONSET = 3
+"""What the search of one sensor takes, on average."""
+SMALLEST_STEP_SD, LARGEST_STEP_SD = 0.01, 200
+BLIND_SPREADS = 15
+"""A sensor is poorly watched if a step must be more than so many times its usual spread. A sound chart
+takes up to about 6."""
+
+
+@dataclass(frozen=True, eq=False)
+class Sensitivity:
+    sensors: list[str]
+    step: FloatArray
+    """In each sensor's units. Infinite where no step pages."""
+    spreads: FloatArray
+    """The step, as a multiple of the sensor's usual spread."""
+    tried: BoolArray
+    """False where the step was estimated from other sensors."""
+    rows: int
+    """Within which it pages."""
+
+
+def check_sensitivity(model: Model, data: Batch, progress: Progress) -> Findings:
+    if (found := measure_sensitivity(model, data, progress)) is None:
+        doubt = Doubt(
+            Answer.UNCHECKED,
+            "No faults could be tried, as the data has no stretch in which the chart is quiet.",
+            "Train on a longer stretch of normal running.",
+        )
+        return Findings(doubts=[doubt], facts={"sensitivity": {}})
+    steps = {name: _stated(step) for name, step in zip(found.sensors, found.step.tolist(), strict=True)}
+    estimated = [name for name, tried in zip(found.sensors, found.tried, strict=True) if not tried]
+    return Findings(
+        tables=[_table(found)],
+        facts={"sensitivity": steps, "sensitivity_estimated": estimated},
+        doubts=list(_doubts(found)),
+        evidence=list(_evidence(found)),
+    )
+
+
+def measure_sensitivity(model: Model, data: Batch, progress: Progress) -> Sensitivity | None:
+    """Of the sensors that vary in grouped training data. None if no trial can be made."""
+    budget = max(MIN_BUDGET_CELLS, data.values.size)
+    searches = budget // (TRIALS_PER_ONSET * (TRIAL_ROWS * len(data.columns) + TRIAL_OVERHEAD_CELLS))
+    rounds = count()
+
+    def tick() -> None:
+        progress("trying faults", min(next(rounds), ROUNDS), ROUNDS + 1)
+
+    tick()
+    spread, covariates = Spread.of(data), getattr(model.options, "unmonitored", ())
+    watched = [name in model.chart.inputs.types and name not in covariates for name in data.columns]
+    columns = np.flatnonzero(watched & (spread.sd > 0))
+    onsets = int(np.clip(searches // max(len(columns), 1), MIN_ONSETS, MAX_ONSETS))
+    trials = StepTrials.prepare(model, data, onsets)
+    if not len(columns := columns[trials.readings()[:, columns].any(axis=0)]):
+        return None
+    sd, unexplained_share = spread.sd[columns], spread.unexplained[columns] / spread.sd[columns]
+    tried = _sensors_to_try(
+        unexplained_share, spread.usual[columns] / sd, max(MIN_TRIED_SENSORS, searches // onsets)
+    )
+    search = StepSearch(
+        trials, columns[tried], SMALLEST_STEP_SD * sd[tried], LARGEST_STEP_SD * sd[tried], tick
+    )
+    step = np.empty(len(columns))
+    step[tried] = search.run(guess=4 * sd[tried] * np.sqrt(unexplained_share[tried]))
+    step[~tried] = sd[~tried] * _interpolated(step[tried] / sd[tried], unexplained_share, tried)
+    names = [data.columns[column] for column in columns]
+    return Sensitivity(names, step, step / spread.usual[columns], tried, trials.rows.shape[1])
+
+
+def _sensors_to_try(unexplained_share: FloatArray, usual_share: FloatArray, most: int) -> BoolArray:
+    """All, or else some over the whole range of how well the others explain them, and the most erratic."""
+    tried = np.zeros(len(usual_share), bool)
+    ranks: IntArray = np.linspace(0, len(tried) - 1, min(most, len(tried))).round().astype(np.int64)
+    tried[np.argsort(unexplained_share)[ranks]] = True
+    tried[np.argmin(usual_share)] = True
+    return tried
+
+
+def _interpolated(step_sd: FloatArray, unexplained_share: FloatArray, tried: BoolArray) -> FloatArray:
+    """The steps of the untried sensors, in their standard deviations.
+
+    A step shows sooner in a sensor that the others explain well. A power law in that share is fitted to the
+    tried sensors, and is raised to cover three quarters of them.
+    """
+    pages, log_share = np.isfinite(step_sd), np.log(unexplained_share)
+    if tried.all() or pages.mean() <= 0.5:
+        return np.full((~tried).sum(), np.inf)
+    x, y = log_share[tried][pages], np.log(step_sd[pages])
+    power = np.clip(np.cov(x, y)[0, 1] / (np.var(x, ddof=1) + 1e-3), 0, 1)
+    return np.asarray(np.exp(np.quantile(y - power * x, 0.75) + power * log_share[~tried]))
+
+
+def _stated(step: float) -> float | None:
+    return float(f"{step:.2g}") if np.isfinite(step) else None
+
+
+def _table(found: Sensitivity) -> Table:
+    rows = [
+        (found.sensors[i] + " *" * (not found.tried[i]), _stated(found.step[i]), _stated(found.spreads[i]))
+        for i in np.argsort(-found.spreads, kind="stable")
+    ]
+    note = (
+        "" if found.tried.all() else f"* is estimated from the {found.tried.sum():,} sensors that were tried."
+    )
+    title = f"Smallest lasting step that usually pages within {counted(found.rows, 'row')}"
+    return Table(title, ("sensor", "step", "times its usual spread"), rows, note, in_terminal=True)
+
+
+def _evidence(found: Sensitivity) -> Iterator[str]:
+    if len(spreads := found.spreads[np.isfinite(found.spreads)]):
+        span = " to ".join(dict.fromkeys(map(rounded, (spreads.min(), spreads.max()))))
+        yield f"In trials, it paged for a lasting step of {span} times a sensor's usual spread."
+
+
+def _doubts(found: Sensitivity) -> Iterator[Doubt]:
+    blind = [i for i in np.argsort(-found.spreads, kind="stable") if found.spreads[i] > BLIND_SPREADS]
+    if blind:
+        yield Doubt(
+            Answer.NOT_YET if 2 * len(blind) > len(found.sensors) else Answer.WITH_CARE,
+            f"It is nearly blind to {listing((found.sensors[i] for i in blind), 5)}: a lasting step of "
+            f"{BLIND_SPREADS} times the usual spread often does not page.",
+            "See in `--report` what makes those sensors range so widely. Leave out upsets with `--labels` "
+            "and stops with `--off-when`, or name the modes with `--mode-column`.",
+        )

@@ -1,0 +1,75 @@
+"""How far each sensor usually moves, as a yardstick for the checks."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from spcmon._arrays import FloatArray, IntArray
+
+from ..core.batch import Batch, index_of
+
+SAMPLE_ROWS = 5000
+NORMAL_IQR = 1.349
+"""The interquartile range of a standard normal variable."""
+RIDGE = 0.003
+"""Added to the correlations' diagonal, so that no sensor counts as fully explained by the others."""
+
+
+@dataclass(frozen=True, eq=False)
+class Spread:
+    """By column, in its own units, about the mean of each stream and mode. NaN or 0 for a constant."""
+
+    sd: FloatArray
+    usual: FloatArray
+    """From the interquartile range, which upsets do not widen. It is at least one step of the readings."""
+    unexplained: FloatArray
+    """The standard deviation of the sensor's error, given the other sensors."""
+
+    @classmethod
+    def of(cls, data: Batch) -> Self:
+        """From at most `SAMPLE_ROWS` rows, drawn at random so that no cycle of the plant biases them."""
+        rows = np.sort(np.random.default_rng(0).choice(len(data), min(len(data), SAMPLE_ROWS), replace=False))
+        sample = data.take(rows)
+        deviations = from_group_means(sample.values, _groups(sample))
+        steps = np.diff(np.sort(sample.values, axis=0), axis=0)
+        resolution = np.where(steps > 0, steps, np.inf).min(axis=0, initial=np.inf)
+        varies = np.isfinite(resolution)
+        sd, usual, unexplained = np.zeros((3, len(data.columns)))
+        if varies.any():
+            deviations = deviations[:, varies]
+            least = resolution[varies]
+            sd[varies] = np.maximum(np.nanstd(deviations, axis=0), least / 2)
+            usual[varies] = np.maximum(
+                np.ptp(np.nanquantile(deviations, [0.25, 0.75], axis=0), axis=0) / NORMAL_IQR, least
+            )
+            z = np.nan_to_num(deviations / sd[varies])
+            correlation = z.T @ z / len(z)
+            np.fill_diagonal(correlation, 1 + RIDGE)
+            unexplained[varies] = sd[varies] / np.sqrt(np.diag(np.linalg.inv(correlation)))
+        return cls(sd, usual, unexplained)
+
+
+def group_means(values: FloatArray, group: IntArray, groups: int) -> FloatArray:
+    """(groups, columns), over the readings that there are. NaN for a group without any."""
+    means = np.empty((groups, values.shape[1]))
+    for place, column in enumerate(values.T):
+        read = ~np.isnan(column)
+        counts = np.bincount(group, read, groups)
+        means[:, place] = np.bincount(group, np.where(read, column, 0), groups) / np.where(
+            counts, counts, np.nan
+        )
+    return means
+
+
+def from_group_means(values: FloatArray, group: IntArray) -> FloatArray:
+    return values - group_means(values, group, int(group.max()) + 1)[group]
+
+
+def _groups(data: Batch) -> IntArray:
+    """A number for each stream in each mode. Streams too short to have a mean of their own count as one."""
+    stream = data.stream * (len(data) >= 10 * len(data.keys))
+    if data.mode is None:
+        return stream
+    modes, mode = index_of(data.mode.tolist())
+    return stream * len(modes) + mode
