@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from enum import StrEnum
-from typing import Any, Literal, Self
+from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
 
@@ -31,8 +31,8 @@ class Series:
     name: str
     x: FloatArray
     y: FloatArray
-    style: Literal["line", "dashed", "step", "points", "bars", "marks"] = "line"
-    """Marks are points that stand out, each with its label beside it."""
+    style: Literal["line", "dashed", "step", "points", "bars", "marks", "faint"] = "line"
+    """Marks are points that stand out, each with its label beside it. Faint points recede."""
     labels: Sequence[str] = ()
     """For each point, or for none."""
 
@@ -69,13 +69,10 @@ class Answer(StrEnum):
     def rank(self) -> int:
         return list(Answer).index(self)
 
-
-_SPOKEN = {
-    Answer.YES: "Yes, as far as the data goes",
-    Answer.WITH_CARE: "With care",
-    Answer.UNCHECKED: "That could not be checked",
-    Answer.NOT_YET: "Not yet",
-}
+    @property
+    def sentence(self) -> str:
+        longer = {"yes": "Yes, as far as the data goes", "unchecked": "That could not be checked"}
+        return f"{longer.get(self, self.value.capitalize())}."
 
 
 @dataclass(frozen=True)
@@ -91,6 +88,8 @@ class Doubt:
 @dataclass(frozen=True)
 class Verdict:
     """Whether a chart can be trusted, why, and what to do next."""
+
+    question: ClassVar[str] = "Can this chart be trusted?"
 
     answer: Answer
     reasons: Sequence[str]
@@ -109,7 +108,7 @@ class Verdict:
 
     @property
     def headline(self) -> str:
-        return f"Can this chart be trusted? {_SPOKEN[self.answer]}."
+        return f"{self.question} {self.answer.sentence}"
 
     def to_dict(self) -> dict[str, Any]:
         return {

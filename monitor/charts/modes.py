@@ -317,6 +317,7 @@ def _together(modal_chart: ModalChart, found: Mapping[str, Findings], problems: 
         ("mode", "rows", *(f"{name} limit" for name in statistics)),
         [(label, rows[label], *(limit.upper for limit in charts[label].limits.values())) for label in charts],
         "The limits below are those of the commonest mode.",
+        in_terminal=True,
     )
     each = found.items()
     return Findings(

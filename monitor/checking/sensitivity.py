@@ -43,6 +43,14 @@ class Sensitivity:
     rows: int
     """Within which it pages."""
 
+    @property
+    def worst_first(self) -> IntArray:
+        return np.argsort(-self.spreads, kind="stable")
+
+    @property
+    def poorly_watched(self) -> list[str]:
+        return [self.sensors[i] for i in self.worst_first if self.spreads[i] > BLIND_SPREADS]
+
 
 def check_sensitivity(model: Model, data: Batch, progress: Progress) -> Findings:
     if (found := measure_sensitivity(model, data, progress)) is None:
@@ -56,7 +64,11 @@ def check_sensitivity(model: Model, data: Batch, progress: Progress) -> Findings
     estimated = [name for name, tried in zip(found.sensors, found.tried, strict=True) if not tried]
     return Findings(
         tables=[_table(found)],
-        facts={"sensitivity": steps, "sensitivity_estimated": estimated},
+        facts={
+            "sensitivity": steps,
+            "sensitivity_estimated": estimated,
+            "poorly_watched": found.poorly_watched,
+        },
         doubts=list(_doubts(found)),
         evidence=list(_evidence(found)),
     )
@@ -123,7 +135,7 @@ def _stated(step: float) -> float | None:
 def _table(found: Sensitivity) -> Table:
     rows = [
         (found.sensors[i] + " *" * (not found.tried[i]), _stated(found.step[i]), _stated(found.spreads[i]))
-        for i in np.argsort(-found.spreads, kind="stable")
+        for i in found.worst_first
     ]
     note = (
         "" if found.tried.all() else f"* is estimated from the {found.tried.sum():,} sensors that were tried."
@@ -139,11 +151,10 @@ def _evidence(found: Sensitivity) -> Iterator[str]:
 
 
 def _doubts(found: Sensitivity) -> Iterator[Doubt]:
-    blind = [i for i in np.argsort(-found.spreads, kind="stable") if found.spreads[i] > BLIND_SPREADS]
-    if blind:
+    if blind := found.poorly_watched:
         yield Doubt(
             Answer.NOT_YET if 2 * len(blind) > len(found.sensors) else Answer.WITH_CARE,
-            f"It is nearly blind to {listing((found.sensors[i] for i in blind), 5)}: a lasting step of "
+            f"It is nearly blind to {listing(blind, 5)}: a lasting step of "
             f"{BLIND_SPREADS} times the usual spread often does not page.",
             "See in `--report` what makes those sensors range so widely. Leave out upsets with `--labels` "
             "and stops with `--off-when`, or name the modes with `--mode-column`.",

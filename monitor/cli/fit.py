@@ -6,8 +6,7 @@ from typing import Annotated
 
 import typer
 
-from ..charts.findings import Findings, Table
-from ..charts.model import Model, fit
+from ..charts.model import fit
 from ..charts.options import FitOptions, SensorOptions
 from ..charts.registry import chart_type
 from ..checking import fit_and_check
@@ -15,6 +14,7 @@ from ..core.errors import InputError
 from ..core.files import check_outputs
 from ..ingest import ReadOptions, open_log, read_labels
 from . import terminal
+from .fit_text import print_fit
 from .flags.from_models import Command, with_flags
 
 
@@ -35,6 +35,9 @@ def command_for(kind: str) -> Command:
             Path, typer.Option("-o", "--output", metavar="FILE", help="The model file to write.")
         ],
         as_json: Annotated[bool, typer.Option("--json", help="Print the result as JSON.")] = False,
+        details: Annotated[
+            bool, typer.Option("--details", help="Also print the tables of thresholds and the like.")
+        ] = False,
         report: Annotated[
             Path | None, typer.Option(metavar="FILE", help="Write an HTML report of the fit.")
         ] = None,
@@ -44,7 +47,7 @@ def command_for(kind: str) -> Command:
         check: Annotated[
             bool,
             typer.Option(
-                help="Check the chart forward in time, which takes a second fit. Default: on.",
+                help="Give a verdict, from a second fit and trials of faults. Default: on.",
                 show_default=False,
             ),
         ] = True,
@@ -68,11 +71,15 @@ def command_for(kind: str) -> Command:
         if report:
             from ..report import write_fit_report
 
-            write_fit_report(report, model, findings, source=source, reading=[*log.describe(), *log.warnings])
+            write_fit_report(
+                report, model, findings, source=source, data=batch, reading=[*log.describe(), *log.warnings]
+            )
         warnings = [*log.warnings, *findings.warnings]
-        for line in [*([f"{findings.verdict}\n"] if findings.verdict else []), *log.describe()]:
-            (terminal.note if as_json else terminal.say)(line)
+        if not findings.verdict:
+            warnings += [doubt.reason for doubt in findings.doubts]
         if as_json:
+            for line in [*([f"{findings.verdict}\n"] if findings.verdict else []), *log.describe()]:
+                terminal.note(line)
             terminal.print_json(
                 {
                     "kind": kind,
@@ -86,20 +93,8 @@ def command_for(kind: str) -> Command:
                 }
             )
         else:
-            _print(model, findings, output)
+            print_fit(model, findings, log.describe(), output, details=details)
         for warning in warnings:
             terminal.warn(warning)
 
     return command
-
-
-def _print(model: Model, findings: Findings, output: Path) -> None:
-    terminal.say()
-    for line in findings.statements:
-        terminal.say(line)
-    for table in findings.tables:
-        terminal.print_table(table)
-    rows = [(name, limit.lower, limit.center, limit.upper) for name, limit in model.chart.limits.items()]
-    rule = " ".join(model.options.counting_rules().values())
-    terminal.print_table(Table("Limits", ("statistic", "lower", "centre", "upper"), rows, rule))
-    terminal.say(f"\nWrote {output}")

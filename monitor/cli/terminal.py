@@ -7,10 +7,11 @@ import sys
 from collections.abc import Iterator
 from typing import Any
 
-from ..charts.findings import Table
+from ..charts.findings import Answer, Table, Verdict
 from ..core.progress import Progress, silent
-from ..core.text import digits_apart
+from ..core.text import code_spans, digits_apart
 
+TABLE_ROWS = 12
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 
 
@@ -35,7 +36,24 @@ def print_json(value: Any) -> None:
     print(json.dumps(value, indent=2, allow_nan=False))
 
 
-def print_table(table: Table, most: int = 12) -> None:
+def print_verdict(verdict: Verdict) -> None:
+    """On a terminal, with the answer in its colour, and with commands in bold in place of their backticks."""
+    if not sys.stdout.isatty():
+        say(str(verdict))
+        return
+    from rich.console import Console
+    from rich.text import Text
+
+    colour = {Answer.YES: "green", Answer.NOT_YET: "red"}.get(verdict.answer, "yellow")
+    console = Console()
+    for line in plain(str(verdict)).splitlines():
+        text = Text.assemble(*((part, "bold" if is_code else "") for part, is_code in code_spans(line)))
+        if line == verdict.headline:
+            text.stylize(f"bold {colour}", len(verdict.question))
+        console.print(text)
+
+
+def print_table(table: Table, most: int = TABLE_ROWS) -> None:
     """Print the first `most` rows in aligned columns, with numbers to the right."""
     rows = table.rows[:most]
     cells = [list(table.header), *([_cell(value, digits_apart(row)) for value in row] for row in rows)]

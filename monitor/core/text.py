@@ -1,6 +1,7 @@
 """Counts, lists, titles and users' own text, as they stand in a sentence."""
 
 import math
+import re
 from collections.abc import Iterable
 from itertools import pairwise
 
@@ -69,6 +70,16 @@ def title(name: str) -> str:
     ('PCA', 'T²', 'Lower limit')
     """
     return _TITLES.get(name, name.replace("_", " ").capitalize())
+
+
+def code_spans(text: str) -> list[tuple[str, bool]]:
+    """The parts of a sentence, each with whether it is a flag, or a command between backticks.
+
+    >>> code_spans("Run `spcmon replay` with --labels.")
+    [('Run ', False), ('spcmon replay', True), (' with ', False), ('--labels', True), ('.', False)]
+    """
+    parts = re.split(r"`((?:spcmon |--)[^`]*)`|(?<!\S)(--[a-z][a-z-]*)", text)
+    return [(part, place % 3 > 0) for place, part in enumerate(parts) if part]
 
 
 def shortened(text: str, most: int = 60) -> str:

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 from spcmon._version import __version__
 
 from ..core.files import atomic_write
-from ..core.text import digits_apart
+from ..core.text import code_spans, digits_apart
 from . import formatting
 
 if TYPE_CHECKING:
@@ -34,6 +34,14 @@ def to_json(data: Any) -> str:
     return json.dumps(data, allow_nan=False, separators=(",", ":")).replace("<", "\\u003c")
 
 
+def _with_code(text: str) -> str:
+    """Escaped text, with its commands and flags set as code."""
+    from markupsafe import Markup
+
+    code = Markup("<code>{}</code>")
+    return Markup().join(code.format(part) if is_code else part for part, is_code in code_spans(text))
+
+
 @cache
 def _environment() -> "jinja2.Environment":
     import jinja2
@@ -50,6 +58,7 @@ def _environment() -> "jinja2.Environment":
         "cell": formatting.cell,
         "digits_apart": digits_apart,
         "statistic": formatting.statistic,
+        "with_code": _with_code,
     }
     return environment
 

@@ -10,8 +10,10 @@ function tones(series) {
   return series.map(({ name }) => tone(families.indexOf(name.split(",")[0])));
 }
 
-function figureTrace({ name, style, x, y, labels }, color) {
-  const common = { x, y, name: plotText(name), text: labels?.map(plotText), hovertemplate: `${labels ? "%{text}" : "%{x:.6~g}"}, %{y:.5~g}` };
+function figureTrace({ name, style, x, y, labels }, color, axis) {
+  const where = labels ? "%{text}" : axis ? "%{x}" : "%{x:.6~g}";
+  const common = { x: x.map((at) => toAxis(axis, at)), y, name: plotText(name), text: labels?.map(plotText), hovertemplate: `${where}, %{y:.8~g}` };
+  if (style === "faint") return { ...common, mode: "markers", marker: { color: colour("soft"), size: 2.5, opacity: 0.6 }, showlegend: false };
   if (style === "marks") {
     const marker = { color, size: 10, symbol: "x" };
     return { ...common, mode: labels?.length <= 12 ? "markers+text" : "markers", marker, textposition: "top center", cliponaxis: false };
@@ -28,22 +30,28 @@ function figureAxis(label, log, values) {
   return plotAxis({ title: axisTitle(label), ticklabelstandoff: 3, ...scale });
 }
 
-function drawFigure(node, { xLabel, yLabel, logX, logY, series }) {
+/** A figure over the log has an `axis`, "time" or "row", on which the spans that were left out are shaded. */
+function drawFigure(node, { axis, xLabel, yLabel, logX, logY, series }, leftOut) {
+  const xs = series.flatMap((s) => s.x);
+  const range = padded(extent(xs), 0.005);
+  const byRow = axis === "row" && { title: axisTitle(xLabel) };
   const layout = plotLayout({
-    xaxis: { ...figureAxis(xLabel, logX, series.flatMap((s) => s.x)), showgrid: false, showline: true },
+    xaxis: axis ? timeAxis(axis, range, byRow) : { ...figureAxis(xLabel, logX, xs), showgrid: false, showline: true },
     yaxis: figureAxis(yLabel, logY, series.flatMap((s) => s.y)),
+    shapes: present([axis && bandShape(axis, leftOut, range, "stopped")]),
     hovermode: "closest",
     barmode: "overlay",
-    showlegend: series.length > 1,
+    showlegend: series.filter((s) => s.style !== "faint").length > 1,
     legend: { orientation: "h", x: 0, y: 1.01, yanchor: "bottom" },
   });
-  Plotly.react(node, tones(series).map((tone, i) => figureTrace(series[i], tone)), layout, PLOT_CONFIG);
+  Plotly.react(node, tones(series).map((tone, i) => figureTrace(series[i], tone, axis)), layout, PLOT_CONFIG);
 }
 
 async function drawFigures() {
   const nodes = document.querySelectorAll(".figure");
-  for (const [i, found] of JSON.parse(byId("data").textContent).entries()) {
-    drawFigure(nodes[i], found);
+  const { figures, leftOut } = JSON.parse(byId("data").textContent);
+  for (const [i, found] of figures.entries()) {
+    drawFigure(nodes[i], found, leftOut);
     await new Promise((resume) => setTimeout(resume)); // with many modes there are many figures
   }
   document.body.dataset.ready = "";

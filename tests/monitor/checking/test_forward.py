@@ -24,7 +24,6 @@ def test_a_steady_plant_gets_its_promise_and_a_bound_on_its_pages(fitted):
     assert "fewer than 4.3 a day" in lines[2]  # three in 1,000 minutes
     assert lines[4].startswith("Next:")
     assert any("up to about 1%" in line for line in lines)
-    assert any("Upper limits by threshold" in line for line in lines)
 
 
 def test_a_change_late_in_training_is_named_and_takes_the_promise_away(fitted, tmp_path):

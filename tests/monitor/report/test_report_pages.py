@@ -129,7 +129,7 @@ def test_the_fit_report_draws_any_findings(visit, path):
         ],
     )
     write_fit_report(path, fitted(MARKUP)[0], findings, source=MARKUP[1], reading=["1,000 rows"])
-    spike = data_of(path)[1]["series"][0]
+    spike = data_of(path)["figures"][1]["series"][0]
     assert len(spike["x"]) < 3000
     assert spike["y"][spike["x"].index(77_777)] == 1e6
     page = visit(path, width=375)

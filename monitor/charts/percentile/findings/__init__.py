@@ -3,12 +3,12 @@
 import numpy as np
 
 from ...base import Scores
-from ...findings import Findings
+from ...findings import Doubt, Findings
 from ..control_limits import ControlLimits
 from ..fitting.fit import Evidence
 from .facts import facts_of
 from .figures import figures
-from .notes import notes
+from .notes import notes, run_lengths
 from .tables import spell, tables
 from .warnings import warnings
 
@@ -22,9 +22,12 @@ def describe(chart: ControlLimits, evidence: Evidence, scores: Scores, centre: f
         ((scores.values < scores.lower) | (scores.values > scores.upper))[:, 0]
     ]
     facts = facts_of(chart, evidence, signals.tolist())
+    concerns = list(warnings(chart, evidence, facts))
     return Findings(
         notes=list(notes(chart, evidence, facts)),
-        warnings=list(warnings(chart, evidence, facts)),
+        warnings=[concern for concern in concerns if isinstance(concern, str)],
+        doubts=[concern for concern in concerns if isinstance(concern, Doubt)],
+        evidence=list(run_lengths(chart, facts["run_length"])),
         tables=list(tables(chart, training, facts)),
         figures=figures(chart, training, scores, centre),
         facts=facts,

@@ -33,7 +33,6 @@ def notes(chart: ControlLimits, evidence: Evidence, facts: Mapping[str, Any]) ->
             f"The limits come from {evidence.resamples:,} simulated subgroups ({evidence.failed_fits:,} fits "
             f"failed){error}."
         )
-    yield from _run_lengths(chart, evidence, facts["run_length"])
     if options.clear_on_evidence:
         yield "An alarm is held until the subgroups give evidence of recovery."
     if evidence.training.in_order:
@@ -64,7 +63,7 @@ def _fit(chart: ControlLimits, evidence: Evidence, facts: Mapping[str, Any]) -> 
         )
         yield (
             f"The data leave other families open, with other percentiles: {listing(others)}. The interval "
-            "and the run lengths below allow for that."
+            "and the run lengths allow for that."
         )
     if stops := _stops(chart.censoring):
         asked = replace(options.plan, inspections=chart.censoring.inspections)
@@ -104,7 +103,8 @@ def _inspections(inspections: Inspections) -> str:
     return f"Failures are known only to an interval, between inspections at {times}."
 
 
-def _run_lengths(chart: ControlLimits, evidence: Evidence, run: Mapping[str, Any]) -> Iterator[str]:
+def run_lengths(chart: ControlLimits, run: Mapping[str, Any]) -> Iterator[str]:
+    """The evidence for the verdict: how often the chart signals falsely, and how soon rightly."""
     options, reach = chart.options, run["share_reaching_nominal"]
     advice = (
         "" if options.guarantee or chart.shewhart or reach >= 0.9 else " --guarantee 0.9 raises that to 90%."

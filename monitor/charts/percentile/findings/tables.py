@@ -1,4 +1,4 @@
-"""The tables that `fit percentile` prints."""
+"""The tables of a percentile chart's fit."""
 
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -32,7 +32,9 @@ def tables(chart: ControlLimits, training: PhaseOne, facts: Mapping[str, Any]) -
             for place in odd
         ]
         note = "The level is a subgroup's values as a multiple of a typical subgroup's."
-        yield Table("Odd training subgroups", ("subgroup", "units", "level", "outcome"), rows, note)
+        yield Table(
+            "Odd training subgroups", ("subgroup", "units", "level", "outcome"), rows, note, in_terminal=True
+        )
 
 
 def _ranking_table(chart: ControlLimits, facts: Mapping[str, Any]) -> Table:
@@ -59,4 +61,4 @@ def _size_table(chart: ControlLimits, training: PhaseOne) -> list[Table]:
         (size, count, *map(plain, chart.plain_limits(size)))
         for size, count in zip(sizes.tolist(), counts.tolist(), strict=True)
     ]
-    return [Table("Limits by subgroup size", ("size", "subgroups", "lower", "upper"), rows)]
+    return [Table("Limits by subgroup size", ("size", "subgroups", "lower", "upper"), rows, in_terminal=True)]

@@ -101,7 +101,8 @@ def test_a_duplicate_that_came_apart_in_training_does_not_blind_spe():
 def test_another_regime_in_training_is_pointed_out():
     x = plant(0, 1500, 8)
     x[600:750, :4] += 4
-    assert any("are unlike the rest" in text for text in fit("pca", batch(x))[1].warnings)
+    (doubt,) = fit("pca", batch(x), {"screen": False})[1].doubts
+    assert "set by 1 period unlike the rest, near rows 600 to 749" in doubt.reason
 
 
 def test_no_lag_crosses_a_stream_a_withheld_row_or_a_gap_in_time():
