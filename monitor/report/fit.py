@@ -35,7 +35,7 @@ def write_fit_report(
     data: Batch | None = None,
     reading: Sequence[str] = (),
 ) -> None:
-    """Write one HTML file that works offline. `data` is the log `source`, and `reading` says how it was read."""
+    """Write one HTML file that works offline. `reading` says how `data` was read from `source`."""
     log = TrainingLog(data, findings) if data is not None and model.inputs.of_sensors else None
     sensors = log.figures() if log else []
     figures = sorted(findings.figures, key=lambda figure: not figure.over_log)

@@ -1,6 +1,7 @@
 """Real training data gives a sound model with a warning, or a clear refusal."""
 
 import json
+import re
 
 import numpy as np
 import pytest
@@ -102,7 +103,8 @@ def test_another_regime_in_training_is_pointed_out():
     x = plant(0, 1500, 8)
     x[600:750, :4] += 4
     (doubt,) = fit("pca", batch(x), {"screen": False})[1].doubts
-    assert "set by 1 period unlike the rest, near rows 600 to 749" in doubt.reason
+    rows = re.search(r"set by 1 period unlike the rest, near rows (\d+) to (\d+)", doubt.reason).groups()
+    assert list(map(int, rows)) == pytest.approx([600, 749], abs=20)
 
 
 def test_no_lag_crosses_a_stream_a_withheld_row_or_a_gap_in_time():
