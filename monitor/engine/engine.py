@@ -1,7 +1,7 @@
 """One chart over many streams."""
 
 import time
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import Executor
 from dataclasses import replace
 
@@ -84,6 +84,9 @@ class Engine:
 
     def __len__(self) -> int:
         return len(self._known.by_name)
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._known.by_name)
 
     def __contains__(self, stream: str) -> bool:
         return stream in self._known.by_name

@@ -34,12 +34,18 @@ def load_models(folder: str | PathLike[str]) -> dict[str, Model]:
 
 def reload_models(folder: str | PathLike[str], loaded: Mapping[str, Model]) -> dict[str, Model]:
     """The same, but a stream whose file is unchanged keeps its model, so that no fleet is in memory twice."""
+    return {
+        stream: load_unless_same(path, loaded.get(stream)) for stream, path in model_files(folder).items()
+    }
+
+
+def model_files(folder: str | PathLike[str]) -> dict[str, Path]:
+    """By stream."""
     try:
         paths = sorted(p for p in Path(folder).iterdir() if p.suffix == ".json" and p.name[0] != ".")
     except OSError as error:
         raise InputError(f"{folder}: cannot list the folder of models: {error.strerror}") from error
-    files = {unquote(path.stem): path for path in paths}
-    return {stream: load_unless_same(path, loaded.get(stream)) for stream, path in files.items()}
+    return {unquote(path.stem): path for path in paths}
 
 
 def open_models(path: Path) -> Models:

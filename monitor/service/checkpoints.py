@@ -1,12 +1,13 @@
 """When a checkpoint is taken, and what goes into it."""
 
+import contextlib
 import math
 import time
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping
 from typing import Any
 
-from kafka import TopicPartition
+from kafka import TopicPartition, errors
 
 from .checkpoint_size import CheckpointSize
 from .engine_registry import EngineRegistry
@@ -21,6 +22,7 @@ QUIET_SECONDS = 0.5  # between checkpoints, when nothing is coming in
 EVENT_CPU_SHARE = 0.1  # the most that checkpoints which an event brings forward may take
 BUSY_CPU_SHARE = 0.025  # the same while polls are full, when catching up matters more
 CONFIRM_SECONDS = 1.0  # how long a hand-over waits to see the last events committed
+STABLE_TIMEOUT_MS = 500
 
 
 class Checkpoints:
@@ -57,11 +59,24 @@ class Checkpoints:
         return offsets
 
     def hand_over(self) -> None:
-        """Commit all, and try to leave the next owner no unconfirmed events, which it may send again."""
+        """Commit all, and try to leave the next owner no unconfirmed events and no leftovers."""
         self.commit_all()
         deadline, unconfirmed = time.monotonic() + CONFIRM_SECONDS, self._writer.unconfirmed
-        while unconfirmed.outdated or (unconfirmed.places and time.monotonic() < deadline):
+        while unconfirmed.outdated or (
+            (unconfirmed.places or self._has_leftovers) and time.monotonic() < deadline
+        ):
             self.commit_all()
+
+    @property
+    def _has_leftovers(self) -> bool:
+        return any(chart.streams.leftovers for chart in self._charts.values())
+
+    def _delete_leftovers(self) -> None:
+        """A moved stream's old checkpoint goes only once no abort can take the new one."""
+        with contextlib.suppress(errors.KafkaError):  # a partition has no leader just now
+            if self._has_leftovers and self._writer.state_is_stable(STABLE_TIMEOUT_MS):
+                for chart in self._charts.values():
+                    chart.streams.delete_leftovers()
 
     def start_if_due(self, *, quiet: bool, busy: bool) -> None:
         """When no more may be read, this waits for the checkpoint under way."""
@@ -106,6 +121,8 @@ class Checkpoints:
 
     def _start(self, only: Collection[Any] | None) -> None:
         self.finish()
+        if only is None:
+            self._delete_leftovers()
         began, owned, unread = time.thread_time(), self._positions.owned, self._positions.messages
         outputs = defaultdict(list)
         for origin, record in self._outbox.take():
@@ -120,7 +137,8 @@ class Checkpoints:
             self._collect_cpu_seconds = time.thread_time() - began
         if offsets or self._writer.unconfirmed.places:
             places = {partition: owned[partition].state_partition for partition in offsets}
-            self._writer.commit(Checkpoint(self.membership, offsets, places, outputs, states))
+            topic_ids = self._positions.topic_ids
+            self._writer.commit(Checkpoint(self.membership, offsets, places, outputs, states, topic_ids))
         self._under_way, self._last_at = offsets, time.monotonic()
         if only is None:
             self._whole_at = self._last_at

@@ -22,6 +22,7 @@ from .http.routes import serve
 from .kafka.clients import BrokerProblem, explain
 from .kafka.cluster_probe import ClusterProbe
 from .kafka.hanging_transactions import TransactionWatcher
+from .kafka.ranges import TopicMadeAnew
 from .kafka.transaction import new_transactional_id
 from .logs import configure_logs
 from .reading.schema_gate import SchemaGate
@@ -38,7 +39,7 @@ from .workers.pool import FitPool
 # A batch costs far more than a row. So after a poll of fewer messages, the loop lets the next ones gather.
 BUSY_POLL_MESSAGES, GATHER_SECONDS = 500, 0.025
 FIRST_RETRY_SECONDS, MAX_RETRY_SECONDS = 0.2, 15.0
-EXPECTED_ERRORS = (BrokerProblem, InputError, KafkaError, OSError, Stopped)
+EXPECTED_ERRORS = (BrokerProblem, InputError, KafkaError, MemoryError, OSError, Stopped)
 
 log = structlog.get_logger()
 
@@ -147,7 +148,7 @@ class Daemon:
     def _failed(self, error: BaseException) -> None:
         if error.__cause__ and type(error) is KafkaError:  # the client's wrapper of what a listener raised
             error = error.__cause__
-        if not isinstance(error, Stopped):
+        if not isinstance(error, Stopped | TopicMadeAnew):  # the next restore reports the topic
             cause = explain(error, self.settings.kafka)
             self._health.set_problem("session", f"Scoring stopped, and will be tried again: {cause}")
             log.error(

@@ -88,7 +88,7 @@ class RunningChart:
         """Take other models and limits, for the same topic. Streams keep their alarms and counts."""
         with self._registry.lock:
             if loaded.version != self.loaded.version:
-                self.engine.reload(loaded.models)
+                self._state.reload(loaded.models)
             self.engine.max_streams = loaded.limits.max_streams
         self._adopt(loaded)
 

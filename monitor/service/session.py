@@ -8,13 +8,13 @@ import concurrent.futures
 import contextlib
 import threading
 import time
-from collections.abc import Collection
+from collections.abc import Callable, Collection, Mapping
 from concurrent.futures import Future
 from functools import partial
 from typing import Any
 
 import structlog
-from kafka import ConsumerRebalanceListener, TopicPartition, errors
+from kafka import ConsumerRebalanceListener, errors
 
 from .checkpoint_size import CheckpointSize
 from .checkpoints import Checkpoints
@@ -22,9 +22,10 @@ from .engine_registry import EngineRegistry
 from .kafka.assignor import StickyAssignor
 from .kafka.clients import TIMEOUT_MS, close, connect
 from .kafka.cluster_probe import ClusterProbe
-from .kafka.consumer import Record, RecordConsumer
+from .kafka.consumer import NO_EPOCH, Record, RecordConsumer
 from .kafka.internals import AUTO_CREATE
 from .kafka.positions import Positions
+from .kafka.ranges import check_topic_ids, end_offsets, first_offsets
 from .kafka.restore import RestoredPartition, read_partitions
 from .kafka.topics import prepare_topics
 from .kafka.transaction import TransactionWriter
@@ -35,7 +36,7 @@ from .shutdown import Shutdown, in_background
 
 POLL_SECONDS = 0.1
 JOIN_SECONDS = 0.5  # the client forgets a join that ends between two polls, so wait longer for one
-CLOSE_SECONDS = 2.0
+CLOSE_SECONDS = METADATA_SECONDS = 2.0
 INSTALL_SECONDS = 5.0  # restored partitions are taken up for so long at a time, and then the loop polls
 
 log = structlog.get_logger()
@@ -139,10 +140,10 @@ class Session(ConsumerRebalanceListener):  # type: ignore[misc]
             self._shutdown.call(self._consumer.unsubscribe, "leaving the group")
             return
         self._consumer.subscribe(sorted(topics), listener=self)
-        # This awaits their metadata, without which a group's leader first assigns nothing to anyone.
-        firsts = [TopicPartition(topic, 0) for topic in topics]
-        with contextlib.suppress(errors.KafkaTimeoutError):
-            self._shutdown.call(partial(self._consumer.beginning_offsets, firsts, 2000), "finding the topics")
+        # Without their metadata, a group's leader first assigns nothing to anyone.
+        self._shutdown.call(
+            partial(self._consumer.await_metadata, topics, METADATA_SECONDS), "finding topics"
+        )
 
     def on_partitions_revoked(self, revoked: Collection[Any]) -> None:
         self.unsettle()
@@ -180,7 +181,7 @@ class Session(ConsumerRebalanceListener):  # type: ignore[misc]
         try:
             polled = self._consumer.read(POLL_SECONDS, max_records)
         except errors.LogTruncationError as error:
-            self._out_of_range({p: at and at.offset for p, at in error.divergent_offsets.items()})
+            self._out_of_range(error.divergent_offsets)
         except errors.OffsetOutOfRangeError as error:
             self._out_of_range(dict.fromkeys(error.args[0]))
         else:
@@ -268,16 +269,28 @@ class Session(ConsumerRebalanceListener):  # type: ignore[misc]
             "partitions assigned", partitions=partitions, streams_restored=streams, seconds=round(seconds, 2)
         )
 
-    def _out_of_range(self, diverged_at: dict[Any, int | None]) -> None:
-        """Go on from where a truncated log diverged, or else from the oldest record that is left."""
-        oldest = self._shutdown.call(
-            partial(self._consumer.beginning_offsets, list(diverged_at)), "finding offsets"
-        )
-        for partition, offset in diverged_at.items():
-            old, new = self.positions.owned[partition].offset, max(offset or 0, oldest[partition])
-            self.positions.jump(partition, new)
+    def _out_of_range(self, diverged: Mapping[Any, Any]) -> None:
+        """Go on from the first record that has not been read. `diverged` has it, where the broker knows.
+
+        Otherwise it is the nearest that the log holds. But where a topic has no id, a log that is too short
+        may be a new one, and is read from its start.
+        """
+
+        def ask(question: Callable[[Any, Any], Any], about: Collection[Any]) -> Any:
+            return self._shutdown.call(partial(question, self._writer.admin, about), "finding offsets")
+
+        firsts, ends = ask(first_offsets, diverged), ask(end_offsets, diverged)
+        ask(check_topic_ids, self.positions.topic_ids)
+        for partition in diverged.keys() & self.positions.owned.keys():
+            at, fork = self.positions.owned[partition], diverged[partition]
+            old, nearest = at.offset, min(at.offset, ends[partition]) if at.topic_id else 0
+            new = max(firsts[partition], fork.offset if fork else nearest)
+            self.positions.jump(
+                partition, new, fork.leader_epoch if fork and new == fork.offset else NO_EPOCH
+            )
             self._registry.health.metrics.offset_reset(partition.topic, new - old)
-            log.error("offset out of range", **partition._asdict(), offset=old, resumed_at=new)
+            problem = "the log has lost its tail" if new < old else "offset out of range"
+            log.error(problem, **partition._asdict(), offset=old, resumed_at=new)
 
     def pause_only(self, topics: Collection[str]) -> Collection[Any]:
         """Read every partition but those of these topics, which it returns, and those being restored."""

@@ -4,7 +4,7 @@ One engine scores all of a chart's partitions, so batches stay large and no stre
 """
 
 import time
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -38,6 +38,9 @@ class StreamPartitions:
     def __init__(self, engine: ChartState) -> None:
         self.restored: set[int] = set()
         """The partitions whose streams the engine has."""
+        self.leftovers: dict[tuple[int, str], set[str]] = {}
+        """By partition and stream, the stored parts that a move has left behind. They stay until
+        `delete_leftovers`, so that the stream has a checkpoint even if the one that moved it is aborted."""
         self._engine = engine
         self._homes: dict[str, Home] = {}
         self._moved: set[str] = set()
@@ -91,26 +94,31 @@ class StreamPartitions:
         """
         only = None if partitions is None else lambda stream: self.partition_of(stream) in partitions
         changes, self._deletions, now = self._deletions, [], time.time()
-        touched = set()
+        changed: dict[str, dict[str, bytes | None]] = {stream: {} for stream in self._moved}
+        self._moved = set()
         for stream, part, value in self._engine.checkpoint(only):
-            home = self._homes[stream]
-            home.written = now
-            touched.add(stream)
-            changes.append((home.saved_under, stream, part, value))
-        while self._moved:
-            changes += self._move(self._moved.pop())
-        for stream in touched:
-            if stream not in self._engine:
-                del self._homes[stream]
+            changed.setdefault(stream, {})[part] = value
+        for stream, parts in changed.items():
+            self._homes[stream].written = now
+            changes += self._write(stream, parts)
         return changes
 
-    def _move(self, stream: str) -> Iterator[Change]:
+    def _write(self, stream: str, changed: Mapping[str, bytes | None]) -> Iterator[Change]:
         home = self._homes[stream]
-        if home.partition != home.saved_under and stream in self._engine:
-            for part, value in self._engine.parts(stream).items():
-                yield home.saved_under, stream, part, None
-                yield home.partition, stream, part, value
-            home.saved_under = home.partition
+        if stream not in self._engine:
+            del self._homes[stream]
+        elif home.partition != home.saved_under:
+            whole = self._engine.parts(stream)
+            self.leftovers[home.saved_under, stream] = {*changed, *whole}
+            home.saved_under, changed = home.partition, whole
+        outdated = dict.fromkeys(self.leftovers.pop((home.saved_under, stream), ()))  # it has come back
+        for part, value in {**outdated, **changed}.items():
+            yield home.saved_under, stream, part, value
+
+    def delete_leftovers(self) -> None:
+        while self.leftovers:
+            (partition, stream), parts = self.leftovers.popitem()
+            self._delete(partition, stream, parts)
 
     def restore(self, partition: int, stream: str, saved: StoredStream) -> bool:
         """Take up a checkpoint. Of two for one stream the later stays. False if it cannot be read."""
@@ -127,7 +135,7 @@ class StreamPartitions:
             log.error("a stream starts afresh", chart=self._engine.name, stream=stream, cause=str(error))
             self._delete(partition, stream, saved.parts)
             return False
-        if stream in self._engine:  # unless the chart no longer has a model for it
+        if stream in self._engine:
             self._homes[stream] = Home(partition, partition, saved.written)
         return True
 
@@ -135,6 +143,7 @@ class StreamPartitions:
         """Forget every other partition's streams, and leave their checkpoints as they are."""
         self.restored &= set(partitions)
         self._deletions = [change for change in self._deletions if change[0] in self.restored]
+        self.leftovers = {at: parts for at, parts in self.leftovers.items() if at[0] in self.restored}
         self._forget([stream for stream, home in self._homes.items() if home.partition not in self.restored])
 
     def _forget(self, streams: list[str]) -> None:

@@ -72,8 +72,10 @@ class Codec(Protocol):
 class Shape:
     """The codec of an array of finite numbers. Each size is a number, a name, or None for any length."""
 
-    def __init__(self, *sizes: int | str | None, positive: bool = False, whole: bool = False) -> None:
-        self.sizes, self.positive, self.whole = sizes, positive, whole
+    def __init__(
+        self, *sizes: int | str | None, positive: bool = False, whole: bool = False, signed: bool = True
+    ) -> None:
+        self.sizes, self.positive, self.whole, self.signed = sizes, positive, whole, signed
 
     def read(self, stored: Any, sizes: Sizes) -> NDArray[Any]:
         array = np.array(stored, dtype=np.float64)
@@ -93,6 +95,8 @@ class Shape:
             count = " × ".join("any" if length is None else str(length) for length in wanted)
             kind = "positive" if self.positive else "whole" if self.whole else "finite"
             raise ValueError(f"must hold {count} {kind} numbers")
+        if not self.signed and (array < 0).any():
+            raise ValueError("must hold no negative number")
         return array
 
     def write(self, value: FloatArray) -> Any:

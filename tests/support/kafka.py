@@ -6,6 +6,7 @@ import hashlib
 import os
 import shutil
 import socket
+import struct
 import subprocess
 import tempfile
 import time
@@ -25,6 +26,10 @@ JAVA_FLAGS = ["-Xmx512m", "-XX:+UseSerialGC", "-XX:TieredStopAtLevel=1", "-XX:-U
 PROXIED = "PROXIED"
 """A listener of plain text, which its clients reach through each node's `proxy`."""
 REPLICATED = ("default", "offsets.topic", "transaction.state.log")
+BATCH_HEADER = struct.Struct(">qi11xi")
+"""A record batch's first offset, its length after these 12 bytes, and its last offset less the first."""
+QUICK_RETURN = {"broker.session.timeout.ms": 5000, "broker.heartbeat.interval.ms": 500}
+"""For a broker that is killed: a node may only return once its session has timed out."""
 PROPERTIES = {
     "process.roles": "broker,controller",
     "controller.listener.names": "CONTROLLER",
@@ -180,6 +185,22 @@ class Broker:
         self._disconnect()
         for node in nodes or self.nodes:
             node.stop(kill=kill)
+
+    def lose_tail(self, partition, offset):
+        """As a power cut does, once the nodes are killed: the log ends before the batch that holds `offset`.
+
+        Returns its new end.
+        """
+        for node in self.nodes:
+            segment = max((node.folder / "data" / f"{partition[0]}-{partition[1]}").glob("*.log"))
+            data, place, end = segment.read_bytes(), 0, int(segment.stem)
+            while place < len(data):
+                first, length, last_delta = BATCH_HEADER.unpack_from(data, place)
+                if first + last_delta >= offset:
+                    break
+                place, end = place + 12 + length, first + last_delta + 1
+            os.truncate(segment, place)
+        return end
 
     def _disconnect(self):
         if self._admin:

@@ -9,6 +9,7 @@ spec:
   selector:
     matchLabels:
       app.kubernetes.io/name: spcmon
+  # Safe across releases: an old pod refuses a newer checkpoint, and leaves its partitions to the new pods.
   strategy:
     rollingUpdate:
       maxSurge: 1

@@ -9,8 +9,9 @@ import typer
 from ...core.batch import DEFAULT_STREAM
 from ...core.errors import InputError
 from ...ingest.messages import ACCEPT, RELEARN, UNDO_ACCEPT
-from ...ingest.messages.layouts import parse_layout
+from ...ingest.messages.layouts import Layout, parse_layout
 from ...ingest.messages.layouts.opening import Opener
+from ...service.settings.file import ChartSettings, LimitSettings
 from .. import terminal
 from .producing import Destination, key_bytes
 
@@ -41,9 +42,22 @@ def send_command(name: str, message: bytes, to: Destination, key: str, partition
         terminal.warn(f"it reaches every chart of that topic: {', '.join(c.name for c in to.charts)}")
 
 
+def _layout(chart: ChartSettings) -> Layout | None:
+    """As the daemon has it: from the settings, or else from the model."""
+    from ...service.settings.models import load_chart
+
+    if chart.layout:
+        return parse_layout(chart.layout)
+    try:
+        return load_chart(chart, LimitSettings()).reading.layout
+    except InputError as error:  # the models may be on the daemon's machine alone
+        terminal.warn(f"the stream is looked for by its key alone, as the layout is unknown: {error}")
+        return None
+
+
 def _stream_finder(to: Destination) -> Callable[[bytes | None, bytes | None], set[str]]:
     """In some layouts the stream is not the key, but a part of it, or a field."""
-    openers = [Opener(parse_layout(chart.layout), to.limits) for chart in to.charts or () if chart.layout]
+    openers = [Opener(layout, to.limits) for chart in to.charts or () if (layout := _layout(chart))]
     return lambda key, value: {stream for opener in openers for stream in opener.streams(key, value)}
 
 

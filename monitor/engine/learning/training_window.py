@@ -45,6 +45,15 @@ class TrainingWindow:
         while self.chunks and ((oldest := next(iter(self.chunks))) + 1) * CHUNK <= self.added - self.size:
             del self.chunks[oldest]
 
+    def check(self) -> None:
+        """Raise ValueError unless the chunks, as they were restored, hold the last of the rows added."""
+        last = -(-self.added // CHUNK)
+        indices = range(last - len(self.chunks), last)
+        expected = {index: min(CHUNK, self.added - index * CHUNK) for index in indices}
+        lengths = {index: len(chunk) for index, chunk in self.chunks.items()}
+        if lengths != expected or (self.added and not lengths):
+            raise ValueError(f"its chunks do not hold the last of {self.added} rows")
+
     def _ends_withheld(self) -> bool:
         return bool(self.added and np.isnan(self.chunks[(self.added - 1) // CHUNK].values[-1]).all())
 

@@ -242,6 +242,7 @@ def _alarm_rows(stream: str, state: _State, parts: Mapping[str, bytes]) -> Train
     window = TrainingWindow(ALARM_ROWS)
     window.added = state.alarm_rows
     window.chunks = {i: unpack_batch(_joined(parts, f"alarm/{i}"), stream) for i in state.alarm_chunks}
+    window.check()
     return window
 
 
@@ -259,4 +260,5 @@ def _learner(stream: str, stored: _StoredLearner, parts: Mapping[str, bytes]) ->
             learner.baseline = Model.from_json(zlib.decompress(data), name)
         else:
             learner.learnt = Model.from_json(zlib.decompress(data), name)
+    learner.window.check()
     return learner

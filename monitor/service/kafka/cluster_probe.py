@@ -28,8 +28,6 @@ class ClusterProbe:
         """The number of partitions of each topic that can be read."""
         self.first_sizes: Mapping[str, int] = {}
         """The same when each topic was first looked for: 0 if it was not there."""
-        self.topic_ids: Mapping[str, str] = {}
-        """A topic that is made anew has another. Empty where the broker gives none."""
         self.unreadable: Mapping[str, str] = {}
         """Why each other topic cannot be read."""
         self.ends: Mapping[Any, int] = {}
@@ -78,7 +76,7 @@ class ClusterProbe:
         time.sleep(min(max(MIN_PAUSE_SECONDS, 20 * (time.monotonic() - began)), MAX_PAUSE_SECONDS))
 
     def _note_topics(self, described: list[dict[str, Any]]) -> None:
-        sizes, ids, unreadable = {}, {}, {}
+        sizes, unreadable = {}, {}
         for topic in described:
             name = topic["name"]
             if lacking := lacking_permission(topic, ["Read"]):
@@ -87,7 +85,5 @@ class ClusterProbe:
                 unreadable[name] = f"topic {name!r} does not exist; it will be read once it does"
             elif size := len(topic["partitions"]) or self.sizes.get(name):
                 sizes[name] = size
-                if topic.get("topic_id"):
-                    ids[name] = str(topic["topic_id"])
         self.first_sizes = {**dict.fromkeys(unreadable, 0), **sizes, **self.first_sizes}
-        self.topic_ids, self.sizes, self.unreadable = ids, sizes, unreadable
+        self.sizes, self.unreadable = sizes, unreadable

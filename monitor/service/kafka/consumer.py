@@ -3,10 +3,10 @@
 from functools import partial
 from typing import Any
 
-from .damaged_batches import DamagedRecord, GuardedPartition, PollBudget, Record
+from .damaged_batches import NO_EPOCH, DamagedRecord, GuardedPartition, PollBudget, Record
 from .internals import HookedConsumer
 
-__all__ = ["DamagedRecord", "Record", "RecordConsumer", "header"]
+__all__ = ["NO_EPOCH", "DamagedRecord", "Record", "RecordConsumer", "header"]
 
 # In a backlog, a larger fetch gives each stream's model more rows for a call, and takes 12 times its size in
 # memory.

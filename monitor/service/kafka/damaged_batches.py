@@ -1,27 +1,35 @@
 """Guards around kafka-python's unpacking of record batches, which use its private parts.
 
 By itself the client raises at a damaged batch on every poll, so that its partition is never read again. It
-also inflates a compressed batch to any size.
+also inflates a compressed batch to any size. A lack of memory is no damage: it is raised, and the batch is
+read again.
 """
 
 import gzip
 import io
+import re
 from collections.abc import Iterator
-from typing import Any
+from typing import IO, Any
 
 import lz4.frame  # type: ignore[import-untyped]
 import zstandard
-from kafka.codec import snappy_decode
+from kafka.codec import _detect_xerial_stream, snappy_decode
 from kafka.consumer.fetcher import ConsumerRecord as Record
 from kafka.consumer.fetcher import Fetcher
 from kafka.record.default_records import DefaultRecordBatch
 from kafka.record.memory_records import MemoryRecords
 
-__all__ = ["DamagedRecord", "GuardedPartition", "PollBudget", "Record"]
+__all__ = ["NO_EPOCH", "DamagedRecord", "GuardedPartition", "PollBudget", "Record"]
 
 MAX_BATCH_BYTES = 64 * 2**20  # inflated
 MAX_POLL_BYTES = 32 * 2**20  # inflated; what a poll leaves is fetched again
 MAX_BATCH_RECORDS = 2**20
+INFLATE_STEP_BYTES = 2**20  # a codec allocates all that it is asked for, however little there is
+MAX_SNAPPY_RATIO = 22  # its densest element gives 64 bytes for 3
+XERIAL_HEADER_BYTES = 16
+NO_EPOCH = -1
+_FAILED_ALLOCATION = re.compile("allocation[ _](error|failed)|not enough memory", re.IGNORECASE)
+"""How zstd and lz4 word one, in the class of error that they also raise for damage."""
 
 
 class DamagedRecord(Record):  # type: ignore[misc]
@@ -56,9 +64,12 @@ class GuardedPartition(Fetcher.PartitionRecords):  # type: ignore[misc]
                 yield from super()._unpack_records(partition, batches, *deserializers)
                 return
             except Exception as error:  # each codec has errors of its own
+                if isinstance(error, MemoryError) or _FAILED_ALLOCATION.search(str(error)):
+                    raise MemoryError("there is too little memory to unpack a record batch") from error
                 damage = f"its record batch is unreadable: {error}"
+            self.leader_epoch = NO_EPOCH
             for offset in batches.lost_offsets(max(self.fetch_offset, self.next_fetch_offset)):
-                record = DamagedRecord(*partition, -1, offset, -1, 0, None, None, [], None, -1, -1, -1)
+                record = DamagedRecord(*partition, NO_EPOCH, offset, -1, 0, None, None, [], None, -1, -1, -1)
                 record.damage, self.next_fetch_offset = damage, offset + 1
                 yield record
 
@@ -121,18 +132,49 @@ class _BoundedBatch(DefaultRecordBatch):  # type: ignore[misc]
 
 
 def _inflate(data: bytes, codec: int) -> bytes:
-    limit = MAX_BATCH_BYTES + 1
+    body = io.BytesIO()
+    with _inflating(data, codec) as reader:
+        while piece := reader.read(INFLATE_STEP_BYTES):
+            if body.tell() + len(piece) > MAX_BATCH_BYTES:
+                raise ValueError(f"it inflates to more than {MAX_BATCH_BYTES >> 20} MiB")
+            body.write(piece)
+    return body.getvalue()
+
+
+def _inflating(data: bytes, codec: int) -> IO[bytes] | io.BufferedIOBase:
     match codec:
         case DefaultRecordBatch.CODEC_GZIP:
-            body = gzip.GzipFile(fileobj=io.BytesIO(data)).read(limit)
+            return gzip.GzipFile(fileobj=io.BytesIO(data))
         case DefaultRecordBatch.CODEC_SNAPPY:
-            body = snappy_decode(data)  # the format cannot inflate more than 22 times
+            # The codec allocates what a block claims to hold, and aborts the process if it cannot.
+            if any(_claimed_bytes(block) > MAX_SNAPPY_RATIO * len(block) for block in _snappy_blocks(data)):
+                raise ValueError("a snappy block claims more bytes than it can hold")
+            return io.BytesIO(snappy_decode(data))
         case DefaultRecordBatch.CODEC_LZ4:
-            body = lz4.frame.LZ4FrameDecompressor().decompress(data, max_length=limit)
+            frames: io.BufferedIOBase = lz4.frame.LZ4FrameFile(io.BytesIO(data))
+            return frames
         case DefaultRecordBatch.CODEC_ZSTD:
-            body = zstandard.ZstdDecompressor().stream_reader(data, read_across_frames=True).read(limit)
-        case _:
-            raise ValueError(f"compression codec {codec} is unknown")
-    if len(body) > MAX_BATCH_BYTES:
-        raise ValueError(f"it inflates to more than {MAX_BATCH_BYTES >> 20} MiB")
-    return body
+            return zstandard.ZstdDecompressor().stream_reader(data, read_across_frames=True)
+    raise ValueError(f"compression codec {codec} is unknown")
+
+
+def _snappy_blocks(data: bytes) -> Iterator[bytes]:
+    """Java's clients send several, each after its length. The others send a bare one."""
+    if not _detect_xerial_stream(data):
+        yield data
+        return
+    framed = io.BytesIO(data[XERIAL_HEADER_BYTES:])
+    while length := framed.read(4):
+        if (size := int.from_bytes(length, signed=True)) < 0:
+            raise ValueError("a snappy block has a negative length")
+        yield framed.read(size)
+
+
+def _claimed_bytes(block: bytes) -> int:
+    """A snappy block begins with its inflated size, seven bits to a byte, the lowest first."""
+    size = 0
+    for place, byte in enumerate(block[:5]):
+        size |= (byte & 0x7F) << 7 * place
+        if byte < 0x80:
+            break
+    return size

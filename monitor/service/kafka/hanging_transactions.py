@@ -15,7 +15,7 @@ makes any abort harmless. An abort that is interrupted times out into an abort t
 
 import threading
 import time
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -51,7 +51,7 @@ class Stuck(NamedTuple):
 
 
 class TransactionWatcher:
-    """Every instance runs one, from a thread of its written. Two that abort one transaction do no harm."""
+    """Every instance runs one, from a thread of its own. Two that abort one transaction do no harm."""
 
     def __init__(self, settings: KafkaSettings, health: DaemonHealth, probe: ClusterProbe) -> None:
         self._settings, self._health, self._probe = settings, health, probe
@@ -157,21 +157,15 @@ class TransactionWatcher:
         """The markers go to every partition, as it may hang on more than were seen."""
         timeout = self._settings.transaction_timeout_seconds
         transaction = EmptyTransaction(admin, admin.describe_transactions([name])[name].coordinator_id, name)
-        deadline = time.monotonic() + timeout
-        for step in (
-            partial(transaction.fence, int(1000 * timeout)),
-            partial(transaction.add_partitions, written),
-            partial(transaction.add_offsets, self._settings.group_id),
-            transaction.abort,
-        ):
-            while True:
-                try:
-                    step()
-                    break
-                except errors.ConcurrentTransactionsError:  # the last one's markers are being written
-                    if time.monotonic() > deadline:
-                        raise
-                    time.sleep(RETRY_SECONDS)
+        _when_free(partial(transaction.fence, int(1000 * timeout)), timeout)
+        _when_free(partial(transaction.add_partitions, written), timeout)
+        # From here the markers are certain. If a step fails, the broker has aborted it already, at its
+        # timeout or for another user of the id, or it will.
+        try:
+            _when_free(partial(transaction.add_offsets, self._settings.group_id), timeout)
+            _when_free(transaction.abort, timeout)
+        except errors.KafkaError:
+            self._suspects, self._reconnect = {}, True  # the group's offsets may need another try
         self._health.metrics.transactions_ended.inc()
         topics = sorted({one.topic for one in places})
         log.warning("aborted a transaction that may hang", transactional_id=name, topics=topics)
@@ -188,6 +182,18 @@ class TransactionWatcher:
             self._health.set_problem("transaction", text if held_up else None)
             if held_up:
                 log.error("a transaction stays open", topics=held_up)
+
+
+def _when_free(step: Callable[[], None], seconds: float) -> None:
+    """Take a step of a transaction, which is refused while the last one's markers are being written."""
+    deadline = time.monotonic() + seconds
+    while True:
+        try:
+            return step()
+        except errors.ConcurrentTransactionsError:
+            if time.monotonic() > deadline:
+                raise
+            time.sleep(RETRY_SECONDS)
 
 
 def _producer_at(admin: Any, stuck: Stuck) -> int | None:

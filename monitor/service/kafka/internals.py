@@ -3,12 +3,14 @@
 Only `damaged_batches` uses any others.
 """
 
+import time
+import weakref
 from collections import defaultdict
 from collections.abc import Callable, Collection
 from functools import partial
 from typing import Any
 
-from kafka import KafkaConsumer, TopicPartition, errors
+from kafka import KafkaConsumer, OffsetAndMetadata, TopicPartition, errors
 from kafka.net.compat import KafkaNetClient
 from kafka.net.inet import KafkaNetSocket
 from kafka.protocol.consumer import OffsetFetchRequest
@@ -25,18 +27,34 @@ CLOSE_FAILED_SOCKETS = {"proxy_url": "spcmon-direct://"}
 
 _NAMED_PARTITIONS = 3  # the last version of a transaction's requests in which the client names its partitions
 _STABLE_OFFSETS = 7  # the version of OffsetFetch that brought `require_stable`
+_SOCKETS: weakref.WeakKeyDictionary[Any, list[Any]] = weakref.WeakKeyDictionary()
 
 
 class _DirectSockets(KafkaNetSocket):  # type: ignore[misc]
+    """The library leaves a socket open if its attempt to connect fails, or its client closes meanwhile."""
+
     SCHEMES = ("spcmon-direct",)
 
     async def sock_connect(self, net: Any, sock: Any, *args: Any, **options: Any) -> Any:
-        """The library leaves the socket of a failed attempt open, until it is garbage collected."""
+        _close_with(net, sock)
         try:
             return await super().sock_connect(net, sock, *args, **options)
         except BaseException:
             sock.close()
             raise
+
+
+def _close_with(network: Any, sock: Any) -> None:
+    """Have the socket closed when its network is collected, at the latest."""
+    if network not in _SOCKETS:
+        _SOCKETS[network] = []
+        weakref.finalize(network, _close_all, _SOCKETS[network]).atexit = False
+    _SOCKETS[network][:] = [other for other in _SOCKETS[network] if other.fileno() >= 0] + [sock]
+
+
+def _close_all(sockets: list[Any]) -> None:
+    for sock in sockets:
+        sock.close()
 
 
 def new_network(auto_create: bool, config: dict[str, Any]) -> Any:
@@ -63,7 +81,28 @@ def force_close(producer: Any) -> None:
 
 class HookedConsumer(KafkaConsumer):  # type: ignore[misc]
     def unpack_with(self, unpacker: Callable[..., Any]) -> None:
-        self._fetcher.PartitionRecords = unpacker
+        def unpack(offset: int, partition: Any, *args: Any, **options: Any) -> Any:
+            records = unpacker(offset, partition, *args, **options)
+            # The client would forget the position's leader epoch at the first fetch that brings nothing.
+            records.leader_epoch = self.position_and_epoch(partition)[1]
+            return records
+
+        self._fetcher.PartitionRecords = unpack
+
+    def position_and_epoch(self, partition: Any) -> tuple[int, int]:
+        at = self._subscription.assignment[partition].position
+        return at.offset, at.leader_epoch
+
+    def seek_in_epoch(self, partition: Any, offset: int, leader_epoch: int) -> None:
+        """Unlike after `seek`, a poll raises `LogTruncationError` if the epoch ends before the offset."""
+        self._subscription.assignment[partition].seek(OffsetAndMetadata(offset, "", leader_epoch))
+
+    def await_metadata(self, topics: Collection[str], seconds: float) -> None:
+        """Wait until the partitions of these subscribed topics are known, but no longer than `seconds`."""
+        deadline = time.monotonic() + seconds
+        while not all(map(self._cluster.partitions_for_topic, topics)) and time.monotonic() < deadline:
+            self._cluster.request_update()
+            time.sleep(0.01)
 
     @property
     def must_rejoin(self) -> bool:

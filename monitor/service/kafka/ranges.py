@@ -14,6 +14,10 @@ ABORT_SECONDS = 12.0  # a broker looks for transactions that have timed out ever
 REPAIR_SECONDS = 18.0  # for a `TransactionWatcher` to see and abort one that hangs all the same
 
 
+class TopicMadeAnew(Exception):
+    """What was read since the last checkpoint may be from the middle of the new topic."""
+
+
 def first_offsets(admin: Any, partitions: Collection[Any]) -> dict[Any, int]:
     return _offsets(admin, partitions, OffsetSpec.EARLIEST, IsolationLevel.READ_UNCOMMITTED)
 
@@ -33,6 +37,18 @@ def _offsets(
 ) -> dict[Any, int]:
     found = admin.list_partition_offsets(dict.fromkeys(partitions, which), level, timeout_ms)
     return {partition: at.offset for partition, at in found.items()}
+
+
+def topic_ids(admin: Any, topics: Collection[str]) -> dict[str, str]:
+    """Of those that exist. Kafka has them from 2.8 on."""
+    described = admin.describe_topics(sorted(topics)) if topics else []
+    return {t["name"]: str(t["topic_id"]) for t in described if t.get("topic_id") and not t["error_code"]}
+
+
+def check_topic_ids(admin: Any, known: Mapping[str, str]) -> None:
+    for topic, topic_id in topic_ids(admin, known).items():
+        if topic_id != known[topic]:
+            raise TopicMadeAnew(topic)
 
 
 def max_blocked_seconds(settings: KafkaSettings) -> float:

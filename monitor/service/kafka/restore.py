@@ -20,8 +20,9 @@ from ..outbox import Outgoing
 from ..settings.kafka import KafkaSettings
 from .clients import connected
 from .cluster_probe import ClusterProbe
+from .consumer import NO_EPOCH
 from .positions import Position
-from .ranges import first_offsets, stable_offsets
+from .ranges import first_offsets, stable_offsets, topic_ids
 from .state import Mark, StateKey, StoredStream, read_state, state_partition, state_size, stored_offset
 from .unconfirmed import stored_copies, undelivered
 
@@ -57,6 +58,7 @@ def read_partitions(
             p: mark.state_partition for p, mark in marks.items() if mark and mark.state_partition < size
         }
         stored = _stored(settings, charts, places, abandoned)
+        ids = topic_ids(admin, {partition.topic for partition in charts})
         restored, copies, fresh = {}, {}, []
         for partition in charts:
             place, streams = stored.get(partition) or (
@@ -64,14 +66,15 @@ def read_partitions(
                 {},
             )
             partition_parts = streams.get(NO_STREAM, StoredStream()).parts
+            topic_id = ids.get(partition.topic, "")
             offset, mark, first = _resume_at(
-                partition,
-                stored_offset(partition_parts),
-                group.get(partition),
-                probe.topic_ids.get(partition.topic, ""),
+                partition, stored_offset(partition_parts), group.get(partition), topic_id
             )
+            leader_epoch = mark.leader_epoch if mark and not first else NO_EPOCH
             restored[partition] = found = RestoredPartition(
-                Position(offset or 0, place, mark), streams, first
+                Position(offset or 0, place, mark, topic_id or (mark.topic_id if mark else ""), leader_epoch),
+                streams,
+                first,
             )
             copies[partition], found.unconfirmed_parts = stored_copies(partition_parts)
             if offset is None:
@@ -120,18 +123,25 @@ def _resume_at(
     """The offset, or None for a fresh start; the mark that goes with it; and whether it must be stored."""
     mark = Mark.decode(stored.metadata) if stored else None
     group_mark = Mark.decode(group.metadata) if group else None
+    by_hand = group and (group_mark is None or group_mark.offset not in (None, group.offset))
+    group_offset = group.offset if by_hand or (group and _is_of_topic(group_mark, topic_id)) else None
     if stored is None:
-        return group and group.offset, group_mark, True
+        return group_offset, group_mark, True
     facts = {**partition._asdict(), "stored_offset": stored.offset, "group_offset": group and group.offset}
-    if group and (group_mark is None or group_mark.offset not in (None, group.offset)):
+    if by_hand:
         log.warning("the group's offset was set by hand", **facts)
         return group.offset, mark, True
-    if mark and topic_id and mark.topic_id not in ("", topic_id):
+    if not _is_of_topic(mark, topic_id):
         log.warning("the topic was made anew", **facts)
-        return group and group.offset, mark, True
+        return None, mark, True
     if group is None:
         log.warning("the group has lost its offset; going on from the stored one", **facts)
     return stored.offset, mark, False
+
+
+def _is_of_topic(mark: Mark | None, topic_id: str) -> bool:
+    """Where either id is unknown, it is taken to be."""
+    return not (mark and topic_id) or mark.topic_id in ("", topic_id)
 
 
 def _skips_history(

@@ -20,6 +20,7 @@ from kafka import KafkaAdminClient, OffsetAndMetadata, TopicPartition
 
 from ..settings.kafka import KafkaSettings
 from .clients import BrokerProblem, connected
+from .consumer import NO_EPOCH
 from .ranges import end_offsets, first_offsets, read_ranges
 
 KEY_FORMAT = 1
@@ -69,6 +70,8 @@ class Mark(msgspec.Struct, frozen=True):
     offset: int | None = None
     """The one that it was written with, which shows a tool that moves the offset but keeps its metadata."""
     topic_id: str = ""
+    leader_epoch: int = NO_EPOCH
+    """These two say of which log the offset is: see `positions`."""
 
     def encode(self) -> str:
         return msgspec.json.encode(self).decode()

@@ -23,7 +23,7 @@ from ..settings.kafka import KafkaSettings
 from ..shutdown import Shutdown, in_background
 from .clients import TIMEOUT_MS, close, connect
 from .internals import AUTO_CREATE
-from .ranges import max_blocked_seconds, stable_offsets
+from .ranges import check_topic_ids, max_blocked_seconds, stable_offsets
 from .state import StateKey, offset_record
 from .unconfirmed import Sent, Unconfirmed
 
@@ -53,6 +53,8 @@ class Checkpoint:
     outputs: Mapping[Any, list[Outgoing]] = field(default_factory=dict)
     """Events and rejected messages."""
     states: list[Outgoing] = field(default_factory=list)
+    topic_ids: Mapping[str, str] = field(default_factory=dict)
+    """By topic, that of the log which the offsets are of."""
 
 
 class TransactionWriter:
@@ -74,11 +76,12 @@ class TransactionWriter:
         self.unconfirmed = Unconfirmed(settings.events_topic)
         """Only to be touched while no checkpoint is under way."""
         self._settings, self._timeout = settings, settings.transaction_timeout_seconds
-        self._admin: Any = None
+        self.admin: Any = None
         self._shutdown, self._metrics = shutdown, metrics
         self._pending: Future[None] | None = None
         self._deadline = 0.0
         self._last_state: dict[Any, int] = {}
+        """The last offset written to each partition of the state topic, until it is seen to be stable."""
         options = {
             "transactional_id": transactional_id,
             "transaction_timeout_ms": int(1000 * self._timeout),
@@ -92,13 +95,13 @@ class TransactionWriter:
 
     def open(self) -> None:
         admin = partial(connect, KafkaAdminClient, self._settings, request_timeout_ms=TIMEOUT_MS)
-        self._admin = self._shutdown.call(admin, "connecting")
+        self.admin = self._shutdown.call(admin, "connecting")
         self._shutdown.call(self._producer.init_transactions, "starting transactions")
 
     def close(self) -> None:
         close(self._producer)
-        if self._admin:
-            close(self._admin)
+        if self.admin:
+            close(self.admin)
 
     def commit(self, checkpoint: Checkpoint) -> None:
         """Start the commit. A checkpoint without offsets only confirms what earlier ones sent."""
@@ -121,11 +124,16 @@ class TransactionWriter:
             self._metrics.checkpoint_failures.inc()
             raise
 
+    def state_is_stable(self, timeout_ms: int = TIMEOUT_MS) -> bool:
+        """Whether the state committed so far can no longer be aborted without fencing this writer."""
+        ask = partial(stable_offsets, self.admin, self._last_state, timeout_ms)
+        stable = self._shutdown.call(ask, "finding offsets")
+        self._last_state = {p: last for p, last in self._last_state.items() if stable.get(p, 0) <= last}
+        return not self._last_state
+
     def await_stable_state(self) -> None:
-        """Wait until the last checkpoint's state can no longer be aborted without fencing this writer."""
         deadline = time.monotonic() + max_blocked_seconds(self._settings)
-        ask = partial(stable_offsets, self._admin, self._last_state)
-        while any(at <= self._last_state[p] for p, at in self._shutdown.call(ask, "finding offsets").items()):
+        while not self.state_is_stable():
             if time.monotonic() > deadline:
                 raise TimeoutError("timed out waiting for a checkpoint to become readable")
             time.sleep(CONFIRM_PAUSES_SECONDS[1])
@@ -133,6 +141,7 @@ class TransactionWriter:
     def _run(self, checkpoint: Checkpoint) -> None:
         began, began_cpu = time.monotonic(), time.thread_time()
         if checkpoint.offsets:
+            check_topic_ids(self.admin, checkpoint.topic_ids)
             self._transact(checkpoint)
             self.in_doubt, self.seconds = False, time.monotonic() - began
             self._metrics.checkpoints.inc()
@@ -141,7 +150,7 @@ class TransactionWriter:
             if places := self.unconfirmed.places:
                 time.sleep(pause)
                 try:
-                    self.unconfirmed.confirm(stable_offsets(self._admin, places, 500))
+                    self.unconfirmed.confirm(stable_offsets(self.admin, places, 500))
                 except errors.KafkaError:  # a partition has no leader just now
                     break
         self.cpu_seconds = time.thread_time() - began_cpu
@@ -152,7 +161,7 @@ class TransactionWriter:
         try:
             self._send_outputs(checkpoint.outputs)
             checkpoint.states += self._partition_records(checkpoint)
-            self._last_state = {at.topic_partition: at.offset for at in self._send(checkpoint.states)}
+            self._last_state |= {at.topic_partition: at.offset for at in self._send(checkpoint.states)}
             # The broker refuses these unless the membership is of the group's present generation. That
             # fences an instance that was frozen or cut off, and whose partitions have gone to another.
             producer.send_offsets_to_transaction(checkpoint.offsets, checkpoint.membership)

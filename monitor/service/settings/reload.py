@@ -1,5 +1,6 @@
 """Noticing that the settings or a model changed, and loading them away from the loop."""
 
+import contextlib
 import os
 import queue
 import threading
@@ -9,11 +10,13 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ...core.errors import InputError
+from ...engine.model_folder import model_files
 from .file import ChartSettings, LimitSettings, Settings, load_settings
 from .models import LoadedChart, load_chart
 
 CHECK_SECONDS = 1.0
 SETTLE_SECONDS = 0.2  # a file must stay unchanged this long, or it may be half written
+ABSENCE_SECONDS = 30.0  # for a stream's model file to come back, before the chart's default takes its place
 
 Stamp = tuple[object, ...]
 
@@ -39,6 +42,7 @@ class Reloader:
         self._charts: dict[str, LoadedChart] = {}
         self._charts = {chart.name: self._load(chart, self.settings.limits) for chart in self.settings.chart}
         self._asked = False
+        self._absent_since: float | None = None
         self._done: queue.SimpleQueue[Reload] = queue.SimpleQueue()
 
     @property
@@ -71,19 +75,30 @@ class Reloader:
         if self._asked:
             self._asked = False
             self._stamps.clear()
-        elif stamps == self._loaded_stamps:
+        elif stamps == self._loaded_stamps or self._awaits_a_file():
             return None
         else:
             time.sleep(SETTLE_SECONDS)
             if self._file_stamps() != stamps:
                 return None
-        self._loaded_stamps = stamps
+        self._loaded_stamps, self._absent_since = stamps, None
         try:
             self._latest = load_settings(self.path)
             self._loaded_stamps = (stamps[0], self._file_stamps()[1])
             return self._reload(self._latest)
         except Exception as error:  # whatever it is, the watch goes on
             return Reload(self.charts, [str(error) or repr(error)], [])
+
+    def _awaits_a_file(self) -> bool:
+        """Whether a stream would go to the default model, and so lose its accepted normals, only because
+        its file is being replaced. Where there is no default, its state is set aside and nothing is lost."""
+        for chart in self._charts.values():
+            if chart.models.default and (folder := chart.settings.models):
+                with contextlib.suppress(InputError):  # the reload reports that, and keeps the models
+                    if chart.models.by_stream.keys() - model_files(folder).keys():
+                        self._absent_since = self._absent_since or time.monotonic()
+                        return time.monotonic() - self._absent_since < ABSENCE_SECONDS
+        return False
 
     def _reload(self, settings: Settings) -> Reload:
         charts, errors = {}, []

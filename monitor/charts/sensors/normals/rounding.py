@@ -40,11 +40,11 @@ class Rounding(Stackable):
 
     per_model = ("step", "grid", "widest")
 
-    step: Annotated[FloatArray, Shape("sensors")]
+    step: Annotated[FloatArray, Shape("sensors", signed=False)]
     """Its resolution in training, where that is coarse enough to matter; else 0."""
-    grid: Annotated[FloatArray, Shape("sensors")]
+    grid: Annotated[FloatArray, Shape("sensors", signed=False)]
     """The finest power of ten to which it might be rounded later; 0 for none."""
-    widest: Annotated[FloatArray, Shape("sensors")]
+    widest: Annotated[FloatArray, Shape("sensors", signed=False)]
 
     @classmethod
     def fit(cls, steps: FloatArray, unexplained: FloatArray, lagged: LaggedRows) -> Self:

@@ -3,7 +3,8 @@
     python lost_markers.py FATE PLACES run --config ...
 
 The coordinator is not told of the PLACES, so it sends no marker there, on any version of Kafka. Only the
-client is tampered with, so this runs any release of spcmon. The FATE is one of:
+client is tampered with, so this runs any release of spcmon. A place is `offsets`, or a topic's last
+word with or without a partition, as in `state:3`. The FATE is one of:
 
 - `commits`: the process dies once it has committed.
 - `goes-on`: it lives, and each later checkpoint of that producer loses its markers too.
@@ -11,6 +12,7 @@ client is tampered with, so this runs any release of spcmon. The FATE is one of:
 - `forgotten`: it dies before it sends the offsets, and the coordinator knows nothing of the transaction,
   as when the tail of its log is lost.
 - `stopped`: it loses nothing, but gets SIGTERM just before it would end another process's transaction.
+- `slow`: it loses nothing, but the broker has timed its repair out before it would end that itself.
 - `intact`: it loses nothing.
 """
 
@@ -63,7 +65,8 @@ def _sabotage(producer, fate, places):
     manager, commit = producer._transaction_manager, producer.commit_transaction
 
     def add(partition):
-        if partition.topic.rpartition(".")[2] in places:
+        suffix = partition.topic.rpartition(".")[2]
+        if suffix in places or f"{suffix}:{partition.partition}" in places:
             hide(manager, partition)
         else:
             TransactionManager.maybe_add_partition_to_transaction(manager, TopicPartition(*partition))
@@ -96,7 +99,7 @@ def _lose_markers(fate, places):
     KafkaProducer.send = send_badly
 
 
-def _stop_in_a_repair():
+def _interrupt_a_repair(interrupt):
     send, begin, own = KafkaConnectionManager.send, KafkaProducer.begin_transaction, set()
 
     def begin_own(producer):
@@ -105,11 +108,15 @@ def _stop_in_a_repair():
 
     def send_or_stop(manager, request, *rest, **options):
         if isinstance(request, EndTxnRequest) and request.transactional_id not in own:
-            os.kill(os.getpid(), signal.SIGTERM)
-            time.sleep(600)
+            interrupt()
         return send(manager, request, *rest, **options)
 
     KafkaProducer.begin_transaction, KafkaConnectionManager.send = begin_own, send_or_stop
+
+
+def _stop():
+    os.kill(os.getpid(), signal.SIGTERM)
+    time.sleep(600)
 
 
 def main(fate, places, *arguments):
@@ -119,7 +126,9 @@ def main(fate, places, *arguments):
         # The test broker looks for timeouts twice a second, so the daemon can be as quick.
         watcher.ABORT_SECONDS, watcher.MIN_PAUSE_SECONDS, watcher.MAX_PAUSE_SECONDS = 1.0, 0.3, 0.3
     if fate == "stopped":
-        _stop_in_a_repair()
+        _interrupt_a_repair(_stop)
+    elif fate == "slow":
+        _interrupt_a_repair(lambda: time.sleep(4.5))
     elif fate != "intact":
         _lose_markers(fate, places.split(","))
     sys.argv[1:] = arguments

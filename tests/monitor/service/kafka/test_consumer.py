@@ -1,6 +1,7 @@
 """The consumer, and its guards against damaged batches and faults of the client."""
 
 import contextlib
+import tracemalloc
 
 import numpy as np
 import pytest
@@ -13,7 +14,7 @@ from kafka.record.util import calc_crc32c
 
 from spcmon.monitor.service.kafka import damaged_batches
 from spcmon.monitor.service.kafka.clients import connected
-from spcmon.monitor.service.kafka.consumer import DamagedRecord, RecordConsumer
+from spcmon.monitor.service.kafka.consumer import DamagedRecord, RecordConsumer, header
 from spcmon.monitor.service.kafka.damaged_batches import GuardedPartition, PollBudget
 from spcmon.monitor.service.settings.file import KafkaSettings
 from tests.support.kafka import wait_for
@@ -89,6 +90,39 @@ def with_checksum(batch):
     return bytes(batch)
 
 
+@pytest.mark.parametrize("codec", range(1, 5))
+def test_a_small_batch_takes_little_memory(codec):
+    data = built([(5, b"k", bytes(1000))], codec=codec)
+    tracemalloc.start()
+    try:
+        got, _ = unpacked(data)
+        assert (got[0].value, tracemalloc.get_traced_memory()[1] < 4 * 2**20) == (bytes(1000), True)
+    finally:
+        tracemalloc.stop()
+
+
+@pytest.mark.parametrize("error", [MemoryError(), RuntimeError("Allocation error : not enough memory")])
+def test_a_lack_of_memory_is_no_damage(monkeypatch, error):
+    def fail(*_):
+        raise error
+
+    monkeypatch.setattr(damaged_batches, "_inflate", fail)
+    with pytest.raises(MemoryError):
+        unpacked(built([(5, b"k", bytes(1000))], codec=4))
+
+
+@pytest.mark.parametrize("framing", [b"", b"\x82SNAPPY\0" + (1).to_bytes(4) * 2 + (35).to_bytes(4)])
+def test_snappy_that_claims_4_gib_is_refused_before_it_is_allocated(framing):
+    start = built([(5, b"k", bytes(1000))], codec=2)[:61]
+    got, _ = unpacked(with_checksum(bytearray(start + framing + b"\xff\xff\xff\xff\x0f" + bytes(30))))
+    assert ["claims more bytes" in record.damage for record in got] == [True]
+
+
+def test_a_header_is_not_found_inside_the_value_of_another():
+    (record,), _ = unpacked(built([(5, None, None, [("a", b"\x02q\x02X"), ("q", b"1")])]))
+    assert header(record, "q") == b"1"
+
+
 @pytest.mark.parametrize(("start", "damaged"), [(0, [1, 2]), (2, [2])])
 def test_a_malformed_record_under_a_good_checksum_costs_the_rest_of_its_batch(start, damaged):
     rows = [(5, None, b"v", [(name, b"")]) for name in ("a", "bad", "c")]
@@ -124,10 +158,10 @@ def test_a_join_for_a_new_topic_survives_polls_that_time_out(broker):
             return len(reader.assignment()) == count
 
         reader.subscribe([first])
-        reader.beginning_offsets([TopicPartition(first, 0)])
+        reader.await_metadata([first], 30)
         wait_for(lambda: assigned(0.5, 1))
         reader.subscribe([first, second])
-        reader.beginning_offsets([TopicPartition(second, 0)])
+        reader.await_metadata([second], 30)
         generation = reader.group_metadata().generation_id
         assigned(0, 2)
         wait_for(lambda: reader.group_metadata().generation_id > generation, "the join to end between polls")
@@ -165,3 +199,14 @@ def test_every_codec_through_the_broker(broker):
         reader.seek(partition, 0)
         wait_for(lambda: got.extend(reader.read(0.1).get(partition, [])) or len(got) == 1000)
     assert plain(got) == plain(broker.read(topic))
+
+
+def test_a_position_keeps_its_epoch_while_nothing_comes(broker):
+    (partition,) = broker.partitions(broker.create_topic())
+    broker.send(partition.topic, [(None, b"x")])
+    with connected(RecordConsumer, KafkaSettings(bootstrap_servers=broker.address)) as reader:
+        reader.assign([partition])
+        reader.seek(partition, 0)
+        wait_for(lambda: reader.read(0.1))
+        assert not any(reader.read(0.2) for _ in range(3))
+        assert reader.position_and_epoch(partition) == (1, 0)

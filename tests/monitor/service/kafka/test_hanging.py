@@ -8,6 +8,7 @@ from kafka import TopicPartition
 from spcmon.monitor.service.health import DaemonHealth
 from spcmon.monitor.service.kafka import hanging_transactions
 from spcmon.monitor.service.kafka.cluster_probe import ClusterProbe
+from spcmon.monitor.service.kafka.state import state_partition
 from spcmon.monitor.service.kafka.transaction import new_transactional_id
 from spcmon.monitor.service.settings.file import KafkaSettings
 from tests.monitor.service.kafka.logins import allow, log_in_with_least_permissions
@@ -65,11 +66,35 @@ def check_delivery(rig, daemon):
     ],
 )
 def test_with_the_least_permissions(rig, fate, place):
+    """One of the repairs is so slow that the broker ends it, as it can on a busy machine."""
     crash(rig, fate, place)
-    daemon = rig.start(command=losing("intact"), ready=False)
+    daemon = rig.start(command=losing("slow" if place == "rejected" else "intact"), ready=False)
     check_delivery(rig, daemon)
     daemon.wait(lambda: daemon.scrape().total("transactions_mended_total"), "the abort")
     daemon.wait_total("stable_offset_stuck_seconds", 0)
+
+
+def test_a_key_that_moves_keeps_its_state_if_the_marker_is_lost_where_it_arrives(guarded, tmp_path):
+    rows = readings("a", 80)
+    with Rig(guarded, tmp_path) as rig, unverified(guarded):
+        rig.kafka |= {"transaction_timeout_seconds": 3, "session_timeout_seconds": 2}
+        rig.create_topic(2)
+        rig.send(rows.take(slice(38)), 0)
+        daemon = rig.start()
+        daemon.wait_total("alarm_active", 1)
+        daemon.stop()
+        rig.send([*messages(rows.take(slice(38, None)), 1), (*MALFORMED, 1)])
+        crash(
+            rig,
+            "commits",
+            f"state:{state_partition(rig.kafka['group_id'], TopicPartition(rig.topic, 1), 16)}",
+        )
+        daemon = rig.start(command=losing("intact"), ready=False)
+        daemon.wait(lambda: daemon.scrape().total("messages_total", outcome="rejected"), "the rows again")
+        assert daemon.scrape().total("observations_total") == 80
+        daemon.stop()
+        assert list({json.dumps(event): event for event in rig.events()}.values()) == replayed(rows)
+        assert {key[3] for key in rig.state()} == {1}
 
 
 def test_a_writer_that_lives_on_sends_its_aborted_events_again(rig):
