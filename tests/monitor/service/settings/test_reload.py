@@ -118,3 +118,17 @@ def test_the_daemon_keeps_its_alarms_through_good_and_bad_reloads(rig):
     daemon.process.send_signal(signal.SIGHUP)
     daemon.wait_total("reloads_total", 2, result="success")
     daemon.stop()
+
+
+def test_the_default_model_takes_a_stream_only_once_its_file_has_stayed_away(config, tmp_path, monkeypatch):
+    (folder := tmp_path / "each").mkdir()
+    fitted(alpha=0.2).save(folder / "a.json")
+    reloader = Reloader(config({**CHART, "models": "each"}))
+    (folder / "a.json").unlink()
+    assert reloader.check() is None
+    fitted(alpha=0.2).save(folder / "a.json")
+    assert reloader.check().charts[0].models.by_stream.keys() == {"a"}
+    (folder / "a.json").unlink()
+    assert reloader.check() is None
+    monkeypatch.setattr("spcmon.monitor.service.settings.reload.ABSENCE_SECONDS", 0)
+    assert not reloader.check().charts[0].models.by_stream
