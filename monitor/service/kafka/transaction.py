@@ -126,14 +126,13 @@ class TransactionWriter:
 
     def state_is_stable(self, timeout_ms: int = TIMEOUT_MS) -> bool:
         """Whether the state committed so far can no longer be aborted without fencing this writer."""
-        ask = partial(stable_offsets, self.admin, self._last_state, timeout_ms)
-        stable = self._shutdown.call(ask, "finding offsets")
+        stable = stable_offsets(self.admin, self._last_state, timeout_ms)
         self._last_state = {p: last for p, last in self._last_state.items() if stable.get(p, 0) <= last}
         return not self._last_state
 
     def await_stable_state(self) -> None:
         deadline = time.monotonic() + max_blocked_seconds(self._settings)
-        while not self.state_is_stable():
+        while not self._shutdown.call(self.state_is_stable, "finding offsets"):
             if time.monotonic() > deadline:
                 raise TimeoutError("timed out waiting for a checkpoint to become readable")
             time.sleep(CONFIRM_PAUSES_SECONDS[1])
