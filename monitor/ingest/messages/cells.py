@@ -1,7 +1,8 @@
 """What one JSON value means as a reading, a time, a censoring flag or a mode."""
 
+import sys
 from datetime import UTC, datetime
-from math import isnan, nan
+from math import copysign, isinf, isnan, nan
 from typing import Any
 
 from ...core.batch import mode_label
@@ -24,6 +25,11 @@ def reading(cell: Any) -> float:
         return nan if cell is None else float(cell)
     except (TypeError, ValueError):
         return nan
+
+
+def within_floats(value: float) -> float:
+    """An infinite reading is over its range, so it stands as the largest number of its sign."""
+    return copysign(sys.float_info.max, value) if isinf(value) else value
 
 
 def epoch_seconds(cell: object) -> float:

@@ -8,7 +8,15 @@ from typing import Any
 
 from ...core.names import fold
 from ..quality import spoils
-from .cells import censoring_flag, epoch_seconds, lifetime, operating_mode, reading, subgroup_name
+from .cells import (
+    censoring_flag,
+    epoch_seconds,
+    lifetime,
+    operating_mode,
+    reading,
+    subgroup_name,
+    within_floats,
+)
 from .field_map import COMMAND, Document, FieldMap, Locator, at
 from .reasons import Reason, Refusal, excerpt
 from .settings import MessageLimits
@@ -100,6 +108,8 @@ def interpret(document: Document, field_map: FieldMap, locator: Locator, limits:
     for path, column in field_map.qualities.items():
         if spoils(path[-1], at(document, path), locator.good):
             _blank(message, column)
+    if locator.inputs.of_sensors:
+        message.values = list(map(within_floats, message.values))
     for place, value in enumerate(message.values):
         if isinf(value):
             name = excerpt(message.columns[place]) if message.columns else f"value {place + 1}"

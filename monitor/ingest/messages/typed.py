@@ -41,7 +41,7 @@ class MessageShape:
         if rows is None:
             return None, rest
         self.hits += len(rows)
-        # `general` refuses an infinite value, and may take a row without numbers for something else.
+        # `general` judges an infinite value, and may take a row without numbers for something else.
         doubtful = np.asarray(np.isinf(rows.values).any(axis=1) | np.isnan(rows.values).all(axis=1))
         if doubtful.any():
             return rows.take(~doubtful), sorted(rest + rows.row[doubtful].tolist())

@@ -16,7 +16,7 @@ from ...align import Aligner, Loss, Reading
 from ...align.readings import ALIVE, COMMAND, DEATH, MAX_UNUSED_TAGS, MODE, WHOLE_ROWS, is_sensor
 from ...align.state import StreamRows
 from ...quality import OPC_DA, is_good
-from ..cells import MAX_NAME, fits_a_label
+from ..cells import MAX_NAME, fits_a_label, within_floats
 from ..decoder import Decoder
 from ..incoming import Messages
 from ..reasons import Reason, Refusal, Rejection
@@ -299,7 +299,7 @@ class TagReader:
             value = float(cell) if good else nan
         except (TypeError, ValueError, OverflowError):
             value = nan
-        value = value if isfinite(value) and value not in self._missing else nan
+        value = nan if value in self._missing else value if isfinite(value) else within_floats(value)
         gathered.readings.append((stream, column, time, value, gathered.origin))
 
     def _stream_of(self, column: str, header: EntryHeader, gathered: Gathered) -> str:

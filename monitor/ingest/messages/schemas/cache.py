@@ -119,6 +119,8 @@ class Schemas:
             self._gather(found, imports, set())
         try:
             return FORMATS[found.schema_type](found.schema, list(imports.items()))
+        except MemoryError:
+            raise
         except Exception as error:  # each library raises different errors
             raise LookupError(f"schema {schema.id} cannot be used: {error!r:.200}") from None
 
@@ -156,6 +158,8 @@ class Schemas:
             raise Refusal(Reason.UNKNOWN_SCHEMA, self._unusable[schema][1])
         try:
             return reader(framed[start:])
+        except MemoryError:
+            raise
         except Exception as error:
             raise Refusal(
                 Reason.NOT_AS_SCHEMA, f"it does not fit its schema, {schema.id}: {error!r:.100}"

@@ -1,5 +1,7 @@
 """Each bad message has a stated outcome, and harms no other."""
 
+import sys
+
 import pytest
 
 from spcmon.monitor.core.batch import Inputs
@@ -25,16 +27,24 @@ BAD_ROWS = [
     ({}, "no_known_sensor", "'ph'"),
     ({"values": {}}, "no_known_sensor", "'ph'"),
     ({"values": {"p\nH\x1b": 7}}, "no_known_sensor", r"'p\nH\x1b'"),
-    ({"values": {"ph": 7, "flow": float("inf")}}, "infinite_value", "'flow'"),
-    ({"values": {"ph": "-inf"}}, "infinite_value", "'ph'"),
-    (b'{"values": {"ph": 1e999}}', "infinite_value", "'ph'"),
-    (b'{"values": {"ph": ' + b"9" * 5000 + b"}}", "infinite_value", "'ph'"),
+    (b"modbus,host=gw ph=7.1,flow=3i 1772352000000000000\n", "not_json", 'data_format = "json"'),
     ({"time": "01/03/2026", "values": {"ph": 7}}, "bad_time", "'01/03/2026'"),
     ({"time": "x" * 5000, "values": {"ph": 7}}, "bad_time", "xxx..."),
     ({"time": "0001-01-01T00:00:00+01:00", "values": {"ph": 7}}, "bad_time", "1900"),
     ({"time": 1e30, "values": {"ph": 7}}, "bad_time", "3000"),
     ({"time": True, "values": {"ph": 7}}, "bad_time", "neither"),
 ]
+
+
+@pytest.mark.parametrize(
+    ("cell", "sign"), [(b"Infinity", 1), (b'"-inf"', -1), (b"1e999", 1), (b"9" * 5000, 1)]
+)
+def test_an_infinite_reading_is_over_range_and_keeps_its_row(cell, sign):
+    message = b'{"values": {"ph": 7, "flow": %b}}' % cell
+    assert (
+        outcomes(decode(Decoder(SENSORS), [message] * 2))
+        == [{"values": {"ph": 7, "flow": sign * sys.float_info.max}}] * 2
+    )
 
 
 @pytest.mark.parametrize(("message", "reason", "words"), BAD_ROWS, ids=range(len(BAD_ROWS)))

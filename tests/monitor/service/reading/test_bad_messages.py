@@ -16,7 +16,7 @@ MALFORMED = [
     ("not_json", b"a", b"\xff\xfe\x00"),
     ("wrong_shape", b"a", b"[1, 2]"),
     ("no_known_sensor", b"a", b'{"values": {"other": 1}}'),
-    ("infinite_value", b"a", b'{"values": {"s0": Infinity}}'),
+    ("unknown_command", b"a", b'{"command": "reset"}'),
     ("bad_time", b"a", b'{"time": "soon", "values": {"s0": 1}}'),
     ("tombstone", b"a", None),
     ("too_deep", b"a", b"[" * 5000 + b"]" * 5000),
