@@ -117,6 +117,92 @@ groups:
       description: No message has come for longer than the chart's silent_after_seconds allows.
       runbook_url: docs/runbook.md#spcmonstreamsilent
 
+  # Nobody would see the machine start again. A stream that went on sending during its stop, for longer
+  # than the chart's patience, should not fall silent. One that sends nothing while it is off cannot be
+  # told from a dead gateway, and is given a long weekend.
+  - alert: SpcmonSilentWhileOff
+    expr: |-
+      (
+        time() - max by (namespace, job, chart, stream) (last_over_time(spcmon_last_seen_timestamp_seconds[5m]))
+          > on (namespace, job, chart) group_left max by (namespace, job, chart) (last_over_time(spcmon_silent_after_seconds[5m]))
+        and on (namespace, job, chart, stream)
+        max by (namespace, job, chart, stream) (last_over_time(spcmon_last_observation_timestamp_seconds[5m]))
+          - max by (namespace, job, chart, stream) (last_over_time(spcmon_off_since_timestamp_seconds[5m]))
+          > on (namespace, job, chart) group_left max by (namespace, job, chart) (last_over_time(spcmon_silent_after_seconds[5m]))
+        or
+        time() - max by (namespace, job, chart, stream) (last_over_time(spcmon_last_seen_timestamp_seconds[5m])) > 345600
+      )
+      and on (namespace, job, chart, stream) max by (namespace, job, chart, stream) (last_over_time(spcmon_off[5m])) == 1
+      unless on (namespace, job) max by (namespace, job) (max_over_time(spcmon_broker_reachable[5m])) == 0
+    for: 5m
+    labels:
+      severity: warning
+    annotations:
+      summary: '{{ .Labels.chart }}/{{ .Labels.stream }} has gone silent while its machine is off'
+      description: Its gateway may have died. If so, the machine will not be watched when it starts again.
+      runbook_url: docs/runbook.md#spcmonsilentwhileoff
+
+  # Each has a cause that lasts until it is mended. A resend or a backfill loses nothing.
+  - alert: SpcmonReadingsLost
+    expr: |-
+      sum by (namespace, job, chart, reason) (increase(spcmon_readings_lost_total{reason=~"wild_time|unknown_alias|too_many_tags"}[30m])) >= 10
+        and on (namespace, job, chart, reason) increase(spcmon_readings_lost_total{reason=~"wild_time|unknown_alias|too_many_tags"}[10m]) > 0
+    for: 15m
+    labels:
+      severity: warning
+    annotations:
+      summary: 'Chart {{ .Labels.chart }} loses readings: {{ .Labels.reason }}'
+      description: They go into no row. The log names the stream, the tag and the remedy.
+      runbook_url: docs/runbook.md#spcmonreadingslost
+
+  # Over 1%, and for longer than the burst that follows an outage.
+  - alert: SpcmonReadingsLate
+    expr: |-
+      sum by (namespace, job, chart, reason) (increase(spcmon_readings_lost_total{reason=~"late"}[30m])) >= 10
+        > on (namespace, job, chart) group_left 0.01 * (
+          sum by (namespace, job, chart) (increase(spcmon_readings_total[30m]))
+          + sum by (namespace, job, chart) (increase(spcmon_messages_total{outcome=~"scored|unscored"}[30m]))
+        )
+        and on (namespace, job, chart, reason) increase(spcmon_readings_lost_total{reason=~"late"}[10m]) > 0
+    for: 15m
+    labels:
+      severity: warning
+    annotations:
+      summary: Chart {{ .Labels.chart }} gets readings after their rows were scored
+      description: They are left out. Raise the chart's lateness, or correct the source's clock.
+      runbook_url: docs/runbook.md#spcmonreadingslate
+
+  # Over 10%. A stopped machine's instruments may be without power.
+  - alert: SpcmonReadingsBad
+    expr: |-
+      sum by (namespace, job, chart, reason) (increase(spcmon_readings_lost_total{reason=~"bad_quality"}[30m])) >= 10
+        > on (namespace, job, chart) group_left 0.1 * (
+          sum by (namespace, job, chart) (increase(spcmon_readings_total[30m]))
+          + sum by (namespace, job, chart) (increase(spcmon_messages_total{outcome=~"scored|unscored"}[30m]))
+        )
+        and on (namespace, job, chart, reason) increase(spcmon_readings_lost_total{reason=~"bad_quality"}[10m]) > 0
+      unless on (namespace, job, chart) max by (namespace, job, chart) (last_over_time(spcmon_off[30m])) == 1
+    for: 15m
+    labels:
+      severity: warning
+    annotations:
+      summary: Chart {{ .Labels.chart }} gets readings of bad quality
+      description: They count as missing. Check the gateway's link to its devices, and good_quality.
+      runbook_url: docs/runbook.md#spcmonreadingsbad
+
+  # Kafka keeps no order between partitions, so single tags cannot be made into whole rows.
+  - alert: SpcmonTagsScattered
+    expr: |-
+      sum by (namespace, job, chart) (increase(spcmon_scattered_messages_total[10m])) > 0
+      and on (namespace, job, chart) increase(spcmon_readings_total[10m]) > 0
+    for: 15m
+    labels:
+      severity: warning
+    annotations:
+      summary: Chart {{ .Labels.chart }} gets one machine's tags on several partitions
+      description: Its rows lack sensors. Key the messages by machine, or give the topic one partition.
+      runbook_url: docs/runbook.md#spcmontagsscattered
+
   # Three in a row, or a quarter of the last hour's and going on. Learning and off do not count.
   - alert: SpcmonStreamUnscored
     expr: |-
@@ -212,6 +298,17 @@ groups:
       summary: Topic {{ .Labels.topic }} is missing or forbidden
       description: The charts that need it score nothing. The log and the status page say which it is.
       runbook_url: docs/runbook.md#spcmontopicunavailable
+
+  # The daemon asks every few seconds while a topic waits for a schema, and at no other time.
+  - alert: SpcmonRegistryUnavailable
+    expr: sum by (namespace, job) (increase(spcmon_schema_registry_failures_total[2m])) > 0
+    for: 5m
+    labels:
+      severity: critical
+    annotations:
+      summary: spcmon cannot fetch a schema from the Schema Registry
+      description: A topic is on hold, and its charts score nothing. The status page says which, and why.
+      runbook_url: docs/runbook.md#spcmonregistryunavailable
 
   # A stuck loop still serves its last values, which look like a calm plant.
   - alert: SpcmonNotScoring

@@ -17,6 +17,7 @@ from deploy.source.accept_command import ACCEPT
 # `namespace` and `job` keep two deployments apart. A label that a series lacks does no harm.
 JOB = "namespace, job"
 STREAM = f"{JOB}, chart, stream"
+CHART = f"{JOB}, chart"
 ESCALATION = f"{STREAM}, escalation"
 
 
@@ -178,6 +179,27 @@ PROCESS = (
     ),
 )
 
+SILENCE = f"time() - {latest('last_seen_timestamp_seconds')}"
+PAST_PATIENCE = f"> on ({CHART}) group_left {latest('silent_after_seconds', by=CHART)}"
+UNLESS_CUT_OFF = f"unless on ({JOB}) max by ({JOB}) (max_over_time(spcmon_broker_reachable[5m])) == 0"
+LONGEST_STOP_SECONDS = 4 * 86400
+"""A long weekend."""
+
+
+def _readings_lost(reasons: str, share: float = 0.0) -> str:
+    """Ten in half an hour, above a share of the chart's readings and rows, and some of them lately."""
+    lost = f'spcmon_readings_lost_total{{reason=~"{reasons}"}}'
+    rows = 'spcmon_messages_total{outcome=~"scored|unscored"}'
+    above_share = f"""
+          > on ({CHART}) group_left {share} * (
+            sum by ({CHART}) (increase(spcmon_readings_total[30m]))
+            + sum by ({CHART}) (increase({rows}[30m]))
+          )"""
+    return f"""
+        sum by ({CHART}, reason) (increase({lost}[30m])) >= 10{above_share if share else ""}
+          and on ({CHART}, reason) increase({lost}[10m]) > 0"""
+
+
 BLINDNESS = (
     Alert(
         "SpcmonStreamSilent",
@@ -185,14 +207,79 @@ BLINDNESS = (
         why="""By the daemon's clock, so that an old log does not look silent. Each chart's patience is its
         `silent_after_seconds`. An outage of the broker is one alert, not one for each stream.""",
         expr=f"""
-        time() - {latest("last_seen_timestamp_seconds")}
-          > on ({JOB}, chart) group_left {latest("silent_after_seconds", by=f"{JOB}, chart")}
-        unless on ({JOB}) max by ({JOB}) (max_over_time(spcmon_broker_reachable[5m])) == 0
+        {SILENCE}
+          {PAST_PATIENCE}
+        {UNLESS_CUT_OFF}
         {UNLESS_OFF}
         """,
         pending="5m",
         summary=f"{THE_STREAM} has gone silent",
         description="No message has come for longer than the chart's silent_after_seconds allows.",
+    ),
+    Alert(
+        "SpcmonSilentWhileOff",
+        "warning",
+        why="""Nobody would see the machine start again. A stream that went on sending during its stop, for
+        longer than the chart's patience, should not fall silent. One that sends nothing while it is off
+        cannot be told from a dead gateway, and is given a long weekend.""",
+        expr=f"""
+        (
+          {SILENCE}
+            {PAST_PATIENCE}
+          and on ({STREAM})
+          {latest("last_observation_timestamp_seconds")}
+            - {latest("off_since_timestamp_seconds")}
+            {PAST_PATIENCE}
+          or
+          {SILENCE} > {LONGEST_STOP_SECONDS}
+        )
+        and on ({STREAM}) {latest("off")} == 1
+        {UNLESS_CUT_OFF}
+        """,
+        pending="5m",
+        summary=f"{THE_STREAM} has gone silent while its machine is off",
+        description="Its gateway may have died. If so, the machine will not be watched when it starts again.",
+    ),
+    Alert(
+        "SpcmonReadingsLost",
+        "warning",
+        why="Each has a cause that lasts until it is mended. A resend or a backfill loses nothing.",
+        expr=_readings_lost("wild_time|unknown_alias|too_many_tags"),
+        pending="15m",
+        summary="Chart {{ .Labels.chart }} loses readings: {{ .Labels.reason }}",
+        description="They go into no row. The log names the stream, the tag and the remedy.",
+    ),
+    Alert(
+        "SpcmonReadingsLate",
+        "warning",
+        why="Over 1%, and for longer than the burst that follows an outage.",
+        expr=_readings_lost("late", share=0.01),
+        pending="15m",
+        summary="Chart {{ .Labels.chart }} gets readings after their rows were scored",
+        description="They are left out. Raise the chart's lateness, or correct the source's clock.",
+    ),
+    Alert(
+        "SpcmonReadingsBad",
+        "warning",
+        why="Over 10%. A stopped machine's instruments may be without power.",
+        expr=f"""{_readings_lost("bad_quality", share=0.1)}
+        unless on ({CHART}) {latest("off", "30m", CHART)} == 1
+        """,
+        pending="15m",
+        summary="Chart {{ .Labels.chart }} gets readings of bad quality",
+        description="They count as missing. Check the gateway's link to its devices, and good_quality.",
+    ),
+    Alert(
+        "SpcmonTagsScattered",
+        "warning",
+        why="Kafka keeps no order between partitions, so single tags cannot be made into whole rows.",
+        expr=f"""
+        sum by ({CHART}) (increase(spcmon_scattered_messages_total[10m])) > 0
+        and on ({CHART}) increase(spcmon_readings_total[10m]) > 0
+        """,
+        pending="15m",
+        summary="Chart {{ .Labels.chart }} gets one machine's tags on several partitions",
+        description="Its rows lack sensors. Key the messages by machine, or give the topic one partition.",
     ),
     Alert(
         "SpcmonStreamUnscored",
@@ -285,6 +372,15 @@ DAEMON = (
         pending="5m",
         summary="Topic {{ .Labels.topic }} is missing or forbidden",
         description="The charts that need it score nothing. The log and the status page say which it is.",
+    ),
+    Alert(
+        "SpcmonRegistryUnavailable",
+        "critical",
+        why="The daemon asks every few seconds while a topic waits for a schema, and at no other time.",
+        expr=f"sum by ({JOB}) (increase(spcmon_schema_registry_failures_total[2m])) > 0",
+        pending="5m",
+        summary="spcmon cannot fetch a schema from the Schema Registry",
+        description="A topic is on hold, and its charts score nothing. The status page says which, and why.",
     ),
     Alert(
         "SpcmonNotScoring",

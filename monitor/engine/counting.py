@@ -46,6 +46,7 @@ def count(
     _keep_latest(segments, alarms.raised, (status.last_alarm, when))
     _keep_latest(segments, alarms.escalated, (status.last_escalation, when))
     _keep_latest(segments, ~np.isnan(when), (status.last_observation, when))
+    _time_stops(status, segments, observations.unscored == Unscored.OFF, when)
     _count_disorder(status, segments, observations.batch.time)
 
 
@@ -54,6 +55,13 @@ def _keep_latest(segments: Segments, chosen: BoolArray, *pairs: tuple[FloatArray
     rows = segments.latest(chosen)[segments.last]
     for by_stream, by_row in pairs:
         by_stream[rows >= 0] = by_row[rows[rows >= 0]]
+
+
+def _time_stops(status: StreamStatus, segments: Segments, off: BoolArray, when: FloatArray) -> None:
+    if off.any():
+        went_off = off & ~segments.previous(off, ~np.isnan(status.off_since))
+        _keep_latest(segments, went_off, (status.off_since, when))
+    status.off_since[~off[segments.last]] = np.nan
 
 
 def _count_disorder(status: StreamStatus, segments: Segments, time: FloatArray) -> None:

@@ -73,6 +73,8 @@ class Snapshot:
     """Whether the observations are sensor rows, and not samples such as lots."""
     off: BoolArray
     """Whether the machine is off, by the condition of `off_when`."""
+    off_since: FloatArray
+    """The time of the first observation of the present stop; NaN while the machine runs."""
     escalations: IntArray
     last_escalation: FloatArray
     """The time of the observation that last escalated an alarm."""

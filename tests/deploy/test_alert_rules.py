@@ -364,6 +364,67 @@ BLINDNESS = [
     ),
 ]
 
+OFF_SILENT, REGISTRY = "SpcmonSilentWhileOff", "SpcmonRegistryUnavailable"
+LOST, LATE, BAD = "SpcmonReadingsLost", "SpcmonReadingsLate", "SpcmonReadingsBad"
+
+
+def stopped(last_message):
+    """Off since minute 0."""
+    times = dict.fromkeys(
+        ("last_seen_timestamp_seconds", "last_observation_timestamp_seconds"), clock(0, last_message)
+    )
+    return moved(off=1, off_since_timestamp_seconds=0, **times) | patience(600)
+
+
+def losing(reason, each_minute, until=FOREVER, readings=1000):
+    return instance(
+        "a",
+        readings_total=(lambda t: readings * t, CHART),
+        messages_total=(lambda t: 100 * t, {**CHART, "outcome": "scored"}),
+        readings_lost_total=(lambda t: each_minute * min(t, until), {**CHART, "reason": reason}),
+    )
+
+
+def scattered(readings):
+    return instance(
+        "a", scattered_messages_total=(lambda t: t, CHART), readings_total=(lambda t: readings * t, CHART)
+    )
+
+
+GATEWAYS = [
+    Scenario("a gateway dies while its machine is off", stopped(12), {OFF_SILENT: (27.25, 40)}),
+    Scenario("a gateway goes on sending while its machine is off", stopped(FOREVER), spares=OFF_SILENT),
+    Scenario("a gateway is switched off with its machine", stopped(2), spares=OFF_SILENT),
+    Scenario(
+        "a gateway stays silent past a long weekend",
+        stream("a", off=1, last_seen_timestamp_seconds=600 - 4 * 86400) | patience(),
+        {OFF_SILENT: (15.25, 40)},
+    ),
+    Scenario("readings of unknown aliases", losing("unknown_alias", 5), {LOST: (17, 40)}),
+    Scenario("a resend loses no readings", losing("resent", 900), spares=LOST),
+    Scenario("late readings", losing("late", 50), {LATE: (15.25, 40)}),
+    Scenario("a few late readings", losing("late", 5), spares=LATE),
+    Scenario("a burst of late readings", losing("late", 900, until=3), spares=LATE),
+    Scenario("bad readings", losing("bad_quality", 300), {BAD: (15.25, 40)}),
+    Scenario("bad readings in whole rows", losing("bad_quality", 100, readings=0), {BAD: (15.25, 40)}),
+    Scenario("a few bad readings", losing("bad_quality", 50), spares=BAD),
+    Scenario(
+        "bad readings of a stopped machine", losing("bad_quality", 900) | stream("a", off=1), spares=BAD
+    ),
+    Scenario("scattered tags", scattered(100), {"SpcmonTagsScattered": (15.25, 40)}),
+    Scenario("scattered whole rows", scattered(0), spares="SpcmonTagsScattered"),
+    Scenario(
+        "a registry that is down for 20 minutes",
+        instance("a", schema_registry_failures_total=lambda t: 8 * min(max(t - 5, 0), 20)),
+        {REGISTRY: (10.25, 26.5)},
+    ),
+    Scenario(
+        "a registry that restarts",
+        instance("a", schema_registry_failures_total=lambda t: 8 * min(max(t - 5, 0), 1)),
+        spares=REGISTRY,
+    ),
+]
+
 DAEMON = [
     Scenario(
         "a growing backlog, through a rebalance",
@@ -458,7 +519,7 @@ DAEMON = [
     ),
     Scenario("the only instance restarts", instance("a", *RESTART), spares=ABSENT),
 ]
-SCENARIOS = [*PROCESS, *ESCALATIONS, *BLINDNESS, *DAEMON]
+SCENARIOS = [*PROCESS, *ESCALATIONS, *BLINDNESS, *GATEWAYS, *DAEMON]
 
 
 @pytest.mark.parametrize("scenario", SCENARIOS, ids=lambda scenario: scenario.name)

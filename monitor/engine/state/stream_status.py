@@ -48,6 +48,7 @@ class StreamStatus:
     restart_rows: IntArray = field(metadata=_COUNT)
     restart_time: FloatArray = field(metadata=_NUMBER)
     unscored_run: IntArray = field(metadata=_COUNT)
+    off_since: FloatArray = field(metadata=_NUMBER)
     late: IntArray = field(metadata=_COUNT)
     repeated: IntArray = field(metadata=_COUNT)
     last_alarm: FloatArray = field(metadata=_NUMBER)

@@ -81,6 +81,7 @@ def snapshot_of(chart: str, models: Models, known: KnownStreams) -> Snapshot:
         repeated=status.repeated,
         alarm=alarm,
         off=status.off,
+        off_since=status.off_since,
         alarms=status.alarms,
         last_alarm=status.last_alarm,
         last_observation=status.last_observation,

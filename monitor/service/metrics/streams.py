@@ -165,6 +165,8 @@ _define("repeated_observations_total", "counter",
         _nonzero(lambda s: s.repeated))
 _define("off", "gauge", "1 while the machine is off, else 0.",
         _each(lambda s: s.off, lambda s: s.unscored[:, Unscored.OFF]))
+_define("off_since_timestamp_seconds", "gauge", "Event time at which the machine went off, while it is off.",
+        _each(lambda s: s.off_since))
 _define("learning", "gauge", "1 while the stream learns and cannot alarm, else 0.",
         _each(lambda s: s.learning))
 _define("learning_progress_ratio", "gauge",

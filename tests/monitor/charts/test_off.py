@@ -252,3 +252,15 @@ def test_messages_under_chart_fit_give_what_a_wide_and_a_long_log_do(tmp_path):
     for log in (write_log(tmp_path / "wide.csv", values), tmp_path / "long.csv"):
         spcmon("replay", "pca", log, *flags, "--events", tmp_path / "events")
         assert (tmp_path / "events").read_bytes().splitlines() == [event.to_json() for event in events]
+
+
+def test_a_stop_is_timed_from_its_first_row_wherever_the_batches_are_cut():
+    plant = Plant(2)
+    engine = Engine("c", fit("pca", stopping(plant, 800), OFF)[0])
+    log = stopping(plant, 200, (80, 150))
+    log.time[:] = 1e9 + np.arange(200)
+    since = []
+    for piece in pieces(log, [70, 100, 140]):
+        engine.process(piece)
+        since.append(engine.snapshot().off_since[0])
+    np.testing.assert_array_equal(since, [np.nan, 1e9 + 80, 1e9 + 80, np.nan])
