@@ -55,6 +55,8 @@ def watch(chart, values, **more):
 def assert_pages(result, *expected, within=25):
     """Each of `expected` is a type, the fault's first row, and its sensor with the direction."""
     found = pages(result)
-    assert [(kind, sensor) for kind, _, sensor in found] == [(kind, sensor) for kind, _, sensor in expected]
+    assert [(kind, sensor) for kind, _, sensor in found] == [
+        (kind, sensor) for kind, _, sensor in expected
+    ], found
     for (_, row, _), (_, onset, _) in zip(found, expected, strict=True):
-        assert onset <= row <= onset + within
+        assert onset <= row <= onset + within, found
