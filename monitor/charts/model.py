@@ -213,7 +213,12 @@ def _fit(kind: str, data: Batch, options: FitOptions, progress: Progress) -> tup
     if options.inputs.in_subgroups == bool(data.columns):
         wanted = "subgroups" if data.columns else "rows with named columns"
         raise InputError(f"a {kind} chart learns from {wanted}")
-    return _chart_class(kind, options).fit(data, options, progress)
+    chart, findings = _chart_class(kind, options).fit(data, options, progress)
+    if not options.inputs.of_sensors:
+        return chart, findings
+    from .streams.unlike import with_unlike_streams  # a daemon that only scores has no use for it
+
+    return chart, with_unlike_streams(findings, data)
 
 
 def _chart_class(kind: str, options: FitOptions) -> type[Chart]:

@@ -10,8 +10,11 @@ from ..charts.model import fit
 from ..charts.options import FitOptions, SensorOptions
 from ..charts.registry import chart_type
 from ..checking import fit_and_check
+from ..checking.each_stream import StreamFitter
+from ..core.batch import Batch
 from ..core.errors import InputError
-from ..core.files import check_outputs
+from ..core.files import check_folder, check_outputs
+from ..core.text import listing, quoted
 from ..ingest import ReadOptions, open_log, read_labels
 from . import terminal
 from .fit_text import print_fit
@@ -32,7 +35,7 @@ def command_for(kind: str) -> Command:
             list[Path], typer.Argument(metavar="LOG...", help="In-control logs; - is standard input.")
         ],
         output: Annotated[
-            Path, typer.Option("-o", "--output", metavar="FILE", help="The model file to write.")
+            Path, typer.Option("-o", "--output", metavar="FILE", help="The model file, or folder, to write.")
         ],
         as_json: Annotated[bool, typer.Option("--json", help="Print the result as JSON.")] = False,
         details: Annotated[
@@ -44,6 +47,14 @@ def command_for(kind: str) -> Command:
         labels: Annotated[
             Path | None, typer.Option(metavar="FILE", help="Known faults and other periods to leave out.")
         ] = None,
+        each_stream: Annotated[
+            bool,
+            typer.Option("--each-stream", help="Fit a model to each stream. -o and --report name folders."),
+        ] = False,
+        key: Annotated[
+            str | None,
+            typer.Option("--key", "--stream", metavar="STREAM", help="Fit only the stream of this name."),
+        ] = None,
         check: Annotated[
             bool,
             typer.Option(
@@ -52,15 +63,26 @@ def command_for(kind: str) -> Command:
             ),
         ] = True,
     ) -> None:
-        check_outputs([output, report], inputs=[*data, *filter(None, [labels])])
+        if each_stream:
+            for folder in filter(None, [output, report]):
+                check_folder(folder)
+        else:
+            check_outputs([output, report], inputs=[*data, *filter(None, [labels])])
         if isinstance(options, SensorOptions):
             options = options.not_watching(reading.leaves_out)
             reading = reading.also_reading(options.off_only)
         source = ", ".join(str(path) for path in data)
         with terminal.progress_bar() as progress:
-            log = open_log(data, options.inputs, reading, progress=progress)
+            log = open_log(data, options.inputs, reading, stream=key, progress=progress)
             known = read_labels(labels, log) if labels else None
-            batch = log.read()
+            batch = log.read() if key is None else _only_stream(log.read(), key)
+        if each_stream:
+            from .models.each_stream import fit_fleet
+
+            fitter = StreamFitter(kind, options, log.remembered(), known, check)
+            fit_fleet(fitter, batch, log, source, output=output, reports=report, as_json=as_json)
+            return
+        with terminal.progress_bar() as progress:
             try:
                 model, findings = (fit_and_check if check else fit)(
                     kind, batch, options, layout=log.remembered(), labels=known, progress=progress
@@ -98,3 +120,10 @@ def command_for(kind: str) -> Command:
             terminal.warn(warning)
 
     return command
+
+
+def _only_stream(data: Batch, stream: str) -> Batch:
+    grouped = data.by_stream()[0]
+    if stream not in grouped.keys:
+        raise InputError(f"the rows have no stream {quoted(stream)}. They have {listing(grouped.keys, 12)}")
+    return grouped.take(grouped.stream == grouped.keys.index(stream)).by_stream()[0]

@@ -19,6 +19,8 @@ from .flags.sections import SectionedCommand
 COMMANDS = {
     "demo": "Watch a simulated plant raise an alarm. Needs no broker and no files.",
     "replay": "Score logs as the daemon would have, and say when and why they alarm.",
+    "show": "Say what a model holds.",
+    "compare": "Replay two models on one log, and show the pages that differ.",
     "arl": "Estimate the run lengths of a percentile chart or design.",
     "peek": "Show what a topic or a log holds, and the settings that read it.",
     "dump": "Save a stretch of a topic as a log, to fit and replay.",
@@ -29,6 +31,7 @@ COMMANDS = {
     "relearn": "Tell the daemon to forget a stream's normal, and to learn a new one.",
     "export": "Save what a stream has learnt as a model file.",
 }
+_IN_FOLDERS = {"show": "models.show", "compare": "models.compare"}
 
 
 def _root(version: Annotated[bool, typer.Option("--version", help="Print the version.")] = False) -> None:
@@ -59,7 +62,9 @@ def _group(
 def application(arguments: Sequence[str]) -> typer.Typer:
     """The command line, in which only the command that the arguments name is loaded."""
     words = [word for word in arguments if word != "--"]
-    app = _group(COMMANDS, words[:1], lambda name: resolve_name(f"{__package__}.{name}:command"))
+    app = _group(
+        COMMANDS, words[:1], lambda name: resolve_name(f"{__package__}.{_IN_FOLDERS.get(name, name)}:command")
+    )
     kind = words[1:2] if words[:1] == ["fit"] else []
     summaries = {name: entry.summary for name, entry in KINDS.items()}
     fits = _group(summaries, kind, lambda name: resolve_name(f"{__package__}.fit:command_for")(name))

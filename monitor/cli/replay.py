@@ -12,7 +12,8 @@ from ..charts.registry import KINDS
 from ..core.errors import InputError
 from ..core.files import check_outputs
 from ..core.text import counted
-from ..engine import Engine, Models, SelfStart, model_file_name, open_models
+from ..engine import Engine, Models, SelfStart, open_models
+from ..engine.model_folder import ModelFolder, NoFileName
 from ..ingest import ReadOptions
 from ..replay import Summary, formatting, replay
 from . import terminal
@@ -51,11 +52,12 @@ def command(
     ] = None,
 ) -> None:
     models, template = _models(model, learn, changes or [])
-    models, reading = _with_off_columns(models, reading)
+    models, reading = with_off_columns(models, reading)
     in_use = [*logs, *filter(None, [labels]), *(model.glob("*.json") if model.is_dir() else [model])]
     check_outputs([scores, events, report], inputs=in_use)
     if export:
-        _check_export(export, models, template)
+        _check_export(models, template)
+    folder = export and ModelFolder(export)
     engine = Engine(_text(chart or (model.resolve().name if model.is_dir() else model.stem)), models)
     page = None
     if report:
@@ -92,8 +94,8 @@ def command(
                 labels=summary.labels,
             )
     written = [str(path) for path in (scores, events, report) if path]
-    if export:
-        written.append(f"{counted(_export(export, engine, summary, logs), 'model')} to {export}")
+    if folder:
+        written.append(f"{counted(_export(folder, engine, summary, logs), 'model')} to {export}")
     _print(summary, written, as_json)
 
 
@@ -128,7 +130,7 @@ def _models(path: Path, learn: int | None, changes: list[str]) -> tuple[Models, 
     return Models(start, models.by_stream), template
 
 
-def _with_off_columns(models: Models, reading: ReadOptions) -> tuple[Models, ReadOptions]:
+def with_off_columns(models: Models, reading: ReadOptions) -> tuple[Models, ReadOptions]:
     """An ignored column is still read if it tells when the machine is off."""
     if isinstance(start := models.default, SelfStart) and isinstance(start.options, SensorOptions):
         models = replace(
@@ -150,39 +152,29 @@ def _options(changes: list[str]) -> dict[str, Any]:
     return options
 
 
-def _check_export(folder: Path, models: Models, template: Model | None) -> None:
+def _check_export(models: Models, template: Model | None) -> None:
     sources = [template, *models.by_stream.values()]
     starts_itself = models.default is not None and models.default.fitted is None
     if not starts_itself and not any(m and m.options.refit_every for m in sources):
         raise InputError("--export has nothing to save without --learn, or a model that refits")
-    if not (folder.is_dir() or (folder.parent.is_dir() and not folder.exists())):
-        raise InputError(f"{folder}: is no folder, and cannot be made one")
 
 
-def _export(folder: Path, engine: Engine, summary: Summary, logs: list[Path]) -> int:
+def _export(folder: ModelFolder, engine: Engine, summary: Summary, logs: list[Path]) -> int:
     learnt = {
-        folder / model_file_name(stream): model
+        stream: model
         for stream in summary.snapshot.streams
         if (model := engine.model_of(stream)) and model is not engine.models.of(stream)
     }
-    for path in [path for path in learnt if len(path.name) > 255]:
-        summary.warnings.append(
-            f"{path}: the stream's name is too long for a file, so its model is not saved"
-        )
-        del learnt[path]
-    folder.mkdir(exist_ok=True)
-    check_outputs(list(learnt), inputs=logs)
-    layout = summary.log.remembered()
-    saved: list[Path] = []
-    by_lower_case: dict[str, Path] = {}
-    for path, model in learnt.items():
-        first = by_lower_case.setdefault(path.name.lower(), path)
-        if first is not path and path.exists() and path.samefile(first):  # as on Windows and macOS
-            summary.warnings.append(f"{path}: is the same file as {first.name}, so its model is not saved")
-        else:
-            replace(model, layout=layout).save(path)
-            saved.append(path)
-    return len(saved)
+    folder.path.mkdir(exist_ok=True)
+    check_outputs([folder.file_of(stream) for stream in learnt if stream in folder], inputs=logs)
+    layout, saved = summary.log.remembered(), 0
+    for stream, model in learnt.items():
+        try:
+            folder.save(stream, replace(model, layout=layout).to_json())
+            saved += 1
+        except NoFileName as error:
+            summary.warnings.append(f"{error}, so its model is not saved")
+    return saved
 
 
 def _print(summary: Summary, written: list[str], as_json: bool) -> None:

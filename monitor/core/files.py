@@ -52,3 +52,9 @@ def check_outputs(outputs: Sequence[Path | None], *, inputs: Sequence[Path]) -> 
         if path.resolve() in taken:
             raise InputError(f"{path}: would overwrite an input or another output of this command")
         taken.add(path.resolve())
+
+
+def check_folder(path: Path) -> None:
+    """Refuse, before any long work, a folder to write in that neither exists nor can be made."""
+    if not (path.is_dir() or (path.parent.is_dir() and not path.exists())):
+        raise InputError(f"{path}: is no folder, and cannot be made one")

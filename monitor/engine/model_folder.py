@@ -3,20 +3,23 @@
 The folder is listed and the names are decoded: no stream's name is ever used to open a file.
 """
 
+import os
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from os import PathLike
 from pathlib import Path
 from urllib.parse import quote, unquote
 
 from ..charts.model import Model, load_unless_same
 from ..core.errors import InputError
+from ..core.files import atomic_write, check_folder
 from .models import Models
 
 __all__ = ["load_models", "model_file_name", "open_models"]
 
 _WINDOWS_DEVICE = re.compile(r"(aux|con|nul|prn|com\d|lpt\d)(\.|$)", re.IGNORECASE)
 """Names that Windows allows no file to have, whatever its extension."""
+MAX_NAME_BYTES = 255
 
 
 def model_file_name(stream: str) -> str:
@@ -55,3 +58,42 @@ def open_models(path: Path) -> Models:
     if not (by_stream := load_models(path)):
         raise InputError(f"{path}: is a folder without a model. Each is called STREAM.json")
     return Models(by_stream=by_stream)
+
+
+class NoFileName(InputError):
+    """A stream's name gives no file of its own on this file system."""
+
+
+class ModelFolder:
+    """A folder to save models in. It is made at the first, and the files of other streams are left alone."""
+
+    def __init__(self, path: Path) -> None:
+        check_folder(path)
+        self.path, self._files = path, model_files(path) if path.is_dir() else {}
+
+    def __contains__(self, stream: str) -> bool:
+        return stream in self._files
+
+    def file_of(self, stream: str) -> Path:
+        """A stream that has a file keeps it, however its name is spelt."""
+        return self._files.get(stream) or self.path / model_file_name(stream)
+
+    def check_kind(self, kind: str, replaced: Collection[str]) -> None:
+        """Refuse to make a folder that could not be loaded."""
+        for stream in sorted(self._files.keys() - set(replaced)):
+            if (other := Model.load(self._files[stream]).kind) != kind:
+                raise InputError(
+                    f"{self._files[stream]}: is of the kind {other}, and a folder holds one kind"
+                )
+
+    def save(self, stream: str, content: bytes) -> None:
+        path = self.file_of(stream)
+        if len(os.fsencode(path.name)) > MAX_NAME_BYTES:
+            raise NoFileName(f"{path}: the stream's name is too long for a file")
+        if stream not in self and path.exists():  # Windows and macOS ignore letter case
+            twin = next((other.name for other in self._files.values() if other.samefile(path)), "another")
+            raise NoFileName(f"{path}: is the same file as {twin}")
+        self.path.mkdir(exist_ok=True)
+        with atomic_write(path) as file:
+            file.write(content)
+        self._files[stream] = path

@@ -111,6 +111,10 @@ def _story(alarm: Alarm, summary: Summary) -> str:
     return text + (f" It escalated {counted(alarm.escalation_count, 'time')}." if alarm.escalations else "")
 
 
+def page_in_brief(page: Event) -> str:
+    return f"{_place(page)}: {_sensors(page.contributors) or page.statistic}"
+
+
 def _place(event: Event) -> str:
     when = _when(event.time, event.row)
     return f"subgroup {shortened(event.subgroup)}, {when}" if event.subgroup else when

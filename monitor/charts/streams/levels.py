@@ -116,10 +116,12 @@ class StreamLevels(Stored):
         places = np.array([self._places.get(stream, -1) for stream in batch.keys])
         values = np.array(batch.values, order="C")
         state.update({name: np.array(state[name], order="C") for name in self.initial_state()})
-        state["stream_offset"][places >= 0] = self.offsets[places[places >= 0]]
+        known = places >= 0
+        state["stream_offset"][known] = self.offsets[places[known]]
+        state["stream_mean"][known] = self.centre + self.offsets[places[known]]
+        state["stream_readings"][known] = LEARNING_ROWS
         _take_off_offsets(
             np.bincount(batch.stream),
-            places,
             self.columns,
             np.array([self.centre, self.scale, self._reach, self.steps]),
             self.precision,
@@ -130,6 +132,11 @@ class StreamLevels(Stored):
             state["stream_offset"],
         )
         return replace(batch, values=values)
+
+    def by_stream(self) -> dict[str, dict[str, float]]:
+        """The offset of each training stream, by sensor."""
+        rows = zip(self.streams, self.offsets.tolist(), strict=True)
+        return {stream: dict(zip(self.sensors, row, strict=True)) for stream, row in rows}
 
     def row_of(self, offset: FloatArray, width: int) -> FloatArray:
         """One stream's offset for each of the chart's columns."""
@@ -167,7 +174,6 @@ def _lasting_part(means: FloatArray, changes: FloatArray, rows: IntArray, within
 @compiled
 def _take_off_offsets(
     counts: Ints1,
-    places: Ints1,
     columns: Ints1,
     sensors: Floats2,
     precision: Floats2,
@@ -177,7 +183,7 @@ def _take_off_offsets(
     readings: Written[Ints2],
     offsets: Written[Floats2],
 ) -> None:
-    """A stream whose place is −1 learns from each row before its offset is taken off that row."""
+    """A stream with too few `readings` learns from each row before its offset is taken off that row."""
     centre, scale, reach, steps = sensors[0], sensors[1], sensors[2], sensors[3]
     change, missing = np.empty(len(columns)), np.empty(len(columns), np.bool_)
     stop = 0
@@ -186,7 +192,7 @@ def _take_off_offsets(
         mean, count, offset = means[stream], readings[stream], offsets[stream]
         for row in range(start, stop):
             learning, plausible = False, True
-            for j in range(len(columns) if places[stream] < 0 else 0):
+            for j in range(len(columns)):
                 reading = values[row, columns[j]] if columns[j] >= 0 else np.nan
                 change[j], missing[j] = (reading - mean[j]) / scale[j], np.isnan(reading)
                 learning |= count[j] < LEARNING_ROWS and not missing[j]

@@ -5,7 +5,7 @@ tested against the streams that are not, by Student's t for a new observation, a
 to matter.
 """
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -15,9 +15,12 @@ from spcmon._arrays import BoolArray, FloatArray
 
 from ...core.batch import Batch
 from ...core.text import listing, quoted
+from ..findings import Answer, Doubt, Findings, Table
 from .moments import StreamMoments
 
 FEWEST_STREAMS = 4
+MOST_DOUBTS = 5
+"""Streams that the verdict names. The table has them all."""
 SUSPECT_SD = 4.0
 MAD_TO_SD = 1.4826
 FALSE_NAMING = 0.005
@@ -35,13 +38,6 @@ class Difference:
     peers: float
     """The same of its peers. For a relation, what they would read with this stream's other readings."""
 
-    def __str__(self) -> str:
-        if self.kind == "spread":
-            return f"{self.sensor} varies by {self.value:.3g} against {self.peers:.3g}"
-        given = " for its other readings" * (self.kind == "relation")
-        digits = int(np.clip(2 + np.log10(abs(self.value / (self.value - self.peers)) + 1), 3, 12))
-        return f"{self.sensor} {self.value:.{digits + 1}g} against {self.peers:.{digits + 1}g}{given}"
-
 
 @dataclass(frozen=True)
 class UnlikeStream:
@@ -55,8 +51,32 @@ class UnlikeStream:
     def to_dict(self) -> dict[str, object]:
         return {"stream": self.stream, "sensors": self.sensors, **asdict(self)}
 
-    def __str__(self) -> str:
-        return f"Stream {quoted(self.stream)} is unlike its peers: {listing(map(str, self.differences), 5)}."
+    @property
+    def doubt(self) -> Doubt:
+        return Doubt(
+            Answer.WITH_CARE,
+            f"Stream {quoted(self.stream)} is unlike its peers in {listing(self.sensors, 5, 'and')}, "
+            "and the chart takes that as its normal.",
+            "Inspect what is unlike its peers. After a repair, fit it again with `--since`.",
+        )
+
+
+def unlike_table(unlike: list[UnlikeStream]) -> Table:
+    rows = [(odd.stream, d.sensor, d.kind, d.value, d.peers) for odd in unlike for d in odd.differences]
+    note = "A spread is a standard deviation. A relation is a level, given the stream's other readings."
+    header = ("stream", "sensor", "differs in", "its value", "its peers")
+    return Table("Streams unlike their peers", header, rows, note, in_terminal=True)
+
+
+def with_unlike_streams(findings: Findings, data: Batch) -> Findings:
+    """The findings of one chart that was fitted to these grouped rows."""
+    unlike = unlike_streams(data)
+    return replace(
+        findings,
+        doubts=[*findings.doubts, *(odd.doubt for odd in unlike[:MOST_DOUBTS])],
+        tables=[*findings.tables, *([unlike_table(unlike)] if unlike else [])],
+        facts={**findings.facts, "unlike_streams": [odd.to_dict() for odd in unlike]},
+    )
 
 
 def unlike_streams(data: Batch) -> list[UnlikeStream]:

@@ -6,7 +6,7 @@ from typing import Any
 from typer.core import TyperCommand
 
 SECTIONS = {
-    "Choosing rows and streams": "--rows --since --until --each-stream",
+    "Choosing rows and streams": "--rows --since --until --key --each-stream",
     "Learning while replaying": "--learn --set --export",
     "Kafka": "--bootstrap-servers --schema-registry --partition",
     "Alarms and refits": (
