@@ -1,5 +1,9 @@
-"""One simulated plant, as a wide table and as each gateway would send it."""
+"""One simulated plant, as a wide table and as each gateway would send it.
 
+Each simulator names the source that its messages follow.
+"""
+
+import base64
 import functools
 import json
 from typing import NamedTuple
@@ -91,12 +95,14 @@ def _json(key, document, headers=None):
 
 
 def kepware(scan):
+    """Not checked against the product, whose source is closed."""
     values = [{"id": t, "v": x or 0, "q": x is not None, "t": scan.ms + 7} for t, x in scan.changes.items()]
     for part in (values[:2], values[2:]):
         yield _json(scan.stream, {"timestamp": scan.ms + 900, "values": part}) if part else None
 
 
 def opcua(scan):
+    """Azure/Industrial-IoT, docs/opc-publisher/messageformats.md. A batch may be an array."""
     stamp = iso_time(scan.ms / 1000).replace("Z", ".0012345Z")
     bad = [{"StatusCode": 0x80310000}, {"Value": 0, "StatusCode": {"Symbol": "Bad", "Code": 0x80000000}}]
     sent = scan.values if scan.number % 10 == 0 else scan.changes
@@ -105,7 +111,10 @@ def opcua(scan):
         for tag, x in sent.items()
     }
     frame = {"DataSetWriterId": 1, "SequenceNumber": scan.number, "Timestamp": stamp}
-    yield _json(scan.stream, {"MessageType": "ua-data", "Messages": [{**frame, "Payload": payload}]})
+    kind = "ua-keyframe" if scan.number % 10 == 0 else "ua-deltaframe"
+    data_set = {**frame, "MessageType": kind, "Payload": payload}
+    network = {"MessageType": "ua-data", "PublisherId": "gateway", "Messages": [data_set]}
+    yield _json(scan.stream, [network] if scan.number % 3 == 2 else network)
     if scan.number % 7 == 0:
         yield _json(scan.stream, {**frame, "MessageType": "ua-keepalive"})
         yield _json(scan.stream, {"MessageType": "ua-metadata", "MetaData": {"Fields": []}})
@@ -124,11 +133,13 @@ def _sparkplug_topic(scan):
 
 
 def sparkplug(scan):
+    """The payload below as JSON, which no standard fixes."""
     payload = {"timestamp": scan.ms, "seq": scan.number % 256, "metrics": list(_sparkplug_metrics(scan))}
     yield _json(scan.stream, {"topic": _sparkplug_topic(scan), "payload": payload})
 
 
 def sparkplug_protobuf(scan):
+    """eclipse-tahu/tahu, sparkplug_b/sparkplug_b.proto. Only a birth has names and types."""
     from pysparkplug._protobuf import Payload
 
     payload = Payload(timestamp=scan.ms, seq=scan.number % 256)
@@ -136,32 +147,47 @@ def sparkplug_protobuf(scan):
         metric = payload.metrics.add(
             name=given.get("name"), alias=given["alias"], double_value=given["value"]
         )
+        if scan.number == 0:
+            metric.datatype = 10
         if "properties" in given:
             metric.properties.keys.append("Quality")
             metric.properties.values.add(type=3, int_value=0)
     yield Sent(_sparkplug_topic(scan).encode(), payload.SerializeToString())
 
 
+def gopcua_status(good):
+    """As gopcua words a status, which Telegraf's and UMH's OPC UA inputs pass on."""
+    return (
+        "The operation succeeded. StatusGood (0x0)"
+        if good
+        else "User does not have permission to perform the requested operation. "
+        "StatusBadUserAccessDenied (0x801F0000)"
+    )
+
+
 def telegraf(scan):
+    """influxdata/telegraf, the tests of its OPC UA input."""
     for tag, x in scan.values.items():
-        quality = "OK (0x0)" if x is not None else "No communication. StatusBadNoCommunication (0x80310000)"
-        fields = {tag: x or 0, "Quality": quality}
+        fields = {tag: x or 0, "Quality": gopcua_status(x is not None)}
+        tags = {"host": "gateway", "id": f"ns=3;s={tag}"}
         yield _json(
-            scan.stream, {"name": "opcua", "tags": {}, "fields": fields, "timestamp": scan.ms // 1000}
+            scan.stream, {"name": "opcua", "tags": tags, "fields": fields, "timestamp": scan.ms // 1000}
         )
 
 
 def umh(scan):
+    """united-manufacturing-hub/benthos-umh, opcua_plugin/read.go and tag_processor_plugin."""
     for tag, x in {**scan.changes, "other.counter": scan.number}.items():
         headers = [
             ("tag_name", tag.encode()),
-            ("opcua_attr_statuscode", b"Good" if x is not None else b"Bad"),
+            ("opcua_attr_statuscode", gopcua_status(x is not None).encode()),
         ]
         key = f"umh.v1.{scan.stream}._historian.{tag}"
         yield _json(key, {"value": x or 0, "timestamp_ms": scan.ms}, headers)
 
 
 def litmus(scan):
+    """Not checked against the product, whose source is closed."""
     for tag, x in scan.values.items():
         reading = {"tagName": tag, "value": x or 0, "success": x is not None, "timestamp": scan.ms}
         yield _json(None, {"deviceName": scan.stream, "datatype": "float64", **reading})
@@ -172,16 +198,27 @@ def _row(scan):
     return {"time": scan.ms, **{tag: x or 0 for tag, x in scan.values.items()}, **qualities}
 
 
+def unscaled(value, scale=3):
+    """A decimal's digits as a two's complement integer, in base64."""
+    digits = round(value * 10**scale)
+    return base64.b64encode(digits.to_bytes(digits.bit_length() // 8 + 1, signed=True)).decode()
+
+
 def connect(scan):
+    """apache/kafka, connect/api's Decimal.java. The first sensor is a NUMERIC(9, 3)."""
     key = json.dumps({"schema": {"type": "string"}, "payload": scan.stream})
-    yield _json(key, {"schema": {"type": "struct", "fields": []}, "payload": _row(scan)})
+    row = _row(scan)
+    decimal = {"type": "bytes", "name": "org.apache.kafka.connect.data.Decimal", "parameters": {"scale": "3"}}
+    schema = {"type": "struct", "fields": [{**decimal, "field": "s0"}]}
+    yield _json(key, {"schema": schema, "payload": {**row, "s0": unscaled(row["s0"])}})
 
 
 def debezium(scan):
+    """debezium/debezium, VariableScaleDecimal.java. The first sensor is a plain NUMERIC."""
     change = {"source": {"db": "plant"}, "ts_ms": scan.ms + 40}
-    yield _json(
-        scan.stream, {"before": None, "after": {"id": scan.number, **_row(scan)}, "op": "c", **change}
-    )
+    row = {"id": scan.number, **_row(scan)}
+    row["s0"] = {"scale": 3, "value": unscaled(row["s0"])}
+    yield _json(scan.stream, {"before": None, "after": row, "op": "c", **change})
     if scan.number % 9 == 8:
         yield _json(scan.stream, {"before": {"id": scan.number - 8}, "after": None, "op": "d", **change})
         yield Sent(scan.stream.encode(), None)

@@ -41,7 +41,7 @@ PRESETS = {
             "good": "opcua",
             "time": "SourceTimestamp|ServerTimestamp|Timestamp",
             "stream": "$key|DataSetWriterName|DataSetWriterId",
-            "source": "$.PublisherId+DataSetWriterId+EndpointUrl",
+            "source": "$.PublisherId+DataSetWriterId+DataSetWriterName+EndpointUrl",
             "event": "MessageType",
             "skip": "ua-metadata|ua-status|ua-application|ua-endpoints|ua-connection",
             "ignore": "SequenceNumber|MetaDataVersion|MinorVersion|PublisherId|WriterGroupName|MessageId"

@@ -105,10 +105,16 @@ class RegistryClient:
         try:
             return self._ask(path, kind)
         except _HttpFailure as failure:
-            self._ask(self._known_path, Registered)
+            self._check_working()
             if failure.status in _BAD_QUESTION:
                 return None
             raise SchemaWithheld(f"{failure} for {path}") from None
+
+    def _check_working(self) -> None:
+        try:
+            self._ask(self._known_path, Registered)
+        except _HttpFailure:  # that schema may itself be withheld
+            self._ask("schemas/types", list[str])
 
     def _ask(self, path: str, kind: type[Answer]) -> Answer | None:
         try:
