@@ -40,6 +40,7 @@ nav:
       - alarms.md
       - pca-charts.md
       - companion-charts.md
+      - quality-charts.md
       - percentile-charts.md
       - long-run.md
       - replay.md
@@ -74,6 +75,7 @@ nav:
       - Companion charts: benchmarks/companion-charts.md
       - Thresholds: benchmarks/thresholds.md
       - Percentile charts: benchmarks/percentile.md
+      - benchmarks/quality-charts.md
       - Drift and modes: benchmarks/long-run.md
       - The daemon: benchmarks/daemon.md
       - Messages: benchmarks/messages.md

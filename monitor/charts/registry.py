@@ -19,6 +19,7 @@ class Kind:
     """Its line in `spcmon fit --help`."""
 
 
+_SHEWHART = f"{__package__}.shewhart"
 KINDS = {
     "pca": Kind(
         f"{__package__}.pca:PcaChart",
@@ -40,6 +41,11 @@ KINDS = {
         f"{__package__}.classical.individuals:IndividualsChart",
         "Shewhart limits on each sensor by itself.",
     ),
+    "xbar": Kind(f"{_SHEWHART}.xbar:XbarChart", "Means of measured subgroups, with an R or S chart."),
+    "p": Kind(f"{_SHEWHART}.counts:PChart", "The proportion of defective units in each lot."),
+    "np": Kind(f"{_SHEWHART}.counts:NpChart", "The number of defective units in each lot."),
+    "c": Kind(f"{_SHEWHART}.counts:CChart", "The number of defects on each unit."),
+    "u": Kind(f"{_SHEWHART}.counts:UChart", "Defects per unit, where the amount inspected varies."),
 }
 
 

@@ -11,7 +11,7 @@ from spcmon._arrays import IntArray
 
 from ..charts.model import Model
 from ..core.batch import Batch, Inputs
-from .gather import gather
+from ..core.gather import gather
 from .learning.fitting import FitQueue
 from .models import Models, ModelSource
 from .results import Outcome, Result

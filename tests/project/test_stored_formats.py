@@ -14,7 +14,6 @@ import pytest
 from spcmon.monitor.charts.migrations import MODEL_FORMAT
 from spcmon.monitor.charts.model import Model, fit
 from spcmon.monitor.charts.recent import rows_from_dict, rows_to_dict
-from spcmon.monitor.charts.registry import KINDS
 from spcmon.monitor.core.batch import Batch
 from spcmon.monitor.engine import Engine
 from tests.monitor.engine.harness import order_to_accept
@@ -24,7 +23,7 @@ from tests.support.plants import Plant, lifetimes
 FOLDER = ROOT / "tests" / "fixtures"
 LIVES = {"family": "weibull", "resamples": 2000}
 CASES = {
-    **{kind: (kind, {}) for kind in KINDS},
+    **{kind: (kind, {}) for kind in ("pca", "percentile", "mewma", "mcusum", "individuals")},
     "pca-classic": ("pca", {"classic": True, "lags": 1}),
     "pca-modes": ("pca", {"mode_column": "mode", "mode_settle": 1}),
     "pca-refits": ("pca", {"refit_every": 60, "window": 100}),

@@ -31,7 +31,9 @@ class ClassicalChart(SensorChart[Options]):
                     f"The usual one is {chart.upper:.4g}"
                 )
             chart, findings = super().fit(data, options.model_copy(update={"alpha": alpha}), progress)
-            chart = replace(chart, bounds={cls.kind: replace(chart.bounds[cls.kind], upper=limit)})
+            chart = replace(
+                chart, bounds={**chart.bounds, cls.kind: replace(chart.bounds[cls.kind], upper=limit)}
+            )
         return chart._finish(findings, options)
 
     @property

@@ -35,6 +35,9 @@ Screen = Annotated[
 class CalibratedOptions(SensorOptions):
     """What a `SensorChart` reads. A subclass adds `statistics`, and its detector's own options."""
 
+    fewest_rows: ClassVar[int] = 20
+    """That a fit can learn from."""
+
     raise_after: RaiseAfter = 3
     clear_after: ClearAfter = 10
     threshold: Threshold = "auto"
@@ -99,6 +102,11 @@ class CalibratedOptions(SensorOptions):
         if len({*self.unmonitored, self.mode_column}) <= len(self.unmonitored):
             raise ValueError("--covariates names a column twice, or the mode column")
         return self
+
+    @property
+    def limits_by_formula(self) -> bool:
+        """Whether the limits owe nothing to the tail of the training's statistics."""
+        return False
 
     @property
     def history(self) -> int:

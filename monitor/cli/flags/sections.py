@@ -13,8 +13,10 @@ SECTIONS = {
         "--raise-after --clear-after --alarm-rule --clear-on-evidence --mode-settle --off-settle --window"
     ),
     "Life tests": "--max-failures --max-time --removals --inspect-every --resolution --exclude",
+    "Capability": "--lsl --usl --target",
     "Method": (
         "--classic --alpha --limit --run-length --limits --guarantee --smoothing --reference --sigma "
+        "--laney --moving-range "
         "--variance --components --lags --detrend --weighted-spe --per-sensor --estimator --lot-variation "
         "--min-shape --resamples --threshold --calibration --dependence --screen --robust --check --seed"
     ),

@@ -11,7 +11,7 @@ from ...charts.model import Model
 from ...charts.modes import normal_ranges
 from ...charts.protocols import distance_between, succeeding
 from ...core.batch import Batch
-from ..gather import gather
+from ...core.gather import gather
 from ..models import ModelSource
 from .fitting import FitJob, FitResult
 from .origin import StreamOrigin

@@ -20,9 +20,9 @@ from ...charts.migrations import CHECKPOINT_FORMAT, migrate_alarm_state, migrate
 from ...charts.model import Model
 from ...core.batch import Batch
 from ...core.errors import InputError
+from ...core.gather import Units
 from ...core.packing import pack_batch, unpack_batch
 from ..events import Contributor
-from ..gather import Units
 from ..learning.learner import Learner, LearnerCounters
 from ..learning.origin import StreamOrigin
 from ..learning.training_window import TrainingWindow

@@ -15,10 +15,10 @@ from ...charts.model import Model
 from ...charts.modes import by_mode, prefixed
 from ...charts.protocols import MovingNormal, ScoresInStacks
 from ...charts.segments import State
+from ...core.gather import Units
 from .. import watching
 from ..events import Contributor, Event
 from ..fault_spells import SpellTracker
-from ..gather import Units
 from ..learning.learner import Learner
 from ..learning.origin import StreamOrigin
 from ..learning.training_window import TrainingWindow

@@ -152,6 +152,11 @@ def lacks(
     if (new := [name for name in others if name not in trained]) and not request.inputs.discover:
         alike = difflib.get_close_matches(lacking[0], new, 1, cutoff=0)[0]
         remedy = f"If a tag has a new name, give it as in --rename {shlex.quote(f'{lacking[0]}={alike}')}"
+    if not request.inputs.of_sensors and not request.remembered.header:
+        raise InputError(
+            f"{source}: has no column {listing(lacking, last='or')}, but {listing(has)}. Name the columns to "
+            "use with the chart's options that end in -column, which `--help` lists"
+        )
     if not refuse:
         return f"{text} They are missing in every row" + (remedy and f". {remedy}")
     text += f" It has {listing(others)}, which the model does not." if others else ""

@@ -77,7 +77,7 @@ def test_the_columns_go_by_name_and_an_option_names_the_lot(p_chart):
 
 def test_a_missing_column_is_named():
     log = write("normal.csv", ("lot", "bad", "inspected"), TRAINING)
-    assert "columns: defective" in spcmon("fit", "proportion", log, "-o", "p.json", status=2).err
+    assert "has no column defective, but" in spcmon("fit", "proportion", log, "-o", "p.json", status=2).err
 
 
 @pytest.mark.parametrize(

@@ -42,6 +42,10 @@ CASES = {
     "eventful": ("pca", {}),
     "eventful-with-refits": ("mewma", {"refit_every": 200}),
     "eventful-in-modes": ("pca", {"mode_column": "mode"}),
+    "individuals-with-rules": ("individuals", {"rules": "nelson", "moving_range": True}),
+    "xbar-with-rules": ("xbar", {"rules": "nelson", "spread": "sd"}),
+    "smoothed-xbar": ("xbar", {"smoothing": 0.2}),
+    "u-with-rules-and-refits": ("u", {"rules": "nelson", "refit_every": 15}),
     "smoothed-percentile": ("percentile", {**QUICK, "smoothing": 0.2}),
     "self-starting-percentile": ("percentile", {**QUICK, "learn": 20}),
 }
@@ -86,6 +90,15 @@ def life_test(rng, stream):
     return numbered(whole, Batch.of(lifetimes(rng, 23, 0.05), streams=stream))
 
 
+def inspections(rng, options, stream, *, troubled):
+    counts = np.c_[rng.poisson(12, 60), rng.integers(90, 110, 60)].astype(float)
+    if troubled:
+        counts[25:30, 0] += 40
+        counts[[31, 33, 35], [0, 1, 0]] = np.nan, 0, 1e308
+    columns = options.inputs.columns
+    return Batch.of(counts[:, : len(columns)], columns=columns, streams=stream)
+
+
 @cache
 def case(name):
     kind, given_options = CASES[name]
@@ -98,10 +111,16 @@ def case(name):
         if name.startswith("eventful"):
             training.values[:, 0] += np.arange(600) / 100
             streams = [eventful(plant, stream) for stream in "ab"]
+    elif not options.inputs.in_subgroups:
+        rng = np.random.default_rng(5)
+        training = inspections(rng, options, "train", troubled=False)
+        streams = [inspections(rng, options, stream, troubled=True) for stream in "abc"]
     else:
         rng = np.random.default_rng(5)
         training = Batch.of(lifetimes(rng, (40, 5)))
         streams = [life_test(rng, stream) for stream in "abc"]
+        if not options.inputs.of_lifetimes:
+            streams[0].values[12] += 50
     if "off_when" in given_options:
         for stop in (slice(20, 45), slice(47, 50), slice(170, 186), slice(240, 241)):
             for rows in (training, *streams):

@@ -54,7 +54,7 @@ def describe(
     else:
         percent = float(f"{100 * facts['false_signal_rate']:.2g}")
         promises.append(f"Overall false-signal rate: up to about {percent:g}% of in-control rows ({alpha}).")
-    if options.calibration == "in-sample":
+    if options.calibration == "in-sample" and not options.limits_by_formula:
         notes.append(
             "Limits from in-sample calibration often give many more false signals than alpha allows: "
             "see --calibration held-out."
@@ -165,7 +165,7 @@ def _row_warnings(training: Training, options: CalibratedOptions) -> Iterator[st
         )
     if (gaps := np.isnan(training.z[training.rows]).mean()) > 0:
         yield f"{100 * gaps:.2g}% of the training readings are missing; each row is judged by the rest"
-    if n * options.alpha < MIN_ROWS_BEYOND_LIMIT:
+    if n * options.alpha < MIN_ROWS_BEYOND_LIMIT and not options.limits_by_formula:
         yield (
             f"the training data is too short for alpha {options.alpha:g}: among {n:,} rows, "
             f"{n * options.alpha:.2g} are expected beyond a limit, so the limits are extrapolated. "

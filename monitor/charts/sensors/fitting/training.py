@@ -18,7 +18,6 @@ from ..options import CalibratedOptions
 from ..sensor_faults import FaultRules
 from .columns import CONSTANT, EMPTY, MAX_READING, SPARSE, STEADY, ColumnChoice, sort_columns
 
-FEWEST_ROWS = 20
 MAX_COLUMNS = 2000
 """Columns, lags included. Time grows with the cube of this, and the model file with its square."""
 SAMPLE_CELLS = 10_000_000
@@ -117,7 +116,7 @@ def prepare(data: Batch, options: CalibratedOptions) -> Training:
         values, places, width, {ordered.index(n): ends for n, ends in columns.fixed.items()}
     )
     z = lagged.standardise(z)
-    rows = _usable_rows(lagged, z, data.when, segments)
+    rows = _usable_rows(lagged, z, data.when, segments, options.fewest_rows)
     floored = _with_noise_floor(z, options.seed) if options.robust and not others else z
     return Training(data, columns, glitches, int(absurd.sum()), lagged, fault_rules, ranges, z, rows, floored)
 
@@ -154,8 +153,10 @@ def _check_shape(data: Batch, options: CalibratedOptions) -> None:
         raise InputError("two sensor columns have the same name")
     if absent := [name for name in options.unmonitored if name not in data.columns]:
         raise InputError(f"--covariates names {absent[0]!r}, which is not among the columns that were read")
-    if (rows := int((~np.isnan(data.values).all(axis=1)).sum())) < FEWEST_ROWS:
-        raise InputError(f"too few rows to learn from: {rows} have readings, and at least {FEWEST_ROWS} must")
+    if (rows := int((~np.isnan(data.values).all(axis=1)).sum())) < options.fewest_rows:
+        raise InputError(
+            f"too few rows to learn from: {rows} have readings, and at least {options.fewest_rows} must"
+        )
 
 
 def _check_width(width: int, lags: int) -> None:
@@ -171,18 +172,20 @@ def _with_lags(flags: BoolArray, rows: IntArray, lags: int) -> BoolArray:
     return np.asarray(flags[rows[:, None] - np.arange(lags + 1)].all(axis=1))
 
 
-def _usable_rows(lagged: LaggedRows, z: FloatArray, when: FloatArray, segments: Segments) -> IntArray:
+def _usable_rows(
+    lagged: LaggedRows, z: FloatArray, when: FloatArray, segments: Segments, fewest: int
+) -> IntArray:
     clock = {name: array for name, array in lagged.initial_state().items() if name != "recent"}
     depth = lagged.depths(when, segments, for_streams(clock, len(segments.first)))
     scorable = lagged.scorable(z)
     rows = np.flatnonzero(depth == lagged.lags)
     rows = rows[_with_lags(scorable, rows, lagged.lags)]
-    if scorable.sum() < FEWEST_ROWS:
+    if scorable.sum() < fewest:
         raise InputError(
             f"too few rows to learn from: {scorable.sum()} have at least half of their sensors, "
-            f"and at least {FEWEST_ROWS} must"
+            f"and at least {fewest} must"
         )
-    if len(rows) < FEWEST_ROWS - min(lagged.lags, 5):
+    if len(rows) < fewest - min(lagged.lags, 5):
         raise InputError(
             f"too few rows to learn from: only {len(rows)} follow {lagged.lags} others of their stream "
             "without a pause or a step back in time. Check that the log runs forward in time, "

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from spcmon.monitor.core.batch import Batch
+from spcmon.monitor.core.gather import gather
 from spcmon.monitor.core.packing import pack_batch, unpack_batch
-from spcmon.monitor.engine.gather import gather
 from spcmon.monitor.ingest.messages import Decoder, encode
 from tests.monitor.ingest.messages.reading import SUBGROUPS, decode, outcome, outcomes, rows_of
 

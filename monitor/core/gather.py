@@ -9,8 +9,8 @@ from msgspec.structs import astuple
 
 from spcmon._arrays import IntArray
 
-from ..core.batch import Batch
-from ..core.subgroups import as_subgroups
+from .batch import Batch
+from .subgroups import as_subgroups
 
 
 class Unit(msgspec.Struct, array_like=True, omit_defaults=True, frozen=True):

@@ -1,0 +1,1 @@
+"""The estimates behind the everyday control charts: sigma, run rules, capability, and their assumptions."""
