@@ -10,6 +10,7 @@ import numpy as np
 from spcmon._arrays import FloatArray
 
 from ..core.batch import Batch
+from ..core.labels import Labels
 
 __all__ = ["Answer", "Doubt", "Figure", "Findings", "Series", "Table", "Verdict"]
 
@@ -135,6 +136,8 @@ class Findings:
     """The places in the training data of rows that no refit should learn from either."""
     learnt_from: Batch | None = field(default=None, repr=False, compare=False)
     """The training data as the chart got it: grouped by stream, and without the periods left out."""
+    labels: Labels | None = field(default=None, repr=False, compare=False)
+    """The periods that were labelled or found, for `write_labels` or for another fit."""
     doubts: Sequence[Doubt] = ()
     """What speaks against trusting the chart. Any part of a fit may add one, and the verdict weighs them."""
     evidence: Sequence[str] = ()

@@ -8,34 +8,9 @@ from spcmon._arrays import BoolArray
 
 from ..core.batch import Batch, Inputs
 from ..core.errors import InputError
-from ..core.label_index import NO_TIMES, LabelIndex
-from ..core.labels import Labels
 from ..core.names import Lookup
-from ..core.text import counted, listing
-from .findings import Findings
-from .options import FitOptions, SensorOptions, off_rule
-
-
-def rows_to_learn(data: Batch, options: FitOptions, labels: Labels | None) -> tuple[Batch, Findings]:
-    """Grouped data without its off periods and labelled periods, and what there is to say of those."""
-    unwanted, notes, warnings = np.zeros(len(data), bool), [], []
-    if (rule := off_rule(options)) and data.columns:
-        unwanted, note = rule.in_training(data)
-        notes.append(note)
-    if labels:
-        if labels.by == "time" and labels.periods and np.isnan(data.when).all():
-            raise InputError(NO_TIMES)
-        index = LabelIndex(labels)
-        matches, met = list(index.matches(data)), np.zeros(len(labels.periods), bool)
-        for found in matches:
-            met[found.periods] = True
-        labelled = ~index.sort_rows(data, matches)[0]
-        if (unwanted := unwanted | labelled).all():
-            raise InputError("the labelled periods leave no row to learn from")
-        rows, periods = counted(int(labelled.sum()), "row"), counted(int(met.sum()), "labelled period")
-        notes.append(f"Left out {rows} ({labelled.mean():.0%}) in {periods}.")
-        warnings += index.warnings(met)
-    return without(data, unwanted), Findings(notes, warnings)
+from ..core.text import listing
+from .options import FitOptions, SensorOptions
 
 
 def columns_to_learn(data: Batch, options: FitOptions) -> Batch:

@@ -25,7 +25,8 @@ from ..core.labels import Labels
 from ..core.progress import Progress, silent
 from .base import Chart
 from .findings import Findings
-from .leaving_out import columns_to_learn, rows_to_learn
+from .history.cleaning import clean
+from .leaving_out import columns_to_learn
 from .migrations import MODEL_FORMAT, migrate_chart, migrate_model
 from .modes import modal, with_accepted
 from .off.rule import joined_names
@@ -67,6 +68,12 @@ class Model:
     def missing(self) -> tuple[float, ...]:
         """The numbers that stood for a missing value in training (`--missing`), and so in any later row."""
         return tuple(float(number) for number in self.layout.get("gap_numbers", ()))
+
+    @cached_property
+    def error_codes(self) -> Mapping[str, Sequence[float]]:
+        """By sensor, the numbers that the fit took for missing values, and that later rows may hold too."""
+        codes = dict(self.layout.get("error_codes", {}))
+        return {name: [float(value) for value in values] for name, values in codes.items()}
 
     @cached_property
     def subgroup_size(self) -> int:
@@ -179,19 +186,32 @@ def fit(
     layout: Mapping[str, Any] | None = None,
     labels: Labels | None = None,
     progress: Progress = silent,
+    search: bool = True,
 ) -> tuple[Model, Findings]:
-    """Fit a chart to in-control data, less its labelled periods. Raises `InputError` if none can be had."""
+    """Fit a chart to a history, less its labelled periods. Raises `InputError` if none can be had.
+
+    A chart of sensor rows also leaves out the error codes, stops and upsets that it finds, unless the option
+    `screen` is off. For rows that have been through that already, turn `search` off.
+    """
     if not isinstance(options, FitOptions):
         options = fit_options(kind, options or {})
     if data.is_command.any():
         data = data.take(~data.is_command)
     if not len(data):
         raise InputError("there are no rows to learn from")
-    data, left_out = rows_to_learn(data.by_stream()[0], options, labels)
+    cleaned = clean(data.by_stream()[0], options, labels, progress, find=search)
+    data, options, left_out = cleaned.data, cleaned.options, cleaned.findings
+    if cleaned.error_codes:
+        layout = {**(layout or {}), "error_codes": cleaned.error_codes}
     chart, findings = _fit(kind, columns_to_learn(data, options), options, progress)
+    facts = {key: {**findings.facts.get(key, {}), **more} for key, more in left_out.facts.items()}
     findings = replace(
         findings,
         learnt_from=data,
+        labels=left_out.labels,
+        tables=[*left_out.tables, *findings.tables],
+        facts={**findings.facts, **facts},
+        doubts=[*findings.doubts, *left_out.doubts],
         notes=[*findings.notes, *left_out.notes],
         warnings=[*options.without_effect(), *findings.warnings, *left_out.warnings],
     )

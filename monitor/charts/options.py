@@ -26,6 +26,9 @@ from .off.rule import OffRule, joined_names, parse_settling
 
 __all__ = ["FitOptions", "SensorOptions"]
 
+NEVER_OFF = "never"
+"""As `off_when`, it keeps a fit from taking a condition from the stops that it finds."""
+
 # A subclass changes a default by declaring the field again with one of these types.
 Alpha = Annotated[
     float, Field(ge=1e-9, le=0.5, description="False-signal rate of each statistic, over both sides.")
@@ -131,7 +134,8 @@ class SensorOptions(FitOptions):
     off_when: str | None = Field(
         None,
         title="CONDITION",
-        description="While this holds the machine is off, and is neither learnt nor scored: 'speed < 100'.",
+        description="While this holds the machine is off, and is neither learnt nor scored: 'speed < 100'. "
+        "By default it is taken from stops that recur; with 'never', every stop pages.",
     )
     off_settle: str = Field(
         "0",
@@ -145,7 +149,7 @@ class SensorOptions(FitOptions):
     @field_validator("off_when", "off_settle")
     @classmethod
     def _can_be_parsed(cls, text: str | None, field: ValidationInfo) -> str | None:
-        if text is not None:
+        if text is not None and (field.field_name, text) != ("off_when", NEVER_OFF):
             (parse_condition if field.field_name == "off_when" else parse_settling)(text)
         return text
 
@@ -197,6 +201,6 @@ def parsed(kind: type, value: object) -> object:
 
 def off_rule(options: FitOptions) -> OffRule | None:
     """What tells when the machine is off, if anything does."""
-    if not isinstance(options, SensorOptions) or options.off_when is None:
+    if not isinstance(options, SensorOptions) or options.off_when in (None, NEVER_OFF):
         return None
-    return OffRule.of(options.off_when, options.off_settle, options.mode_column)
+    return OffRule.of(str(options.off_when), options.off_settle, options.mode_column)

@@ -15,7 +15,7 @@ from ..core.batch import Batch
 from ..core.errors import InputError
 from ..core.files import check_folder, check_outputs
 from ..core.text import listing, quoted
-from ..ingest import ReadOptions, open_log, read_labels
+from ..ingest import ReadOptions, open_log, read_labels, write_labels
 from . import terminal
 from .fit_text import print_fit
 from .flags.from_models import Command, with_flags
@@ -25,7 +25,10 @@ def command_for(kind: str) -> Command:
     """The command of one kind of chart, with that kind's options as flags."""
     options_type = chart_type(kind).options_type
     inputs = options_type.model_construct().inputs
-    inapplicable = [*ReadOptions.inapplicable(inputs), *([] if inputs.of_sensors else ["check"])]
+    inapplicable = [
+        *ReadOptions.inapplicable(inputs),
+        *([] if inputs.of_sensors else ["check", "labels_output"]),
+    ]
 
     @with_flags(inapplicable, options=options_type, reading=ReadOptions)
     def command(
@@ -47,6 +50,14 @@ def command_for(kind: str) -> Command:
         labels: Annotated[
             Path | None, typer.Option(metavar="FILE", help="Known faults and other periods to leave out.")
         ] = None,
+        labels_output: Annotated[
+            Path | None,
+            typer.Option(
+                "--write-labels",
+                metavar="FILE",
+                help="Save the periods that were left out, to edit and give back with --labels.",
+            ),
+        ] = None,
         each_stream: Annotated[
             bool,
             typer.Option("--each-stream", help="Fit a model to each stream. -o and --report name folders."),
@@ -63,11 +74,10 @@ def command_for(kind: str) -> Command:
             ),
         ] = True,
     ) -> None:
-        if each_stream:
-            for folder in filter(None, [output, report]):
-                check_folder(folder)
-        else:
-            check_outputs([output, report], inputs=[*data, *filter(None, [labels])])
+        for folder in filter(None, [output, report] if each_stream else []):
+            check_folder(folder)
+        files = [labels_output] if each_stream else [output, report, labels_output]
+        check_outputs(files, inputs=[*data, *filter(None, [labels])])
         if isinstance(options, SensorOptions):
             options = options.not_watching(reading.leaves_out)
             reading = reading.also_reading(options.off_only)
@@ -90,6 +100,8 @@ def command_for(kind: str) -> Command:
             except InputError as error:
                 raise InputError("\n".join([f"{source}: {error}", *log.describe(), *log.warnings])) from error
         model.save(output)
+        if labels_output and findings.labels:
+            write_labels(labels_output, findings.labels)
         if report:
             from ..report import write_fit_report
 
@@ -110,7 +122,7 @@ def command_for(kind: str) -> Command:
                     "limits": {name: asdict(limits) for name, limits in model.chart.limits.items()},
                     "warnings": warnings,
                     **findings.facts,
-                    "options": options.model_dump(mode="json"),
+                    "options": model.options.model_dump(mode="json"),
                     "input": log.facts(),
                 }
             )

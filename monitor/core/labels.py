@@ -10,7 +10,9 @@ from .names import fold
 
 __all__ = ["Labels", "Period"]
 
-IGNORE = "ignore"
+IGNORE, NORMAL = "ignore", "normal"
+FOUND_COLUMN = "fit_found"
+"""Marks a file of `--write-labels`, and holds its notes."""
 
 
 @dataclass(frozen=True)
@@ -19,9 +21,10 @@ class Period:
     last: float = math.inf
     """Both ends are included. They are data rows from 0, or epoch seconds."""
     label: str = "fault"
-    """`ignore` is not judged. Any other label is a fault."""
+    """`ignore` is not judged, and `normal` is normal running. Any other label is a fault."""
     stream: str | None = None
     """None for all streams."""
+    note: str = ""
 
     def __post_init__(self) -> None:
         if not self.first <= self.last:
@@ -40,3 +43,13 @@ class Labels:
     by: Literal["row", "time"] = "row"
     doubts: Sequence[str] = ()
     """Warnings from the reading of their file."""
+    complete: bool = False
+    """They list every period to leave out, as those of a fit do. So a fit looks for no others."""
+    normal: Sequence[Period] = ()
+    """The periods labelled `normal` move here. A fit learns them, however unusual they are."""
+
+    def __post_init__(self) -> None:
+        if normal := [period for period in self.periods if fold(period.label) == NORMAL]:
+            others = tuple(period for period in self.periods if fold(period.label) != NORMAL)
+            object.__setattr__(self, "normal", (*self.normal, *normal))
+            object.__setattr__(self, "periods", others)

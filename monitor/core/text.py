@@ -7,6 +7,7 @@ from itertools import pairwise
 
 MAX_DIGITS = 13
 """Numbers that take more to tell apart differ only by rounding."""
+_FORMULA = r"(^|[;\t\r\n]){}(?=[\s\"]*[-=+@＝＋－＠])"
 _TITLES = {"pca": "PCA", "mewma": "MEWMA", "mcusum": "MCUSUM", "ewma": "EWMA", "t2": "T²", "spe": "SPE"}
 
 
@@ -88,3 +89,14 @@ def shortened(text: str, most: int = 60) -> str:
 
 def quoted(text: object) -> str:
     return repr(shortened(str(text)))
+
+
+def text_cell(text: str) -> str:
+    """A cell that a spreadsheet shows as text. An apostrophe goes before what could start a formula."""
+    text = re.sub(_FORMULA.format(""), r"\1'", text)
+    return '"' + text.replace('"', '""') + '"' if re.search(r'[,;"\t\r\n]', text) else text
+
+
+def from_text_cell(text: str) -> str:
+    """Without the apostrophes of `text_cell`."""
+    return re.sub(_FORMULA.format("'"), r"\1", text)

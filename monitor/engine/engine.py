@@ -9,6 +9,7 @@ import numpy as np
 
 from spcmon._arrays import IntArray
 
+from ..charts.history.codes import without_codes
 from ..charts.model import Model
 from ..core.batch import Batch, Inputs
 from ..core.gather import gather
@@ -104,6 +105,7 @@ class Engine:
         if self.models.missing:
             missing = np.isin(batch.values, self.models.missing)
             batch = replace(batch, values=np.where(missing, np.nan, batch.values))
+        batch = without_codes(batch, self.models.error_codes)
         outcomes = np.full(len(batch), Outcome.GATHERED, np.uint8)
         grouped, rows = batch.by_stream()
         if refused := self._admit(grouped, rows):

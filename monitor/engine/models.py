@@ -1,6 +1,6 @@
 """Where each stream of a chart gets its model."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -66,6 +66,10 @@ class SelfStart:
     def missing(self) -> tuple[float, ...]:
         return ()
 
+    @property
+    def error_codes(self) -> Mapping[str, Sequence[float]]:
+        return {}
+
 
 ModelSource = Model | SelfStart
 """Both have `kind`, `options`, `observations`, `inputs`, `subgroup_size`, `layout`, `missing`, `learns_from`
@@ -103,6 +107,15 @@ class Models:
     def missing(self) -> tuple[float, ...]:
         """The numbers that any of the models takes for a missing value."""
         return tuple({n for source in self._all() for n in source.missing})
+
+    @cached_property
+    def error_codes(self) -> Mapping[str, Sequence[float]]:
+        """By sensor, the numbers that any of the models takes for an error code."""
+        codes: dict[str, list[float]] = {}
+        for source in self._all():
+            for sensor, values in source.error_codes.items():
+                codes[sensor] = sorted({*codes.get(sensor, ()), *values})
+        return codes
 
     @property
     def kind(self) -> str:

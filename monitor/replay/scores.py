@@ -1,7 +1,6 @@
 """The scores file: a line of CSV for each observation."""
 
 import io
-import re
 from collections.abc import Sequence
 from typing import BinaryIO
 
@@ -10,6 +9,7 @@ from numpy.typing import NDArray
 
 from spcmon._arrays import FloatArray
 
+from ..core.text import text_cell
 from ..engine import Observations
 
 DIGITS = 10
@@ -70,9 +70,3 @@ def _microseconds(time: FloatArray) -> NDArray[np.datetime64]:
     whole = np.floor(time)
     stamps: NDArray[np.datetime64] = whole.astype("M8[s]") + np.round((time - whole) * 1e6).astype("m8[us]")
     return stamps
-
-
-def text_cell(text: str) -> str:
-    """A cell that a spreadsheet shows as text. An apostrophe goes before what could start a formula."""
-    text = re.sub(r"(^|[;\t\r\n])(?=[\s\"]*[-=+@＝＋－＠])", r"\1'", text)
-    return '"' + text.replace('"', '""') + '"' if re.search(r'[,;"\t\r\n]', text) else text

@@ -37,7 +37,7 @@ if TYPE_CHECKING:
         Result,
         SelfStart,
     )
-    from spcmon.monitor.ingest import Log, ReadOptions, open_log, read_labels
+    from spcmon.monitor.ingest import Log, ReadOptions, open_log, read_labels, write_labels
     from spcmon.monitor.replay import Alarm, LabelScore, PeriodScore, SensorFault, Summary, replay
 
 __all__ = [
@@ -76,6 +76,7 @@ __all__ = [
     "open_log",
     "read_labels",
     "replay",
+    "write_labels",
 ]
 
 # A name is imported when it is first used, so that `spcmon --help` and the numerical libraries start fast.
@@ -89,7 +90,7 @@ _HOMES = {
     "core.errors": ("InputError",),
     "core.labels": ("Labels", "Period"),
     "engine": ("Contributor", "Engine", "Event", "Models", "Observations", "Outcome", "Result", "SelfStart"),
-    "ingest": ("Log", "ReadOptions", "open_log", "read_labels"),
+    "ingest": ("Log", "ReadOptions", "open_log", "read_labels", "write_labels"),
     "replay": ("Alarm", "LabelScore", "PeriodScore", "SensorFault", "Summary", "replay"),
 }
 

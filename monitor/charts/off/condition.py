@@ -32,6 +32,7 @@ _TOKEN = re.compile(
     r"""(?P<quoted>"[^"]*"|'[^']*'|`[^`]*`)|(?P<sign>[<>=!&|]+|[()])|(?P<word>[^\s<>=!&|()"'`]+)|(?P<stray>\S)"""
 )
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d{1,2})?", re.ASCII | re.IGNORECASE)
+_WORDS = ("and", "or", "not")
 _FLAGS = {"true": 1.0, "false": 0.0}
 
 
@@ -91,6 +92,17 @@ def parse_condition(text: str) -> Condition:
     return _Parser(text).whole()
 
 
+def spelt_column(name: str) -> str | None:
+    """A column's name as a condition has it. None if it holds every kind of quote.
+
+    >>> print(spelt_column("speed"), spelt_column("Main valve"), spelt_column("or"))
+    speed "Main valve" "or"
+    """
+    if name.isidentifier() and name.lower() not in _WORDS:
+        return name
+    return next((quote + name + quote for quote in "\"'`" if quote not in name), None)
+
+
 def _number(text: str) -> float | None:
     return float(text) if _NUMBER.fullmatch(text) else _FLAGS.get(text.lower())
 
@@ -148,7 +160,7 @@ class _Parser:
         word = self._next.text.lower()
         if self._next.kind == "quoted" and tidy(word[1:-1]):
             return tidy(self._left.pop().text[1:-1])
-        if self._next.kind != "word" or word in ("and", "or", "not") or _NUMBER.fullmatch(word):
+        if self._next.kind != "word" or word in _WORDS or _NUMBER.fullmatch(word):
             raise self._expected("a column's name")
         return self._left.pop().text
 

@@ -26,8 +26,8 @@ Calibration = Annotated[
 Screen = Annotated[
     bool,
     Field(
-        description="Guard against glitches: leave them out of training, and let smoothers forget them at "
-        "once. Default: on."
+        description="Leave upsets, stops, error codes and glitches out of training, and let smoothers forget "
+        "a glitch at once. Default: on."
     ),
 ]
 

@@ -29,13 +29,16 @@ class FitJob:
     rows: Batch | None
     layout: Mapping[str, Any]
     allow_drift: bool = False
+    search: bool = False
+    """Whether to look for upsets, as the rows include some that no chart has judged."""
 
     def run(self) -> FitResult:
         if self.rows is None:
             return FitResult(None, "no observation had a value")
         try:
             rows = with_drift_allowance(self.rows) if self.allow_drift else self.rows
-            model, _ = fit(self.kind, rows, self.options.for_later_rows(), layout=self.layout)
+            options = self.options.for_later_rows()
+            model, _ = fit(self.kind, rows, options, layout=self.layout, search=self.search)
             return FitResult(replace(model, recent=None).to_json())  # the stream has its window already
         except InputError as error:
             return FitResult(None, str(error))

@@ -141,9 +141,11 @@ class Learner:
         rows = self.window.rows(self._training_rows())
         if rows is not None:
             rows = self._columns_to_learn(rows)
-        return FitJob(
-            self.source.kind, self.source.options, rows, self.source.layout, self.counters.allow_drift
+        source, counters = self.source, self.counters
+        unjudged = counters.learning or (
+            self.baseline is not None and self.window.added < self.window.size + _period(source)
         )
+        return FitJob(source.kind, source.options, rows, source.layout, counters.allow_drift, unjudged)
 
     def finish(self, fitted: FitResult) -> list[str]:
         """Put the due fit into force, or carry on as before if it failed. Returns news for the operator."""

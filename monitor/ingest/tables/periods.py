@@ -11,9 +11,9 @@ import polars as pl
 
 from ...core.batch import DEFAULT_STREAM, Inputs
 from ...core.errors import InputError
-from ...core.labels import Labels, Period
+from ...core.labels import FOUND_COLUMN, Labels, Period
 from ...core.names import fold, tidy, word
-from ...core.text import listing, quoted
+from ...core.text import from_text_cell, listing, quoted
 from ..files.delimited import DelimitedTable
 from ..files.encoding import Text
 from ..files.parquet import ParquetTable
@@ -57,11 +57,14 @@ def read_periods(path: str, of_log: ReadOptions) -> Labels:
         for row in table.below
     )
     doubts = (*table.warnings, *notes)
+    complete = word(FOUND_COLUMN) in places
     if rows is None:
-        return Labels((), by, doubts)
+        return Labels((), by, doubts, complete)
     first, last = _row_numbers(table, rows, ends) if by == "row" else _times(table, rows, ends, request)
     labels = _texts(rows, places.get("label"))
     streams = _texts(rows, places.get("stream", places.get(word(of_log.stream_column or "stream"))))
+    if complete:
+        labels, streams = ([cell and from_text_cell(cell) for cell in cells] for cells in (labels, streams))
     periods = []
     for line, begin, end, label, stream in zip(
         rows.lines.tolist(), first, last, labels, streams, strict=True
@@ -72,7 +75,7 @@ def read_periods(path: str, of_log: ReadOptions) -> Labels:
             periods.append(Period(begin, math.inf if end is None else end, label or "fault", stream))
         except InputError as error:
             raise InputError(f"{table.place(line)}: {error}") from error
-    return Labels(tuple(periods), by, doubts)
+    return Labels(tuple(periods), by, doubts, complete)
 
 
 def _table(source: LogSource, request: ReadRequest) -> LogTable:

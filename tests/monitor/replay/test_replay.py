@@ -7,10 +7,10 @@ import pytest
 
 from spcmon.monitor.charts.model import Model
 from spcmon.monitor.core.batch import Batch
+from spcmon.monitor.core.text import text_cell
 from spcmon.monitor.engine import Engine
 from spcmon.monitor.ingest.files import delimited
 from spcmon.monitor.replay import alarms, replay
-from spcmon.monitor.replay.scores import text_cell
 from tests.monitor.replay.plant import NAMES, START, read_scores, readings, write_log
 from tests.support.cli import spcmon
 

@@ -1,0 +1,371 @@
+"""Finding the stretches of a history that are unlike the rest, by a forward search over blocks of rows.
+
+The search starts from the calmest blocks, and admits every block that lies near the rows admitted so far,
+until none is left to admit. So a slow wander is taken in step by step, and an upset cannot hide by widening
+the yardstick. What stays outside is admitted after all if it is a state that the plant keeps coming back to.
+
+Each sensor has three channels: its level, its error given the other sensors, and its step from row to row.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Literal, NamedTuple, Self
+
+import numpy as np
+
+from spcmon._arrays import BoolArray, FloatArray, IntArray
+
+__all__ = ["Stretch", "find_upsets", "true_runs"]
+
+MIN_ROWS = 60
+"""A shorter history cannot say what is usual."""
+USUAL_BLOCKS, MAX_BLOCKS = 400, 2000
+MIN_BLOCK_ROWS, LONG_BLOCK_ROWS = 5, 100
+"""A history has fewer blocks than usual rather than shorter ones, and more rather than longer ones."""
+SAMPLED_ROWS = 9
+"""A longer block is judged by so many of its rows, which bounds the time that the search takes."""
+CALM_SHARE = 0.7
+"""The share of the blocks that the search starts from."""
+FAR_SD, NEAR_SD = 5.0, 2.0
+"""A block stays outside if a channel's median is beyond the first. Its stretch ends within the second."""
+FAR_STEP = 2.0
+"""In root mean square steps: the median step that counts as `FAR_SD`. That is three times the noise."""
+NEAR_STEP_SD = 3.0
+"""On that scale, a usual step counts as 2."""
+RIDGE = 0.005
+"""Added to the diagonal of the correlations, so that no relation is taken to be exact."""
+MAX_UNEXPLAINED = 0.7
+"""An error above this share of its sensor's standard deviation says no more than the level does."""
+ROWS_PER_SENSOR = 10
+"""With fewer rows than this, the relations are too poorly known to judge by."""
+MAX_GAP_SHARE = 0.3
+"""A sensor with more gaps has no error, and is in no other's."""
+MIN_UPSET_ROWS = 8
+MIN_WEIGHT, MAX_WEIGHED_SD = 1000, 10
+"""The squared distances of a stretch's rows must add up to the first, as a heavy tail has brief bursts. That
+is 10 rows at 10 standard deviations or more, or 40 rows at 5."""
+MIN_INFLATION = 0.25
+"""The blocks outside are harmless to a channel unless they add this share to its variance."""
+RECURRING_VISITS = 4
+LASTING_SHARE = 0.2
+"""A state that fills so much of the history may as well be normal."""
+LEVEL, ERROR, STEP = range(3)
+
+Nature = Literal["upset", "transient", "recurring", "lasting"]
+
+
+@dataclass(frozen=True)
+class Stretch:
+    start: int
+    stop: int
+    nature: Nature
+    """A transient dies away after a start."""
+    sensors: tuple[int, ...]
+    """The columns behind it, the furthest first."""
+    rises: tuple[bool, ...]
+    """For each of those, whether it lies above the usual."""
+    visits: int
+    """How often the history is in a like state."""
+
+    @property
+    def may_be_normal(self) -> bool:
+        return self.nature in ("recurring", "lasting")
+
+
+def true_runs(flags: BoolArray) -> IntArray:
+    """(runs, 2): where each run of true flags starts and stops.
+
+    >>> true_runs(np.array([True, False, True, True])).tolist()
+    [[0, 1], [2, 4]]
+    """
+    return np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(-1, 2)
+
+
+def find_upsets(x: FloatArray, restarts: Sequence[int] = (), history_rows: int = 0) -> list[Stretch]:
+    """The unusual stretches of an (n, d) table in time order, in which NaN is missing.
+
+    `restarts` are the rows that follow a stop. A transient after those is no normal state, however often it
+    comes. `history_rows` is the length of the whole history, if the table is a part of it.
+    """
+    if len(x) < MIN_ROWS or not (blocks := _Blocks.of(x)):
+        return []
+    admitted, doubtful = _calmest(blocks), []
+    setting = _Setting(np.array(restarts, np.int64), LASTING_SHARE * max(history_rows / len(x), 1))
+    while True:
+        admitted, yardstick, distances = _grown(blocks, admitted)
+        harmful = (distances[~admitted] ** 2).sum(axis=0) >= MIN_INFLATION * len(blocks)
+        upsets, outside = [], (~admitted).sum()
+        for first, last in true_runs(~admitted).tolist():
+            sizes = np.abs(distances[first:last][:, harmful]).max(axis=1, initial=0)
+            weight = np.minimum(sizes, MAX_WEIGHED_SD) ** 2 @ np.diff(blocks.edges[first : last + 1])
+            if weight < min(MIN_WEIGHT, 2 * len(x)) or not (
+                stretch := _judged(blocks, yardstick, distances, first, last, setting)
+            ):
+                admitted[first:last] = True
+            elif stretch.may_be_normal:
+                # The typical half goes in, and the rest follows unless it is an upset within the state.
+                odd = np.abs(distances[first:last] - np.median(distances[first:last], axis=0)).max(
+                    axis=(1, 2)
+                )
+                admitted[first:last] = odd <= np.median(odd)
+                doubtful.append(stretch)
+            else:
+                upsets.append(stretch)
+        if (~admitted).sum() in (0, outside):
+            return _merged(upsets) + _merged(doubtful)
+
+
+def _medians(values: FloatArray) -> FloatArray:
+    """Along the second axis, without NaN. Several times as fast as `np.nanmedian`."""
+    ordered = np.sort(values, axis=1)
+    if not np.isnan(ordered[:, -1]).any():
+        return ordered[:, ordered.shape[1] // 2]
+    return np.take_along_axis(ordered, (~np.isnan(values)).sum(axis=1, keepdims=True) // 2, axis=1)[:, 0]
+
+
+def _glitch_bounds(ordered: FloatArray, levels: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """What sorted readings are cut back to, lest one wild value in an admitted block widen the yardstick."""
+    last = (~np.isnan(ordered)).sum(axis=0) - 1
+    outer = np.take_along_axis(ordered, np.array([last // 50, last - last // 50]), axis=0)
+    low, high = np.fmin(outer[0], np.fmin.reduce(levels)), np.fmax(outer[1], np.fmax.reduce(levels))
+    return low - (high - low), high + (high - low)
+
+
+@dataclass(frozen=True, eq=False)
+class _Blocks:
+    x: FloatArray
+    columns: IntArray
+    """Those of `x` that vary."""
+    edges: IntArray
+    readings: FloatArray
+    """(blocks, sampled rows, sensors)."""
+    levels: FloatArray
+    """(blocks, sensors): the median reading."""
+    steps: FloatArray
+    """The median size of a step."""
+    squared_steps: FloatArray
+    resolution: FloatArray
+    related: BoolArray
+    """The sensors that are read often enough to predict each other."""
+
+    @classmethod
+    def of(cls, x: FloatArray) -> Self | None:
+        count = min(max(USUAL_BLOCKS, len(x) // LONG_BLOCK_ROWS), MAX_BLOCKS, len(x) // MIN_BLOCK_ROWS)
+        edges = np.arange(count + 1) * len(x) // count
+        sampled = min(SAMPLED_ROWS, (len(x) // count - 1) | 1)
+        # The offset changes from block to block, lest the rows fall in step with a cycle of the plant.
+        places = (np.arange(sampled) + np.arange(count)[:, None] * np.sqrt(2) % 1) / sampled
+        rows = edges[:-1, None] + (places * np.diff(edges)[:, None]).astype(np.int64)
+        ordered = np.sort(x[rows.ravel()], axis=0)
+        gaps = np.diff(ordered, axis=0)
+        resolution = np.where(gaps > 0, gaps, np.inf).min(axis=0)
+        if not len(columns := np.flatnonzero(np.isfinite(resolution))):
+            return None
+        readings = x[rows][..., columns]
+        levels = _medians(readings)
+        bounds = _glitch_bounds(ordered[:, columns], levels)
+        readings = readings.clip(*bounds)
+        steps = np.abs(readings - x[np.abs(rows - 1)][..., columns].clip(*bounds))
+        squared = np.nan_to_num(steps**2).mean(axis=1)
+        related = np.isnan(readings).mean(axis=(0, 1)) < MAX_GAP_SHARE
+        related &= count * sampled >= ROWS_PER_SENSOR * related.sum()
+        return cls(
+            x, columns, edges, readings, levels, _medians(steps), squared, resolution[columns], related
+        )
+
+    def __len__(self) -> int:
+        return len(self.levels)
+
+    def rows(self, start: int, stop: int) -> FloatArray:
+        return self.x[start:stop, self.columns]
+
+
+@dataclass(frozen=True, eq=False)
+class _Yardstick:
+    """What is usual for each channel, by the admitted blocks."""
+
+    mean: FloatArray
+    sd: FloatArray
+    related: BoolArray
+    errors: FloatArray
+    """(related sensors, sensors): from standardised readings to standardised errors."""
+    step: FloatArray
+
+    @classmethod
+    def of(cls, blocks: _Blocks, admitted: BoolArray) -> Self:
+        rows = blocks.readings[admitted].reshape(-1, len(blocks.columns))
+        counts = (known := ~np.isnan(rows)).sum(axis=0)
+        mean = np.where(known, rows, 0.0).sum(axis=0) / np.maximum(counts, 1)
+        centred = np.where(known, rows - mean, 0.0)
+        spread = np.sqrt(np.einsum("ij,ij->j", centred, centred) / np.maximum(counts, 1))
+        sd = np.where(counts >= MIN_ROWS / 3, np.maximum(spread, blocks.resolution), np.inf)
+        related = blocks.related
+        z = (centred / sd)[:, related]
+        rounding = (blocks.resolution / sd)[related] ** 2
+        precision = np.linalg.inv(z.T @ z / len(z) + np.diag(RIDGE + rounding))
+        unexplained = 1 / np.sqrt(np.diag(precision))
+        errors = np.zeros((len(precision), len(sd)))
+        errors[:, related] = precision * unexplained * (unexplained < MAX_UNEXPLAINED)
+        step = np.sqrt(blocks.squared_steps[admitted].sum(axis=0) * blocks.readings.shape[1] / (counts + 1))
+        return cls(mean, sd, related, errors, np.maximum(step, np.maximum(blocks.resolution, sd / 10)))
+
+    def of_blocks(self, blocks: _Blocks) -> FloatArray:
+        """(blocks, 3, sensors): each channel's median, in standard deviations; 0 where it is unknown."""
+        filled = np.where(np.isnan(blocks.readings), blocks.levels[:, None], blocks.readings)
+        errors = self._errors(filled.reshape(-1, len(self.sd))).reshape(filled.shape)
+        return np.nan_to_num(self._channels(blocks.levels, _medians(errors), blocks.steps))
+
+    def of_rows(self, rows: FloatArray) -> FloatArray:
+        """(rows, 3, sensors). NaN where it is unknown."""
+        return self._channels(rows, self._errors(rows), np.abs(np.diff(rows, axis=0, prepend=rows[:1])))
+
+    def _errors(self, rows: FloatArray) -> FloatArray:
+        return ((rows - self.mean) / self.sd)[:, self.related] @ self.errors
+
+    def _channels(self, levels: FloatArray, errors: FloatArray, steps: FloatArray) -> FloatArray:
+        return np.stack([(levels - self.mean) / self.sd, errors, steps / self.step * FAR_SD / FAR_STEP], 1)
+
+
+class _Setting(NamedTuple):
+    """What is known of the rows from outside."""
+
+    restarts: IntArray
+    lasting_share: float
+
+
+def _calmest(blocks: _Blocks) -> BoolArray:
+    """By levels and steps first, and then by the errors too, as the relations become known."""
+    admitted = _nearest(np.c_[blocks.levels, blocks.steps])
+    for _ in range(2):
+        admitted = _nearest(_Yardstick.of(blocks, admitted).of_blocks(blocks).reshape(len(blocks), -1))
+    return admitted
+
+
+def _nearest(channels: FloatArray) -> BoolArray:
+    """The blocks whose furthest channel is among the nearest to its median, by two measures of spread.
+
+    A quantile misses no large upset, but lets a channel that is often a little off crowd out one that is
+    seldom far off. The root mean square does the opposite.
+    """
+    away = np.nan_to_num(np.abs(channels - _medians(channels[None])))
+    rank = int(CALM_SHARE * len(away))
+    quantile, rms = np.sort(away, axis=0)[rank], np.sqrt(np.mean(away**2, axis=0))
+    nearest = np.ones(len(away), bool)
+    for spread in (np.where(quantile > 0, quantile, rms), np.maximum(quantile, rms / 2)):
+        distance = (away / np.where(spread > 0, spread, np.inf)).max(axis=1)
+        nearest &= distance <= np.sort(distance)[rank]
+    return nearest
+
+
+def _grown(blocks: _Blocks, admitted: BoolArray) -> tuple[BoolArray, _Yardstick, FloatArray]:
+    while True:
+        yardstick = _Yardstick.of(blocks, admitted)
+        distances = yardstick.of_blocks(blocks)
+        near = admitted | (np.abs(distances).max(axis=(1, 2)) < FAR_SD)
+        if near.all() or near.sum() == admitted.sum():
+            return near, yardstick, distances
+        admitted = near
+
+
+def _judged(
+    blocks: _Blocks, yardstick: _Yardstick, distances: FloatArray, first: int, last: int, setting: _Setting
+) -> Stretch | None:
+    """What a run of blocks that stayed outside is. None if it is too short to be more than a glitch."""
+    run = distances[first:last]
+    kind, sensors, signature = _signature(run)
+    likeness = np.median(distances[:, kind, sensors] / signature, axis=1)
+    start, stop = _ends(blocks, yardstick, distances, first, last, kind, sensors)
+    if stop - start < MIN_UPSET_ROWS:
+        return None
+    alike = np.quantile(distances[:, kind, sensors] / signature, 0.25, axis=1, method="lower") >= 0.5
+    visits = _visits(alike, likeness)
+    margin = blocks.edges[1]
+    dies_away = np.argmax(np.abs(run).max(axis=(1, 2))) <= len(run) / 3
+    nature: Nature = "upset"
+    if dies_away and len(begun := setting.restarts[np.abs(setting.restarts - start) <= margin]):
+        nature, start = "transient", int(begun[0])
+    elif _recurs(visits, len(sensors) if kind == LEVEL else 1):
+        nature = "recurring"
+    elif alike.mean() >= setting.lasting_share:
+        nature = "lasting"
+    elif dies_away and start <= margin:
+        nature, start = "transient", 0
+    return Stretch(
+        start,
+        stop,
+        nature,
+        tuple(blocks.columns[sensors].tolist()),
+        tuple((signature > 0).tolist()),
+        len(visits),
+    )
+
+
+def _signature(run: FloatArray) -> tuple[int, IntArray, FloatArray]:
+    """The kind of channel that explains a run of blocks, its sensors, and how far each lies out.
+
+    One wrong reading shows in the errors of all related sensors, so the levels are asked first.
+    """
+    typical = np.take_along_axis(run, np.argsort(np.abs(run), axis=0)[None, 3 * len(run) // 4], axis=0)[0]
+    sizes = np.abs(typical)
+    far = sizes.max(axis=1) >= min(FAR_SD, sizes.max())
+    kind = int(far.argmax())
+    sensors = np.argsort(-sizes[kind], kind="stable")
+    sensors = sensors[: 1 if kind == ERROR else (sizes[kind] >= min(FAR_SD, sizes.max())).sum()]
+    return kind, sensors, typical[kind, sensors]
+
+
+def _visits(alike: BoolArray, likeness: FloatArray) -> IntArray:
+    """The first block of each visit to a state. A visit ends only when the plant is well away from it."""
+    spells = true_runs(alike | (likeness >= 0.25))
+    return np.array([start + alike[start:stop].argmax() for start, stop in spells if alike[start:stop].any()])
+
+
+def _recurs(visits: IntArray, sensors: int) -> bool:
+    """One sensor may well fail three times alike, but hardly to a timetable, and several hardly together."""
+    if len(visits) == RECURRING_VISITS - 1:
+        return sensors > 1 or bool(np.ptp(np.diff(visits)) <= max(1, 0.05 * np.diff(visits).mean()))
+    return len(visits) >= RECURRING_VISITS
+
+
+def _ends(
+    blocks: _Blocks,
+    yardstick: _Yardstick,
+    distances: FloatArray,
+    first: int,
+    last: int,
+    kind: int,
+    sensors: IntArray,
+) -> tuple[int, int]:
+    """The rows of a run of blocks, with the flanks on which its sensors leave and come back.
+
+    Each end is where the cumulative excess over `NEAR_SD`, going outwards, is greatest.
+    """
+    ends = []
+    for inner, outwards in ((first, -1), (last - 1, 1)):
+        # The flank of a ramp may be longer than its top, but a wanderer must not be followed for ever.
+        outer = int(np.clip(inner + outwards * (2 * (last - first) + 1), 0, len(blocks) - 1))
+        low, high = blocks.edges[min(inner, outer)], blocks.edges[max(inner, outer) + 1]
+        at_edge = distances[inner, kind, sensors]
+        watched = kind, sensors[np.abs(at_edge).argmax()]
+        if np.abs(at_edge).max() < NEAR_SD:  # one upset has run into another
+            watched = divmod(int(np.abs(distances[inner]).argmax()), distances.shape[2])
+        peak = distances[inner][watched]
+        away = yardstick.of_rows(blocks.rows(low, high))[::outwards, watched[0], watched[1]] * np.sign(peak)
+        near = NEAR_STEP_SD if watched[0] == STEP else NEAR_SD
+        excess = np.clip(np.nan_to_num(away - near, nan=-0.01), -NEAR_SD, NEAR_SD)
+        reach = int(np.cumsum(excess).argmax()) + 1
+        ends.append(int(high - reach if outwards < 0 else low + reach))
+    return ends[0], ends[1]
+
+
+def _merged(stretches: list[Stretch]) -> list[Stretch]:
+    """In order, with those that touch joined."""
+    merged: list[Stretch] = []
+    for stretch in sorted(stretches, key=lambda it: it.start):
+        if merged and stretch.start <= (before := merged[-1]).stop:
+            rises = dict(zip(before.sensors + stretch.sensors, before.rises + stretch.rises, strict=True))
+            stop = max(before.stop, stretch.stop)
+            merged[-1] = replace(before, stop=stop, sensors=tuple(rises), rises=tuple(rises.values()))
+        else:
+            merged.append(stretch)
+    return merged

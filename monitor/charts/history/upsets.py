@@ -1,0 +1,87 @@
+"""Searching each stream and mode of the training data for upsets and transients."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from spcmon._arrays import BoolArray, IntArray
+from spcmon.estimators.upsets import Stretch, find_upsets
+
+from ...core.batch import Batch, index_of
+from ...core.progress import Progress
+from .periods import TRANSIENT, Span, unbroken
+
+LONG_STREAM_ROWS = 250
+"""A stream so long is searched alone, about its own level. The shorter ones are searched end to end."""
+COMMON_SHARE = 2 / 3
+MIN_VISITS = 3
+"""Of a state that shows in one sensor alone, in all streams together."""
+
+
+class _Found(NamedTuple):
+    mode: int
+    rows: IntArray
+    """Those of the stretch, in the training data."""
+    stream: int
+    stretch: Stretch
+
+    @property
+    def moves(self) -> list[tuple[int, int, bool]]:
+        """The mode, with each of the stretch's sensors and the way that it went."""
+        return [(self.mode, *move) for move in zip(self.stretch.sensors, self.stretch.rises, strict=True)]
+
+
+def search(
+    data: Batch, open_rows: BoolArray, restarts: IntArray, covariates: Sequence[str], progress: Progress
+) -> list[Span]:
+    """The unusual periods among the `open_rows`, both those to leave out and those that may be normal."""
+    groups, found = list(_groups(data, open_rows)), []
+    rows_of_mode = np.bincount([mode for mode, _ in groups], [len(rows) for _, rows in groups])
+    restarted = np.isin(np.arange(len(data)), restarts)
+    for number, (mode, rows) in enumerate(groups):
+        progress("looking for upsets", number, len(groups))
+        whole = rows[-1] - rows[0] == len(rows) - 1
+        values = data.values[rows[0] : rows[-1] + 1] if whole else data.values[rows]
+        for stretch in find_upsets(values, np.flatnonzero(restarted[rows]).tolist(), int(rows_of_mode[mode])):
+            its_rows = rows[stretch.start : stretch.stop]
+            found.append(_Found(mode, its_rows, int(data.stream[its_rows[0]]), stretch))
+
+    visits: defaultdict[tuple[int, int, bool], dict[int, int]] = defaultdict(dict)
+    for each in found:
+        for move in each.moves:
+            visits[move][each.stream] = max(each.stretch.visits, visits[move].get(each.stream, 1))
+    spans = []
+    for each in found:
+        stretch, sensors = each.stretch, tuple(data.columns[j] for j in each.stretch.sensors)
+        if not (stretch.may_be_normal or (stretch.nature == TRANSIENT and restarted[each.rows[0]])):
+            if _common_to_streams([visits[move] for move in each.moves], len(data.keys)):
+                stretch = replace(stretch, nature="recurring")
+            elif set(sensors) & set(covariates):  # the chart is meant to allow for what those do
+                stretch = replace(stretch, nature="lasting")
+        for ends in unbroken(data, each.rows):
+            spans.append(Span(*ends, stretch.nature, sensors, stretch.may_be_normal, stretch.visits))
+    return spans
+
+
+def _groups(data: Batch, open_rows: BoolArray) -> Iterator[tuple[int, IntArray]]:
+    """The rows that are searched together, each with the number of their mode."""
+    modes = np.zeros(len(data), np.int64) if data.mode is None else index_of(data.mode.tolist())[1]
+    for mode in np.unique(modes[open_rows]).tolist() if modes.any() else [0]:
+        rows = np.flatnonzero(open_rows & (modes == mode))
+        streams = np.split(rows, np.flatnonzero(np.diff(data.stream[rows])) + 1)
+        yield from ((mode, stream) for stream in streams if len(stream) >= LONG_STREAM_ROWS)
+        if short := [stream for stream in streams if 0 < len(stream) < LONG_STREAM_ROWS]:
+            yield mode, np.concatenate(short)
+
+
+def _common_to_streams(visits: Sequence[Mapping[int, int]], streams: int) -> bool:
+    """Whether most streams are in a like state at some time, as days are that each have a night.
+
+    `visits` counts by stream, for each of the state's sensors, how often it goes the same way.
+    """
+    least = MIN_VISITS if len(visits) == 1 else 2
+    common = [len(some) >= max(2, COMMON_SHARE * streams) and sum(some.values()) >= least for some in visits]
+    return bool(np.mean(common) > 0.5)
