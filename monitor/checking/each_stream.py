@@ -54,7 +54,7 @@ class StreamFitter:
                 rows,
                 self.options,
                 layout=self.layout,
-                labels=labels if labels and labels.periods else None,
+                labels=labels if labels and (labels.periods or labels.normal or labels.complete) else None,
             )
         except InputError as error:
             return StreamFit(stream, len(rows), error=str(error))

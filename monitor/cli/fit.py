@@ -90,7 +90,16 @@ def command_for(kind: str) -> Command:
             from .models.each_stream import fit_fleet
 
             fitter = StreamFitter(kind, options, log.remembered(), known, check)
-            fit_fleet(fitter, batch, log, source, output=output, reports=report, as_json=as_json)
+            fit_fleet(
+                fitter,
+                batch,
+                log,
+                source,
+                output=output,
+                reports=report,
+                labels=labels_output,
+                as_json=as_json,
+            )
             return
         with terminal.progress_bar() as progress:
             try:

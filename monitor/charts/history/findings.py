@@ -9,6 +9,7 @@ from ...core.batch import Batch
 from ...core.text import counted, listing
 from ..findings import Answer, Doubt, Findings, Table
 from ..options import FitOptions, SensorOptions
+from ..segments import Segments
 from .codes import ErrorCode
 from .periods import STOP, UPSET, Span, covered
 
@@ -118,6 +119,14 @@ def _doubts(data: Batch, left_out: Sequence[Span], kept: Sequence[Span]) -> Iter
             f"The fit cannot tell whether the upsets of {_leading(alike)} are faults or a rare normal "
             "state, as their like came more than once. They were left out, so the next will page.",
             f"If they were normal, {EDIT}.",
+        )
+    ends = Segments(data.stream).last + 1
+    if ongoing := [span for span in upsets if span.stop == ends[data.stream[span.start]]]:
+        yield Doubt(
+            Answer.WITH_CARE,
+            f"The fit cannot tell whether the upset of {_leading(ongoing)} that ends the data is a fault or "
+            "the new normal. It was left out, so it will page if it goes on.",
+            "If it is the new normal, fit again with `--since` once it has run for long enough.",
         )
     if (share := covered(data, upsets).mean()) > MUCH_LEFT_OUT:
         yield Doubt(

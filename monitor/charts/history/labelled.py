@@ -1,5 +1,6 @@
 """What the user's labels say of the training data."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -14,7 +15,7 @@ from ...core.labels import NORMAL, Labels
 from ...core.names import fold
 from ...core.text import counted
 from ..findings import Findings
-from .periods import Span, covered, unbroken
+from .periods import Span, as_labels, covered, unbroken
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +48,16 @@ class Labelled:
 
     def called(self, label: str) -> list[Span]:
         return [span for span in self.spans if fold(span.reason) == label]
+
+
+def joined_labels(data: Batch, of_streams: Sequence[Labels | None]) -> Labels:
+    """The labels that fits gave for single streams of `data`, as one."""
+    parts = [labels for labels in of_streams if labels]
+    if len({labels.by for labels in parts}) == 1:
+        periods = [period for labels in parts for period in (*labels.periods, *labels.normal)]
+        return Labels(periods, parts[0].by, complete=True)
+    data = data.by_stream()[0]
+    return as_labels(data, [span for labels in parts for span in Labelled.of(data, labels).spans])
 
 
 def _spans(data: Batch, labels: Labels) -> tuple[list[Span], BoolArray]:

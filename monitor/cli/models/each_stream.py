@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from ...charts.findings import Answer, Table
+from ...charts.history.labelled import joined_labels
 from ...charts.streams.unlike import UnlikeStream, unlike_table
 from ...checking.each_stream import StreamFit, StreamFitter, fit_each_stream
 from ...core.batch import DEFAULT_STREAM, Batch
@@ -15,7 +16,7 @@ from ...core.errors import InputError
 from ...core.progress import Progress
 from ...core.text import counted, listing, quoted, shortened
 from ...engine.model_folder import ModelFolder, model_file_name
-from ...ingest import Log
+from ...ingest import Log, write_labels
 from ...service.workers.pool import FitPool
 from .. import terminal
 
@@ -30,10 +31,13 @@ def fit_fleet(
     *,
     output: Path,
     reports: Path | None,
+    labels: Path | None,
     as_json: bool,
 ) -> None:
     with terminal.progress_bar() as progress:
         fits, unlike = _fit_into_folder(fitter, data, log, ModelFolder(output), progress)
+        if labels:
+            write_labels(labels, joined_labels(data, [done.findings.labels for done in fits]))
         if reports:
             _write_reports(fits, data, log, source, reports, progress)
     _print_fits(fits, unlike, log, output, as_json)
