@@ -13,7 +13,7 @@ from spcmon._arrays import BoolArray, FloatArray
 from . import names
 
 ROW_NUMBER, IDENTIFIER, ELAPSED, QUALITY = "row number", "identifier", "time without a date", "quality code"
-TOTALISER, LABEL = "a totaliser or counter", "a label"
+TOTALISER, SAWTOOTH, LABEL = "a totaliser or counter", "a sawtooth", "a label"
 
 OPC_GOOD = 192
 """Classic OPC's code for a good reading."""
@@ -22,6 +22,8 @@ FEWEST_STEPS = 10
 FEWEST_RISES = 15
 MOST_RESETS = 0.05
 """A share of the rises. A total may be set back to nearly nothing, every shift or when it overflows."""
+FEWEST_SAWTOOTH_RESETS = 2
+"""With so many, training has shown how high a total gets, and the alarm rule can watch for more."""
 _COUNTS = re.compile(r"total|count|cumul|accum|hours|run_?time|uptime|odometer|kwh|mwh|zähler")
 _LABELS = re.compile(
     r"(is|has)?(label|class|target|anomaly|anomalous|attack|attflag|fault|faulty|failure|event|changepoint"
@@ -91,7 +93,9 @@ def why_no_sensor(name: str, known: FloatArray, same_stream: BoolArray) -> str |
     # A tag that a historian has interpolated, or a tank that fills, rises too: but smoothly, and a total
     # rises by as much as its flow happens to be.
     uneven = len(steps) > 1 and np.abs(np.diff(rises)).mean() > 0.01 * rises.mean() and not _two_steps(rises)
-    return TOTALISER if uneven or _COUNTS.search(folded) or (whole and rises.min() == 1) else None
+    if not (uneven or _COUNTS.search(folded) or (whole and rises.min() == 1)):
+        return None
+    return SAWTOOTH if falls.sum() >= FEWEST_SAWTOOTH_RESETS else TOTALISER
 
 
 def _two_steps(rises: FloatArray) -> bool:

@@ -44,13 +44,10 @@ def step(
     observations = replace(observations, alarm=alarms.active, escalated=alarms.escalated)
 
     # Sensors are named at each page, and at a stream's latest rising signal in an alarm that no change holds.
-    # After an escalation only pages count, so that the first fault's sensors do not replace the new one's.
     paged = alarms.raised | alarms.escalated
     escalations = segments.count_since(alarms.escalated, alarms.raised, status.alarm_escalations)
     status.alarm_escalations = escalations[segments.last]
-    rising = (
-        observations.signal & ~_fading(grounds.ratio, segments, status) & ~grounds.holds & (escalations == 0)
-    )
+    rising = observations.signal & ~_fading(grounds.ratio, segments, status) & ~grounds.holds
     latest = segments.latest(paged | (alarms.active & rising))[segments.last]
     named = paged.copy()
     named[latest[latest >= 0]] = True

@@ -61,6 +61,8 @@ def _alarms(summary: Summary) -> Iterator[str]:
     lasting = [state.streams[i] for i in np.flatnonzero(state.alarm)]
     ending = "Still in alarm at the end" + (f": {listing(lasting)}" if len(state.streams) > 1 else "")
     escalated = f", with {counted(summary.escalation_count, 'escalation')}" * bool(summary.escalation_count)
+    if len(state.streams) == 1 and (holders := state.contributors.get(0)):
+        ending += f", held by {_sensors(holders)}"
     yield f"Alarms: {summary.alarm_count:,}{escalated}. {ending if lasting else 'None lasts to the end'}."
     first, longest = summary.alarms[0], max(summary.alarms, key=lambda alarm: alarm.observations)
     yield f"First alarm: {_story(first, summary)}"
@@ -99,7 +101,7 @@ def _story(alarm: Alarm, summary: Summary) -> str:
     stream = f" in stream {event.stream}" if len(summary.snapshot.streams) > 1 else ""
     text = f"{_place(event)}{stream}, for {counted(alarm.observations, 'observation')}."
     if event.statistic == "change" and event.value is not None:
-        text += f" A sudden change was {event.value:.3g} times its limit."
+        text += f" A change was {event.value:.3g} times its limit."
     elif event.value is not None and event.limit is not None:
         side = "above" if event.value > event.limit else "below"
         digits = digits_apart([event.value, event.limit], least=4)

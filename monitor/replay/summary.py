@@ -56,6 +56,7 @@ class Summary:
                 "alarms": int(state.alarms[i]),
                 "escalations": int(state.escalations[i]),
                 "in_alarm": bool(state.alarm[i]),
+                "held_by": [asdict(sensor) for sensor in state.contributors.get(i, ()) if state.alarm[i]],
                 "off": bool(state.off[i]),
                 "drifting": bool(state.drifting[i]),
                 "drifted": [asdict(sensor) for sensor in state.drifted.get(i, ())],

@@ -1,5 +1,6 @@
 """The cells of value columns as numbers and missing values."""
 
+import sys
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 
@@ -17,6 +18,8 @@ from ..options import Decimal
 from ..read_report import ReadReport
 from ..request import ReadRequest
 from .column_units import ColumnUnits
+
+RANGE_MARKS = "<>≤≥= "
 
 
 class Numbers:
@@ -38,6 +41,8 @@ class Numbers:
     def read(self, chunk: Chunk, report: ReadReport) -> tuple[FloatArray, FloatArray | None]:
         """The values, and when a unit last ran if its cell says so: `55+` at 55, and `<55` at 0."""
         values, last_ok = self._from_cells(chunk, report)
+        if self._request.inputs.of_sensors:  # an infinite reading is over the sensor's range
+            np.clip(values, -sys.float_info.max, sys.float_info.max, out=values)
         blank_out(values, self._request.options.missing, report)
         return values, last_ok
 
@@ -72,7 +77,9 @@ class Numbers:
         known = {}
         for cell, count in Counter(left).items():
             low, high = bounds_of(cell) if self._request.inputs.of_lifetimes else (None, None)
-            number = self._number(high or low or cell, column, first[cell])
+            # A sensor past its range reads `>150`. The end of the range is the least that is known of it.
+            bare = cell.lstrip(RANGE_MARKS) if self._request.inputs.of_sensors else cell
+            number = self._number(high or low or bare, column, first[cell])
             known[cell] = number, self._number(low, column, first[cell]) if low else np.nan
             if np.isnan(number):
                 report.missing_text(shortened(cell, 40), count)

@@ -144,14 +144,17 @@ def test_going_off_clears_the_alarm_and_hides_sensor_faults_and_a_restart_starts
     assert not result.events and not engine.snapshot().off[0]
 
 
-def test_a_fault_that_outlasts_a_stop_or_begins_in_one_pages_after_it():
+@pytest.mark.parametrize("onset", [40, 150])
+def test_a_fault_pages_once_and_is_a_ticket_if_it_outlasts_a_stop(onset):
     plant = Plant(2)
-    model, _ = fit("pca", stopping(plant, 800), OFF)
-    for onset in (40, 150):
-        log = stopping(plant, 200, (80, 150))
-        log.values[onset:, 3] += 8
-        last = Engine("c", model).process(log).events[-1]
-        assert (last.type, last.contributors[0].sensor) == ("raised", "s3") and 150 <= last.row < 160
+    engine = Engine("c", fit("pca", stopping(plant, 800), OFF)[0])
+    log = stopping(plant, 200, (80, 150))
+    log.values[onset:, 3] += 8
+    (page,) = (event for event in engine.process(log).events if event.type != "cleared")
+    assert (page.type, page.contributors[0].sensor) == ("raised", "s3") and onset <= page.row < onset + 10
+    state = engine.snapshot()
+    assert (state.alarm[0], state.drifting[0]) == (onset == 150, onset == 40)
+    assert (state.contributors if onset == 150 else state.drifted)[0][0].sensor == "s3"
 
 
 def test_learning_periods_and_refit_windows_skip_a_stop():

@@ -26,7 +26,7 @@ def test_the_summary_tells_a_sudden_change_its_escalation_and_a_drift(tmp_path):
     assert "Alarms: 1, with 1 escalation." in text
     (alarm,) = summary.alarms
     by_change = replace(summary, alarms=[replace(alarm, raised=alarm.escalations[0])])
-    assert "A sudden change was" in " ".join(formatting.sentences(by_change))
+    assert "A change was" in " ".join(formatting.sentences(by_change))
     (table,) = formatting.tables(summary)
     assert (table.title, table.rows[0][1:]) == ("Escalations", (1, "change", "heat low"))
 

@@ -45,7 +45,7 @@ def test_scores_and_events_are_the_engines(model, faulty, tmp_path):
 def test_the_summary_says_when_and_which_sensor(model, faulty):
     out = spcmon("replay", model, faulty[0]).out
     assert "300 rows: 299 scored, 1 unscored (too few values 1)." in out
-    assert "Alarms: 2. Still in alarm at the end." in out
+    assert "Alarms: 2. Still in alarm at the end, held by " in out
     assert "First alarm: 2026-03-01T09:41:00Z (row 101), for 20 observations." in out
     assert (
         "Sensors: level high" in out

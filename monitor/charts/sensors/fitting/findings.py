@@ -7,7 +7,7 @@ import numpy as np
 
 from spcmon.estimators.collinearity import collinear, duplicates
 
-from ....core.non_sensors import LABEL, TOTALISER
+from ....core.non_sensors import LABEL, SAWTOOTH, TOTALISER
 from ....core.text import counted, listing
 from ....core.times import iso_time
 from ...findings import Findings, Table
@@ -23,13 +23,13 @@ MIN_ROWS_BEYOND_LIMIT = 2
 """Training rows that should be expected beyond a limit, for the data to say where it lies."""
 MOST_NAMED = 20
 
-WATCHED_AS_FAULT = "Should one move, that is reported"
 WHY_LEFT_OUT = {
     EMPTY: "they are empty in the training data",
     SPARSE: "they are missing from over half of the training rows",
-    CONSTANT: f"they are constant in the training data. {WATCHED_AS_FAULT}",
-    STEADY: f"they are nearly constant in the training data. {WATCHED_AS_FAULT}",
+    CONSTANT: "they are constant in the training data",
+    STEADY: "they are nearly constant in the training data",
     TOTALISER: "they are counting up like a totaliser or counter. Watch the rate instead",
+    SAWTOOTH: "they are counting up and being reset, like a total for each shift",
     LABEL: "they are named and filled like a label. To train on the normal rows alone, give --labels",
 }
 
@@ -59,7 +59,11 @@ def describe(
             "Limits from in-sample calibration often give many more false signals than alpha allows: "
             "see --calibration held-out."
         )
-    warnings = [*_column_warnings(training), *_row_warnings(training, options), *of_detector.warnings]
+    warnings = [
+        *_column_warnings(training, options),
+        *_row_warnings(training, options),
+        *of_detector.warnings,
+    ]
     if wandering := facts["wandering"]:
         warnings.append(
             f"{listing(wandering, MOST_NAMED)} wandered during training. Movement at that pace will show as "
@@ -132,12 +136,15 @@ def _facts(training: Training, found: Calibration, options: CalibratedOptions) -
     }
 
 
-def _column_warnings(training: Training) -> Iterator[str]:
+def _column_warnings(training: Training, options: CalibratedOptions) -> Iterator[str]:
     for reason, why in WHY_LEFT_OUT.items():
         if names := [name for name, why in training.columns.left_out.items() if why == reason]:
-            why = (
-                why if len(names) > 1 else why.replace("they are", "it is").replace("Should one", "Should it")
-            )
+            if reason in (CONSTANT, STEADY, SPARSE, SAWTOOTH) and options.alarm_rule == "evidence":
+                why += ". Still, they are watched for changes, which raise an alarm"
+            elif reason in (CONSTANT, STEADY):
+                why += ". Should one move, it is reported as a sensor fault"
+            if len(names) == 1:
+                why = why.replace("they are", "it is").replace("Should one", "Should it")
             yield f"left {listing(names, MOST_NAMED)} out of the model, as {why}"
     sensors = training.columns.sensors
     if pairs := duplicates(training.z[:, : len(sensors)], sensors):

@@ -10,7 +10,7 @@ from spcmon.estimators.outliers import gross_outliers
 
 from ....core.batch import Batch
 from ....core.errors import InputError
-from ....core.non_sensors import why_no_sensor
+from ....core.non_sensors import SAWTOOTH, why_no_sensor
 from ...segments import Segments
 from ..chunks import for_streams
 from ..lagged_rows import LaggedRows, longest_step
@@ -97,7 +97,7 @@ def prepare(data: Batch, options: CalibratedOptions) -> Training:
 
     # The alarm rule watches the columns that the detector cannot use. A chart that refits also keeps asking
     # for a silent column, so that it can take it up when it comes alive.
-    wanted = [CONSTANT, STEADY]
+    wanted = [CONSTANT, STEADY, SAWTOOTH]
     wanted += [SPARSE] if options.robust or options.refit_every else []
     wanted += [EMPTY] if options.refit_every else []
     idle = [name for name, why in columns.left_out.items() if why in wanted]

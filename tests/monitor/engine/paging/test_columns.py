@@ -63,7 +63,8 @@ FLOW = RNG.uniform(0.4, 0.6, 1000)
     ("name", "column", "why"),
     [
         ("FQ101", 5000 + FLOW.cumsum(), "a totaliser or counter"),
-        ("FQ101", np.concatenate([part.cumsum() for part in np.split(FLOW, 4)]), "a totaliser or counter"),
+        ("FQ101", np.concatenate([part.cumsum() for part in np.split(FLOW, 2)]), "a totaliser or counter"),
+        ("FQ101", np.concatenate([part.cumsum() for part in np.split(FLOW, 4)]), "a sawtooth"),
         ("starts", (RNG.random(1000) < 0.05).cumsum(), "a totaliser or counter"),
         ("run_hours", 100 + np.arange(1000) / 60, "a totaliser or counter"),
         ("Attack", np.zeros(1000), "a label"),
@@ -79,5 +80,5 @@ def test_totalisers_and_labels_are_left_out_and_fit_says_so(name, column, why):
     values = np.c_[Plant(0, sensors=2).rows(1000), column]
     model, findings = fit("individuals", Batch.of(values, columns=("a", "b", name)))
     assert findings.facts["left_out"]["columns"].get(name) == why
-    assert (name in model.inputs.columns) == (why is None)
+    assert (name in model.inputs.columns) == (why in (None, "a sawtooth"))
     assert any(f"left {name} out" in warning for warning in findings.warnings) == bool(why)

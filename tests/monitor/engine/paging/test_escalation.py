@@ -41,14 +41,15 @@ def test_a_second_fault_escalates_each_time_and_its_end_does_not(kind):
     assert len({event.id for event in result.events}) == 3
 
 
-def test_the_sensors_of_an_escalation_stay_named():
+def test_the_sensors_of_an_escalation_stay_named_beside_the_first():
     rows = later(800)
     rows[100:, 2] += 30
     rows[500:, 4] -= 6
     engine = Engine("c", model())
     engine.process(batch(rows))
     snapshot = engine.snapshot()
-    assert (snapshot.escalations[0], snapshot.contributors[0][0].sensor) == (1, "s4")
+    assert [page.contributors[0].sensor for page in snapshot.recent_escalations[0]] == ["s4"]
+    assert [(c.sensor, c.direction) for c in snapshot.contributors[0][:2]] == [("s2", "high"), ("s4", "low")]
 
 
 def test_more_noise_a_slow_ramp_and_a_much_worse_fault_escalate():

@@ -1,9 +1,11 @@
 """Faults that anyone would see in a plot page on every kind of chart, and name their sensor."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
-from spcmon import Engine, Unscored, fit
+from spcmon import Engine, Unscored, fit, open_log
 from tests.monitor.engine.harness import Store
 from tests.monitor.engine.paging.plants import KINDS, assert_pages, batch, command, later, model, pages, watch
 from tests.support.plants import Plant
@@ -85,6 +87,18 @@ def test_a_row_with_one_sensor_left_is_judged_on_that(kind):
     assert (result.observations.unscored[ONSET:] == Unscored.TOO_FEW_VALUES).all()
     assert result.observations.alarm[ONSET + 3 : 300].all()
     assert not result.observations.alarm[-1]
+
+
+@pytest.mark.parametrize(
+    ("cell", "side"), [(">150", "high"), ("< -40", "low"), ("inf", "high"), ("-Inf", "low")]
+)
+def test_a_reading_over_range_counts_as_out(kind, cell, side, tmp_path):
+    cells = later(200).round(3).astype(str)
+    cells[ONSET:, 2] = cell
+    (log := tmp_path / "log.csv").write_text("\n".join(map(",".join, [model(kind).inputs.columns, *cells])))
+    rows = open_log(log, model(kind).inputs).read().values
+    result = Engine("c", model(kind)).process(replace(batch(later(200)), values=rows))
+    assert_pages(result, ("raised", ONSET, f"s2 {side}"), within=1)
 
 
 def test_every_fourth_part_far_out(kind):

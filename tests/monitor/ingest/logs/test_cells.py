@@ -12,10 +12,10 @@ from tests.monitor.ingest.logs.logs import nan, same
 
 
 def test_text_is_a_counted_gap_and_never_zero(read):
-    batch = read("a,b\n1.5,Bad\nI/O Timeout,2\n?,#N/A\n,inf\n0,Bad\n")
+    batch = read("a,b\n1.5,Bad\nI/O Timeout,2\n?,#N/A\n,nil\n0,Bad\n")
     same(batch.values, [[1.5, nan], [nan, 2], [nan, nan], [nan, nan], [0, nan]])
     assert read.log.facts()["gaps"] == {"a": 3, "b": 4}
-    assert read.log.facts()["gap_texts"] == {"Bad": 2, "I/O Timeout": 1, "?": 1, "#N/A": 1, "inf": 1}
+    assert read.log.facts()["gap_texts"] == {"Bad": 2, "I/O Timeout": 1, "?": 1, "#N/A": 1, "nil": 1}
     assert "Missing values: 7 cells (empty or NaN 1, 'Bad' 2" in read.said
 
 
