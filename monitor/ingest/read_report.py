@@ -38,7 +38,9 @@ class Trouble(Enum):
         "Subgroup names that come again later, each taken as a new subgroup: {n}. The first is {first}"
     )
     LATE = "Readings that came after their row was closed, left out: {n}. The first is {first}"
-    WILD_TIME = "Readings far ahead of their stream's time, left out: {n}. The first is {first}"
+    RESENT = "Readings that were sent again, left out: {n}. The first is {first}"
+    HISTORY = "Readings that their source calls history, left out: {n}. The first is {first}"
+    WILD_TIME = "Readings ahead of their stream's time, left out: {n}. The first is {first}"
     UNKNOWN_ALIAS = (
         "Readings under an alias that no birth message has named, left out: {n}. The first is {first}"
     )

@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Iterable, Mapping
 from concurrent.futures import Executor
 from dataclasses import replace
+from math import inf
 from typing import Any
 
 import numpy as np
@@ -30,6 +31,8 @@ REFUSED = {
     Outcome.NO_MODEL: (Reason.NO_MODEL, "the chart has no model for this stream"),
     Outcome.TOO_MANY_STREAMS: (Reason.TOO_MANY_STREAMS, "the chart already has max_streams streams"),
 }
+CURRENT_LAG = 1000
+"""A partition with no more messages to read has been read up to the present."""
 SCATTERED = (
     "The tags of one stream come on several partitions of {}, so its rows will be incomplete. "
     "Key the messages by machine, or give the topic one partition."
@@ -73,6 +76,7 @@ class RunningChart:
             missing=loaded.models.missing,
             admit=self._admit,
             open_rows=self._state.open_rows,
+            several_models=len(loaded.models.by_stream) > 1,
         )
         self._watch = ReadingsWatch(self.name, self._registry.health)
 
@@ -135,12 +139,29 @@ class RunningChart:
             self._report(result, outbox)
             for outcome, (reason, detail) in REFUSED.items():
                 rows = first_row + np.flatnonzero(result.outcomes == outcome)
-                if not self._reader.aligns:
-                    refused += [(place, reason, detail) for place in read.sources.places[rows].tolist()]
+                if read.row_places is not None:
+                    refused += [(place, reason, detail) for place in read.row_places[rows].tolist()]
                 elif len(rows):  # as after a reload that took a stream's model
                     self._metrics.reject(self.name, reason, len(rows))
             first_row += len(batch)
         return refused
+
+    def close_silent(self, lag: Mapping[Any, int], outbox: Outbox) -> None:
+        """Score the open rows of streams that have gone silent.
+
+        A replay closes them at the stream's next record, or at the end of the log, so it has the same rows.
+        While a partition is behind, that record may be in it already.
+        """
+        seconds = min(self._reader.alignment.silence, self.loaded.settings.silent_after_seconds or inf)
+        current = {p.partition for p, count in lag.items() if p.topic == self.topic and count <= CURRENT_LAG}
+        silent = self._state.open_rows.newly_silent(
+            seconds, lambda s: self.streams.partition_of(s) in current
+        )
+        for batch in self._reader.close(silent):
+            with self._registry.lock:
+                result = self.engine.process(batch)
+            self._report(result, outbox)
+        self._watch.add(self._reader.take_counts())
 
     def _arrived(self, sources: Sources, partitions: IntArray) -> None:
         with self._registry.lock:

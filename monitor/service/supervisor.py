@@ -144,6 +144,10 @@ class Supervisor:
             topics = ", ".join(sorted({chart.topic for chart in self._charts.values() if chart.congested}))
             self._health.set_problem("fits", f"Fits are behind, so {topics} is on hold." if topics else None)
             self._expire(now, lag)
+            if self._probe.reachable and not session.restoring:
+                readable = {partition: count for partition, count in lag.items() if partition not in paused}
+                for chart in self._charts.values():
+                    chart.close_silent(readable, session.outbox)
 
     def _expire(self, now: float, lag: Mapping[Any, int]) -> None:
         for chart in self._charts.values():

@@ -7,14 +7,20 @@ from math import inf, nan
 
 import numpy as np
 
-from ...core.batch import Batch, index_of
+from ...core.batch import Batch, Inputs, index_of
 from ...core.packing import unpack_batch
-from .readings import DEATH, MODE, ROW_MODE, Alignment, Reading, ReadingCounts
+from .readings import ALIVE, DEATH, MODE, ROW_MODE, Alignment, Reading, ReadingCounts
 from .state import Cell, OpenRow, StreamRows
 
 MAX_HELD_ROWS = 3600
-"""Rows of nothing but held values that one step forward in time may give."""
+"""Rows of nothing but held values that one gap may give."""
+PAUSE_PACES = 2
+"""A gap of so many of the stream's usual steps is a pause."""
+FIRST_PAUSE_INTERVALS = 6
+"""The same in intervals, for a stream's first gap."""
 BATCH_CELLS = 250_000
+MAX_SHARED_COLUMNS = 256
+"""With more, the streams may each have tags of their own, so a batch has only those of its rows."""
 
 _Closed = tuple[str, int, float, dict[str, Cell], Sequence[str]]
 """Stream, origin, time, cells, and the tags among them that are held."""
@@ -23,10 +29,12 @@ _Closed = tuple[str, int, float, dict[str, Cell], Sequence[str]]
 class Grid:
     """Puts readings into open rows, and collects the closed rows as batches."""
 
-    def __init__(self, alignment: Alignment, columns: Sequence[str], *, discover: bool, mode: bool) -> None:
+    def __init__(self, alignment: Alignment, inputs: Inputs, *, several_models: bool) -> None:
+        columns, discover, mode = inputs.columns, inputs.discover, bool(inputs.mode)
         self._interval, self._hold = alignment.interval, alignment.hold
         self._wanted, self._discover, self._mode = tuple(columns), discover, mode
         self._columns = dict.fromkeys(columns)
+        self._by_stream = len(columns) > MAX_SHARED_COLUMNS and not discover and several_models
         self._closed: list[_Closed] = []
         self.ready: list[Batch] = []
 
@@ -34,6 +42,8 @@ class Grid:
         _, tag, time, value, origin = reading
         rows = stream.rows.get(row_time) or stream.rows.setdefault(row_time, [OpenRow(origin)])
         row = rows[-1]
+        if tag == ALIVE:
+            return row
         if tag == DEATH:
             row.died, row.last = True, {}
             return row
@@ -59,30 +69,37 @@ class Grid:
         cells, held = row.cells, []
         if ROW_MODE in cells:
             cells[MODE] = cells.pop(ROW_MODE)
+        if (gap := row_time - stream.given_until) > 0 and gap < inf:
+            self._fill(name, stream, row_time, row.origin)
+            stream.pace = next_pace(stream.pace, gap)
         if self._hold:
-            self.fill(name, stream, row_time, row.origin)
             if row.died:
                 stream.held = {}
             standing = self._standing(stream, row_time)
             cells, held = standing | cells, [tag for tag in standing if tag not in row.cells]
             stream.held |= row.last
         stream.given_until = row_time
-        if cells:
+        if row.cells or cells.keys() - {MODE}:
             self._give((name, row.origin, row_time, cells, held))
         for command in row.commands:
             self.give_batch(unpack_batch(command))
 
-    def fill(self, name: str, stream: StreamRows, until: float, origin: int) -> None:
-        """Give the rows before `until` that have had no reading, as long as any value stands."""
-        if not (self._hold and self._interval) or stream.given_until == -inf:
+    def _fill(self, name: str, stream: StreamRows, until: float, origin: int) -> None:
+        """Give the rows of a gap that is usual for the stream, as long as any value stands.
+
+        A longer gap is a pause. Nothing is known of it, and one row repeated would look like a lasting shift.
+        """
+        if not (self._hold and self._interval):
             return
         first, stop = round(stream.given_until / self._interval) + 1, round(until / self._interval)
+        pause = PAUSE_PACES * stream.pace / self._interval or FIRST_PAUSE_INTERVALS
+        if stop - first + 1 >= round(pause, 3):
+            return
         for step in range(first, min(stop, first + MAX_HELD_ROWS)):
             cells = self._standing(stream, step * self._interval)
             if not cells.keys() - {MODE}:
                 break
             self._give((name, origin, step * self._interval, cells, list(cells)))
-        stream.given_until = max(stream.given_until, (stop - 1) * self._interval)
 
     def _standing(self, stream: StreamRows, row_time: float) -> dict[str, Cell]:
         oldest = row_time - (self._hold or 0) - 1e-6
@@ -92,7 +109,8 @@ class Grid:
         self._closed.append(row)
         if self._discover and not self._columns.keys() >= row[3].keys():
             self._columns |= {tag: None for tag in row[3] if tag != MODE}
-        if len(self._closed) * (len(self._columns) + 10) >= BATCH_CELLS:
+        width = len(row[3]) if self._by_stream else len(self._columns)
+        if len(self._closed) * (width + 10) >= BATCH_CELLS:
             self._pack()
 
     def give_batch(self, batch: Batch) -> None:
@@ -109,8 +127,14 @@ class Grid:
     def _pack(self) -> None:
         if not self._closed:
             return
-        names, origins, times, cells, held = zip(*self._closed, strict=True)
-        columns = tuple(self._columns)
+        groups = _by_tags(self._closed) if self._by_stream else [(self._closed, tuple(self._columns))]
+        self.ready += [self._batch(rows, columns) for rows, columns in groups]
+        self._closed = []
+        if self._discover:
+            self._columns = dict.fromkeys(self._wanted)
+
+    def _batch(self, rows: list[_Closed], columns: tuple[str, ...]) -> Batch:
+        names, origins, times, cells, held = zip(*rows, strict=True)
         blanks = [nan] * len(columns)
         values = np.array([list(map(row.get, columns, blanks)) for row in cells], np.float64)
         values[np.isinf(values)] = nan
@@ -122,8 +146,29 @@ class Grid:
             batch = replace(
                 batch, held=np.array([[tag in tags for tag in columns] for tags in map(set, held)])
             )
-        self.ready.append(batch)
-        self._closed, self._columns = [], dict.fromkeys(self._wanted)
+        return batch
+
+
+def next_pace(pace: float, step: float) -> float:
+    """The pace moved toward a step, by a factor of 0.9 to 2, so that one odd step changes it little."""
+    return min(max(step, 0.9 * pace), 2 * pace) if pace else step
+
+
+def _by_tags(closed: list[_Closed]) -> Iterator[tuple[list[_Closed], tuple[str, ...]]]:
+    """The rows in groups of whole streams that have few tags between them, each group with its tags."""
+    by_stream: dict[str, list[_Closed]] = {}
+    for row in closed:
+        by_stream.setdefault(row[0], []).append(row)
+    group: list[_Closed] = []
+    columns: dict[str, None] = {}
+    for rows in by_stream.values():
+        tags = dict.fromkeys(tag for row in rows for tag in row[3] if tag != MODE)
+        if len(columns) >= MAX_SHARED_COLUMNS and columns.keys().isdisjoint(tags):
+            yield group, tuple(columns)
+            group, columns = [], {}
+        group += rows
+        columns |= tags
+    yield group, tuple(columns)
 
 
 def _mean(row: OpenRow, tag: str, value: Cell) -> Cell:

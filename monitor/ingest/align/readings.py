@@ -21,14 +21,15 @@ HEARTBEAT = "\0heartbeat"
 """A reading that is older than its message, whose time this has. The value is its tag, time and value."""
 DEATH = "\0death"
 """No value stands any longer, in this stream or in those named STREAM/…. The value is the record's time."""
-HISTORY = "\0history"
-"""The source says that the reading is stored history, and not current. The value is its tag and value."""
 COMMAND = "\0command"
-"""The value is a batch of one command, which follows the rows that are open."""
+"""The value is a batch of one command, which closes the open rows and follows them."""
+SILENCE = "\0silence"
+"""Nothing has come for `Alignment.silence`, so the open rows are closed."""
 WHOLE_ROWS = "\0rows"
 """The value is a batch of rows that need no aligning."""
 
 MAX_UNUSED_TAGS = 100
+SILENCE_MARGIN_SECONDS = 60.0
 
 
 def is_sensor(tag: str) -> bool:
@@ -46,6 +47,11 @@ class Alignment:
     """How long a tag's last value stands."""
     lateness: float | None = None
     """How long a row waits for stragglers."""
+
+    @property
+    def silence(self) -> float:
+        """The seconds without a record after which no more readings are expected for the open rows."""
+        return (self.interval or 0) + (self.lateness or 0) + SILENCE_MARGIN_SECONDS
 
     def row_time(self, time: float) -> float:
         """The start of the step that holds a time. Rounding keeps 0.3 out of the step before it.
@@ -86,6 +92,10 @@ class ReadingCounts:
     """The lateness that would have kept every straggler."""
     set_back: int = 0
     """How often a stream went on from an earlier time."""
+    retimed: int = 0
+    """Those whose time was corrected, as their tag's clock is wrong."""
+    first_retimed: tuple[str, str, float] | None = None
+    """Stream, tag, and the seconds by which its clock is fast."""
 
     def lose(self, reason: Loss, reading: Reading) -> None:
         self.lost[reason] += 1

@@ -1,4 +1,4 @@
-"""All that the aligner knows of one stream. Checkpoints store it, so fields may only be added."""
+"""All that the aligner knows of one stream. Checkpoints store it: add fields, or migrate."""
 
 from math import inf
 
@@ -6,7 +6,7 @@ import msgspec
 
 from .readings import Reading
 
-FORMAT = 1
+FORMAT = 2
 
 Cell = float | str
 """A sensor's value, or the operating mode."""
@@ -23,49 +23,110 @@ class OpenRow(msgspec.Struct, omit_defaults=True):
     died: bool = False
     """What was held before this row no longer stands."""
     commands: list[bytes] = []
-    """Packed batches, to be given after the row."""
+    """Packed batches that format 1 left waiting, to be given after the row."""
 
 
-class Jump(msgspec.Struct, omit_defaults=True):
-    """Readings far from the stream's time, which wait until it is clear which time is right."""
+class Vote(msgspec.Struct, omit_defaults=True):
+    """A reading that would move the stream's time on, and those that have come since, in their order."""
 
+    readings: list[Reading]
+    voters: int
+    """How many tags had readings in the stream's last rows."""
+    following: set[str] = set()
+    """The tags that bear out the first reading's time."""
+    staying: dict[str, float] = {}
+    """The tags that it would make late, each with the time that says so."""
+    steps: set[float] = set()
+    """The times of the rows that the readings would be in."""
+
+
+class Rerun(msgspec.Struct, omit_defaults=True):
+    """Readings behind the stream's time, since the last live ones."""
+
+    first: float
+    """The time from which they have gone forward."""
+    reached: float
+    began_at: float
+    """The stream's time when the first came."""
     readings: list[Reading] = []
+    """Those that wait, as they may be of a clock put back."""
     tags: set[str] = set()
     steps: set[float] = set()
-    """The times of the rows that they would be in."""
     staying: set[str] = set()
-    """The tags that have kept to the stream's time since."""
+    """The other tags, which have kept to the stream's time since."""
+    checked: float = -inf
+    """The time of the last mark that was met or missed."""
+    resent: bool = False
+    """They met that mark."""
+    backfill: bool = False
+    """They are filling a pause."""
+    novel: bool = False
+    """They are known to be neither."""
+    overlaps: bool = False
+    """Some are no later than a reading that their tag has had."""
+
+
+class Skew(msgspec.Struct):
+    """A tag's distance from the stream's time, which may turn out to be steady."""
+
+    seconds: float
+    sightings: int
+    last_at: float
+    """The stream's time at the last sighting."""
 
 
 class StreamRows(msgspec.Struct, omit_defaults=True):
     format: int
     latest: float = -inf
-    """The stream's time: that of its latest reading that was believed."""
+    """The stream's time."""
     open_from: float = -inf
-    """A reading for an earlier row than this is late."""
+    """A reading for an earlier row than this is behind."""
     given_until: float = -inf
     """The time of the last row that was closed."""
     pace: float = 0.0
-    """Without an interval, the usual step between rows."""
+    """The usual step between the rows that have readings."""
+    received: float | None = None
+    """The timestamp of its last record."""
     rows: dict[float, list[OpenRow]] = {}
     """By time. Without an interval, a tag's second reading at one time is in a further row."""
     held: dict[str, tuple[float, Cell]] = {}
     """The time and value of each tag's last reading in the closed rows."""
-    tags: set[str] = set()
-    ahead: Jump | None = None
-    behind: Jump | None = None
+    tags: dict[str, float] = {}
+    """The time of each tag's latest reading in a row."""
+    source_times: dict[str, float] = {}
+    """Each tag's last time at its source, which a heartbeat repeats."""
+
+    ahead: Vote | None = None
+    doubted: list[Reading] = []
+    """Far ahead and outvoted, but of most tags: a wild time, or the live rows among a backfill."""
+    doubted_at: float = -inf
+    behind: Rerun | None = None
+    skews: dict[str, Skew] = {}
+    offsets: dict[str, float] = {}
+    """The seconds by which each wrong clock is fast."""
+
+    marks: list[tuple[int, float, int]] = []
+    """The serial number, time and checksum of some past readings, by time."""
+    abandoned: dict[float, int] = {}
+    """The last marks before its clock was put back: checksums by time."""
+    sampled: dict[str, Cell | None] = {}
+    """The values among which the last mark was chosen."""
+    pauses: list[tuple[float, float, float]] = []
+    """The start, how far a backfill has come, and the end."""
+
     aliases: dict[str, str] = {}
     """The tag that each number stands for, as the source announced."""
     sources: dict[str, str] = {}
     """The source that first sent each sensor."""
     signed_bits: dict[str, int] = {}
     """The width of each signed integer tag, and 0 for an unsigned one, as the source announced."""
-    source_times: dict[str, float] = {}
-    """Each tag's last source time, where a source repeats it in heartbeats."""
     session: str | None = None
     """The source's name for its present connection, which its death must match."""
-    session: str | None = None
-    """Of a node: what its last birth message called the connection."""
+
+    @property
+    def waits(self) -> bool:
+        """Whether a silence could give rows."""
+        return bool(self.rows or self.ahead or (self.behind and self.behind.readings))
 
 
 class Streams(dict[str, StreamRows]):

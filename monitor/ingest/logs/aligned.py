@@ -10,11 +10,13 @@ from ...core.batch import Batch
 from ...core.text import listing, quoted
 from ...core.times import iso_time
 from ..align import Alignment, Loss, Reading
-from ..align.readings import MODE, ReadingCounts
+from ..align.readings import MODE, WHOLE_ROWS, ReadingCounts
 from ..read_report import Cursor, ReadReport, Trouble
 
 _TROUBLES = {
     Loss.LATE: Trouble.LATE,
+    Loss.RESENT: Trouble.RESENT,
+    Loss.HISTORY: Trouble.HISTORY,
     Loss.WILD_TIME: Trouble.WILD_TIME,
     Loss.UNKNOWN_ALIAS: Trouble.UNKNOWN_ALIAS,
     Loss.TOO_MANY_TAGS: Trouble.TOO_MANY_TAGS,
@@ -72,14 +74,23 @@ def tell(counts: ReadingCounts, report: ReadReport) -> None:
             first = _named(counts.first_lost[reason])
             if reason is Loss.LATE and counts.longest_delay:
                 first += f". Try --lateness {ceil(counts.longest_delay)}"
+            elif reason is Loss.LATE and counts.first_lost[reason][1] == WHOLE_ROWS:
+                first += ". --row-order time sorts the rows"
             report.trouble(trouble, counts.lost[reason], first)
     if counts.set_back:
+        report.warn(f"Times that a stream's clock was put back, and followed: {counts.set_back:,}")
+    if counts.first_retimed:
+        _, tag, seconds = counts.first_retimed
         report.warn(
-            f"Times that a stream's clock was put back: {counts.set_back:,}. The readings that showed it are "
-            "counted as late, and yet are in rows"
+            f"Readings whose time was corrected: {counts.retimed:,}. The first is of {_subject(tag)}, whose "
+            f"clock is about {abs(seconds):,.0f} s {'fast' if seconds > 0 else 'slow'}"
         )
 
 
 def _named(reading: Reading) -> str:
     _, tag, time, _, _ = reading
-    return f"{'the mode' if tag == MODE else quoted(tag)} at {iso_time(time) if abs(time) > 1e8 else time}"
+    return f"{_subject(tag)} at {iso_time(time) if abs(time) > 1e8 else time}"
+
+
+def _subject(tag: str) -> str:
+    return {MODE: "the mode", WHOLE_ROWS: "a whole row"}.get(tag) or quoted(tag)

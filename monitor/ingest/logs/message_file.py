@@ -11,7 +11,6 @@ from ...core.batch import Batch, Inputs
 from ...core.errors import InputError, explain_invalid
 from ...core.names import Lookup, word
 from ...core.text import counted, listing, quoted
-from ..align import Loss
 from ..files.json_lines import Document, line_blocks, names_in
 from ..messages import Fields, MessageReader
 from ..messages.field_map import OTHER_TIMES
@@ -25,6 +24,7 @@ from ..tables.non_data_lines import BLANK
 from ..tables.numbers import blank_out
 from ..tables.sensor_columns import lacks
 from ..tables.times.find_time import NO_TIME
+from .aligned import tell
 from .message_lines import MessageLines, labels
 
 
@@ -118,8 +118,14 @@ class MessageFile:
 
     def batches(self, report: ReadReport, cursor: Cursor) -> Iterator[Batch]:
         inputs, renamed = self._inputs()
-        reader = MessageReader(inputs, self._layout, fields=self._fields, good=self._found_good or self._good)
-        self._sensors, unknown = {}, dict[str, None]()
+        reader = MessageReader(
+            inputs,
+            self._layout,
+            fields=self._fields,
+            good=self._found_good or self._good,
+            in_any_order=self.request.options.row_order != "auto",
+        )
+        self._sensors = {}
         report.names |= names_in(self._lines.documents)
         for numbers, lines, blank in line_blocks(self._lines.text):
             report.skipped[BLANK] += blank
@@ -130,13 +136,14 @@ class MessageFile:
                 continue
             read = reader.read(self._lines.messages(lines[part], rows.tolist()))
             note_rejected(read.rejected, numbers[part], self.source.name, report)
-            counts = reader.take_counts()
-            report.bad_quality(counts.lost[Loss.BAD_QUALITY])
-            unknown |= counts.unused_tags
             yield from (self._finished(batch, renamed, report) for batch in read.batches)
+        yield from (self._finished(batch, renamed, report) for batch in reader.finish())
+        tell(counts := reader.take_counts(), report)
         lacking = [name for name in self.request.inputs.columns if name not in self._sensors]
         if lacking and report.selected and not self._flat:
-            report.warn(lacks(self.source.name, lacking, self.request, list(unknown), refuse=False))
+            report.warn(
+                lacks(self.source.name, lacking, self.request, list(counts.unused_tags), refuse=False)
+            )
 
     def _finished(self, batch: Batch, renamed: dict[str, str], report: ReadReport) -> Batch:
         inputs, options = self.request.inputs, self.request.options

@@ -6,15 +6,17 @@ Messages → schemas → layout ┬ whole rows  → decoder ┬→ batches
 
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from math import nan
 
 import numpy as np
 
 from spcmon._arrays import IntArray
 
 from ...core.batch import Batch, Inputs, index_of
-from ..align import Aligner, Alignment, Loss
+from ..align import Aligner, Alignment, Loss, Reading, whole_rows
 from ..align.checkpoint import AlignerStore
-from ..align.readings import ReadingCounts
+from ..align.readings import SILENCE, ReadingCounts
+from ..align.state import StreamRows
 from .decoder import Decoder
 from .incoming import Messages
 from .layouts import Layout
@@ -32,7 +34,7 @@ _TAG_READERS: dict[str | None, type[TagReader]] = {"opcua": OpcUaReader, "sparkp
 
 @dataclass(frozen=True, eq=False)
 class Sources:
-    """Pairs of a message and a stream that it bears on. Without aligning, there is one pair for each row."""
+    """Pairs of a message and a stream that it bears on. One that gave no row has its pairs too."""
 
     places: IntArray
     keys: Sequence[str]
@@ -48,7 +50,9 @@ class MessageRows:
     """One for each refused message, in order."""
     sources: Sources
     whole: list[int]
-    """The places of the messages that were a command or held whole rows."""
+    """The places of the messages that were a command or held whole rows, and gave them at once."""
+    row_places: IntArray | None = None
+    """Without aligning, the place of each row's message, or of the one for which it waited."""
 
 
 class MessageReader:
@@ -56,7 +60,8 @@ class MessageReader:
 
     With `alignment`, single tags are gathered into rows. `ignore` names tags to leave out, `missing` has the
     numbers that stand for no value, and `admit` may refuse a new stream. To go on where another reader
-    stopped, give the same `open_rows` and `counts`. Not thread-safe.
+    stopped, give the same `open_rows` and `counts`. Whole rows that are resent or backfilled are left out,
+    unless they may come `in_any_order`. Not thread-safe.
 
     >>> reader = MessageReader(Inputs.sensors(("flow", "ph")))
     >>> read = reader.read(Messages([b'{"ph": 7.1, "flow": 3}', b"[]"], keys=[b"a", b"a"], rows=[0, 1]))
@@ -79,11 +84,16 @@ class MessageReader:
         admit: Admit = lambda _: None,
         open_rows: AlignerStore | None = None,
         counts: ReadingCounts | None = None,
+        in_any_order: bool = False,
+        several_models: bool = False,
     ) -> None:
         self._limits = limits = limits or MessageLimits()
         self._schemas, self._open_rows = schemas, open_rows or AlignerStore()
+        self.alignment, self._admit = alignment or Alignment(), admit
+        self._in_time = inputs.of_sensors and not in_any_order
+        streams = self._open_rows.streams
         self._aligner = Aligner(
-            inputs, alignment or Alignment(), limits.max_sensors, self._open_rows.streams, counts
+            inputs, self.alignment, limits.max_sensors, streams, counts, several_models=several_models
         )
         self._decoder = Decoder(inputs, fields, limits, good=good or (layout.good if layout else None))
         self._rows: RowReader | None = None
@@ -110,6 +120,11 @@ class MessageReader:
         assert self._tags
         return self._tags.read(self._in_json(messages))
 
+    def close(self, streams: Sequence[str]) -> Iterator[Batch]:
+        """The open rows of streams that have gone silent, which their next messages would close."""
+        self._open_rows.touch(streams, active=False)
+        return filter(len, self._aligner.feed((name, SILENCE, nan, None, 0) for name in streams))
+
     def finish(self) -> Iterator[Batch]:
         """The rows that are still open, once no more messages will come."""
         return self._aligner.finish()
@@ -128,23 +143,65 @@ class MessageReader:
         if decoded.bad_readings:
             self._aligner.counts.lost[Loss.BAD_QUALITY] += decoded.bad_readings
         stream = np.concatenate([batch.stream for batch in decoded.batches])
+        batches, places, first_row = [], [], 0
+        for batch in decoded.batches:
+            kept, rows = batch, np.arange(len(batch))
+            if self._in_time:
+                kept, rows = whole_rows.in_time(batch, self._stream_of_rows, self._aligner.counts)
+            batches.append(kept)
+            places.append(decoded.accepted[first_row + rows])
+            first_row += len(batch)
+        row_places = np.concatenate(places)
         return MessageRows(
-            batches=[batch for batch in decoded.batches if len(batch)],
+            batches=[batch for batch in batches if len(batch)],
             rejected=_with_unreadable(decoded.rejected, messages),
             sources=Sources(decoded.accepted, decoded.batches[0].keys, stream),
-            whole=decoded.accepted.tolist(),
+            whole=row_places.tolist(),
+            row_places=row_places,
         )
+
+    def _stream_of_rows(self, name: str) -> StreamRows | None:
+        """None for a stream that the engine will refuse."""
+        streams = self._aligner.streams
+        if name not in streams and self._admit(name):
+            return None
+        if name in streams and streams[name].tags:  # it had single tags, under other settings
+            del streams[name]
+        stream = self._aligner.stream(name)
+        self._open_rows.touch([name])
+        return stream
 
     def _aligned(self, tags: TagReader, messages: Messages) -> MessageRows:
         read = tags.read(messages)
         keys, stream = index_of([name for name, _ in read.sources])
         self._open_rows.touch([*keys, *read.dead])
         return MessageRows(
-            batches=filter(len, self._aligner.feed(read.readings)),
+            batches=filter(len, self._aligner.feed(self._with_silences(read, messages))),
             rejected=_with_unreadable(read.rejected, messages),
             sources=Sources(np.array([place for _, place in read.sources], np.int64), keys, stream),
             whole=read.ordinary,
         )
+
+    def _with_silences(self, read: TagReadings, messages: Messages) -> list[Reading]:
+        """A silence goes before each message whose record is that much later than its stream's last."""
+        if messages.received is None:
+            return read.readings
+        streams, silence, after_silence = self._aligner.streams, self.alignment.silence, set()
+        for name, place in read.sources:
+            if stream := streams.get(name):
+                received = messages.received[place]
+                if stream.received is not None and received - stream.received > silence:
+                    after_silence.add((name, messages.rows[place]))
+                stream.received = received
+        if not after_silence:
+            return read.readings
+        readings: list[Reading] = []
+        for reading in read.readings:
+            if (source := (reading[0], reading[4])) in after_silence:
+                after_silence.remove(source)
+                readings.append((reading[0], SILENCE, nan, None, reading[4]))
+            readings.append(reading)
+        return readings
 
 
 def _with_unreadable(rejected: list[Rejection], messages: Messages) -> list[Rejection]:

@@ -42,6 +42,11 @@ class DaemonMetrics:
             "chart",
             "tag",
         )
+        self.readings_retimed = counter(
+            "readings_retimed_total",
+            "Readings whose time was corrected, as their tag's clock is wrong.",
+            "chart",
+        )
         self.registry_failures = counter(
             "schema_registry_failures_total", "Attempts to fetch a schema that got no answer."
         )
@@ -101,6 +106,7 @@ class DaemonMetrics:
             self.rejected.labels(chart, reason.value)
         self.scattered.labels(chart)
         self.readings.labels(chart)
+        self.readings_retimed.labels(chart)
         for loss in Loss:
             self.readings_lost.labels(chart, loss.value)
         if topic:

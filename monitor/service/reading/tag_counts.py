@@ -4,7 +4,7 @@ import structlog
 
 from ...core.text import listing
 from ...ingest.align import Loss
-from ...ingest.align.readings import MAX_UNUSED_TAGS, ReadingCounts
+from ...ingest.align.readings import MAX_UNUSED_TAGS, ReadingCounts, is_sensor
 from ...ingest.messages.cells import fits_a_label
 from ..health import DaemonHealth
 
@@ -33,8 +33,15 @@ class ReadingsWatch:
             metrics.readings_lost.labels(chart, reason.value).inc(count)
             if reason in REMEDIES:
                 stream, tag, *_ = counts.first_lost[reason]
-                facts = {"reason": reason.value, "stream": stream, "tag": tag, "remedy": REMEDIES[reason]}
+                facts = {"reason": reason.value, "stream": stream, "remedy": REMEDIES[reason]}
+                facts |= {"tag": tag} if is_sensor(tag) else {}
                 log.warning("readings left out", chart=chart, count=count, **facts)
+        if counts.first_retimed:
+            metrics.readings_retimed.labels(chart).inc(counts.retimed)
+            stream, tag, seconds = counts.first_retimed
+            log.warning(
+                "a tag's clock is wrong", chart=chart, stream=stream, tag=tag, fast_by_seconds=seconds
+            )
         if counts.set_back:
             log.warning("a stream's clock was put back", chart=chart)
         self._list_unknown(counts)

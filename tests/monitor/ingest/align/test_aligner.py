@@ -48,7 +48,12 @@ def reference(readings, interval, hold):
     """Every cell by itself, from all the readings at once."""
     rows = []
     times = [time for _, time, _ in readings]
-    for start in range(min(times) // interval * interval, max(times) + 1, interval):
+    spoken, pauses, pace = sorted({time // interval * interval for time in times}), set(), 0
+    for before, after in pairwise(spoken):
+        if after - before >= (2 * pace or 6 * interval):
+            pauses.update(range(before + interval, after))
+        pace = np.clip(after - before, 0.9 * pace, 2 * pace) if pace else after - before
+    for start in sorted(set(range(spoken[0], max(times) + 1, interval)) - pauses):
         cells, any_reading = [], False
         for tag in TAGS:
             own = sorted((time, value) for name, time, value in readings if name == tag)
@@ -75,10 +80,10 @@ def test_rows_are_those_of_a_plain_reference_in_any_order_within_the_lateness(st
     readings = [(tag, time, value) for (tag, _, value, _), time in zip(steps, times, strict=True)]
     arrival = sorted(range(len(steps)), key=lambda i: times[i] + steps[i][3])
     rows, counts = run([readings[i] for i in arrival], replace(GRID, hold=hold))
-    assert rows == reference(readings, 10, hold)
+    assert rows == (expected := reference(readings, 10, hold))
     assert not counts.lost
     aligner = Aligner(INPUTS, replace(GRID, hold=hold))
-    assert [row[1:] for row in listed(aligner.feed_sorted(("m", *r, 0) for r in readings))] == rows
+    assert [row[1:] for row in listed(aligner.feed_sorted(("m", *r, 0) for r in readings))] == expected
 
 
 WILD = st.one_of(
@@ -139,20 +144,25 @@ def test_after_a_silent_week_it_goes_on_without_a_flood(alignment):
     aligner = Aligner(INPUTS, alignment)
     readings = [("m", *reading, 0) for reading in steady(NOW, 5) + steady(NOW + WEEK, 8)]
     times = [time - NOW for _, time, _ in listed(aligner.feed(readings))]
-    held = [50, 60, 70] if alignment.hold else []
-    assert times[: 10 + len(held)] == [0, 10, 20, 30, 40, *held, *range(WEEK, WEEK + 50, 10)]
+    assert times[:10] == [0, 10, 20, 30, 40, *range(WEEK, WEEK + 50, 10)]
     assert not aligner.counts.lost
 
 
 def test_an_endless_hold_gives_a_bounded_number_of_rows():
-    rows, _ = run(steady(NOW, 2) + steady(NOW + WEEK, 2), Alignment(10, 10**9))
-    assert len(rows) == 4 + MAX_HELD_ROWS
+    weekly = [reading for week in range(3) for reading in steady(NOW + week * WEEK, 1)]
+    assert len(run(weekly, Alignment(10, 10**9))[0]) == 3 + MAX_HELD_ROWS
 
 
-def test_rows_that_are_sent_again_are_late_but_a_clock_put_back_is_followed():
+def test_the_usual_gaps_of_a_slow_source_are_filled_and_a_pause_is_not():
+    readings = [reading for time in (0, 30, 60, 150, 180) for reading in steady(time, 1)]
+    times = [time for time, _ in run(readings, Alignment(10, 1000))[0]]
+    assert times == [*range(0, 70, 10), *range(150, 190, 10)]
+
+
+def test_rows_that_are_sent_again_are_left_out_but_a_clock_put_back_is_followed():
     rows, counts = run(steady(NOW, 60) + steady(NOW, 20) + steady(NOW + 600, 5))
     assert [time - NOW for time, _ in rows] == list(range(0, 650, 10))
-    assert counts.lost == {Loss.LATE: 60}
+    assert counts.lost == {Loss.RESENT: 60}
     rows, counts = run(steady(NOW, 60) + steady(NOW - 3000, 40))
     assert rows[60:] == [(NOW - 3000 + 10 * i, [i] * 3) for i in range(40)]
     assert counts.set_back == 1
@@ -165,9 +175,10 @@ def test_a_clock_that_stands_still_fills_no_memory():
 
 def test_a_late_change_is_in_no_row_but_is_held():
     rows, counts = run(
-        [("a", 0, 1.0), ("b", 0, 1.0), ("b", 20, 2.0), ("a", 10, 5.0), ("b", 30, 3.0)], Alignment(10, 100)
+        [("a", 0, 1.0), *(("b", time, 1.0) for time in range(0, 50, 10)), ("a", 30, 5.0), ("b", 50, 3.0)],
+        Alignment(10, 100),
     )
-    assert [values[0] for _, values in rows] == [1, 1, 5, 5]
+    assert [values[0] for _, values in rows] == [1, 1, 1, 1, 5, 5]
     assert (counts.lost, counts.longest_delay) == ({Loss.LATE: 1}, 10)
 
 
@@ -180,10 +191,10 @@ def test_a_whole_row_is_given_at_once_if_nothing_could_change_it():
 def test_a_keep_alive_closes_rows_and_a_death_ends_the_hold():
     aligner = Aligner(INPUTS, Alignment(10, 1000))
     readings = [("node/pump", "a", 0.0, 1.0, 0), ("node/pump", ALIVE, 20.0, None, 0)]
-    assert [row[1] for row in listed(aligner.feed(readings))] == [0, 10]
+    assert [row[1] for row in listed(aligner.feed(readings))] == [0]
     readings = [("node", DEATH, -500.0, 35.0, 0), ("node/pump", "b", 60.0, 2.0, 0)]
     rows = listed([*aligner.feed(readings), *aligner.finish()])
-    assert [row[1:] for row in rows] == [(20, [1, None, None]), (60, [None, 2, None])]
+    assert [row[1:] for row in rows] == [(10, [1, None, None]), (20, [1, None, None]), (60, [None, 2, None])]
 
 
 def test_a_command_follows_the_rows_of_the_readings_before_it():

@@ -34,7 +34,7 @@ def test_the_same_as_the_decoder(read, good, inputs):
     expected = Decoder(inputs).decode(
         Messages([line.encode() for line in lines], [None] * len(lines), range(len(lines)))
     )
-    batch = read("\n".join(lines) + "\n\n", inputs)
+    batch = read("\n".join(lines) + "\n\n", inputs, row_order="file")  # the repeats are no resend
     for name in ("values", "time", "row", "relearn", "accept", "censored", "single", "columns"):
         same(getattr(batch, name), getattr(expected.batch, name))
     facts = read.log.facts()

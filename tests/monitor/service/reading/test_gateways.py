@@ -139,3 +139,22 @@ def test_from_an_unknown_topic_to_a_live_chart(rig, monkeypatch):
         "no messages in that"
         in run("dump", "--config", rig.config, "--until", "1h", "-o", tail, status=2).err
     )
+
+
+def test_streams_that_stop_have_the_events_of_their_replay(rig):
+    topics = add_charts(rig, {"c": {"layout": "kepware", "silent_after_seconds": 1, **ALIGNMENT}})
+    send(rig, topics["c"], gateways.messages("kepware", WIDE))
+    daemon = rig.start()
+    daemon.wait_total("observations_total", len(WIDE))
+    expected = by_stream(replayed(rig.folder, "c", 120))
+    daemon.wait(lambda: rig.events() == expected, "the events of the last rows")
+
+
+def test_tags_on_two_partitions_are_counted_as_scattered(rig):
+    topics = add_charts(rig, {"c": {"layout": "litmus", **ALIGNMENT}})
+    sent = gateways.messages("litmus", WIDE)[:200]
+    send(rig, topics["c"], [(message.key, message.value, i % 2) for i, message in enumerate(sent)])
+    daemon = rig.start()
+    rig.wait_committed(daemon)
+    assert daemon.scrape().total("scattered_messages_total") > 0
+    assert "several partitions" in str(daemon.get("/status.json"))
