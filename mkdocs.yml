@@ -75,7 +75,7 @@ nav:
       - Companion charts: benchmarks/companion-charts.md
       - Thresholds: benchmarks/thresholds.md
       - Percentile charts: benchmarks/percentile.md
-      - benchmarks/quality-charts.md
+      - Everyday charts: benchmarks/quality-charts.md
       - Drift and modes: benchmarks/long-run.md
       - The daemon: benchmarks/daemon.md
       - Messages: benchmarks/messages.md

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spcmon._arrays import FloatArray
+from spcmon._arrays import BoolArray, FloatArray
 from spcmon._jit import Floats2, Floats3, Ints1, Written, compiled, inlined
 
 
@@ -93,7 +93,7 @@ def count_runs(counts: Ints1, scores: Floats2, memory: Written[Floats3]) -> Floa
     return found
 
 
-def false_alarm_rate(scores: FloatArray, outside: FloatArray, lengths: Mapping[int, int]) -> float:
+def false_alarm_rate(scores: FloatArray, outside: BoolArray, lengths: Mapping[int, int]) -> float:
     """One over the mean run length to the first signal, from simulated series in control: (series, points).
 
     `outside` marks the points beyond the limits. A series without a signal counts with all its points.
@@ -101,7 +101,7 @@ def false_alarm_rate(scores: FloatArray, outside: FloatArray, lengths: Mapping[i
     series, points = scores.shape
     memory = initial_runs(series)[:, None].copy()
     counts = count_runs(np.full(series, points), scores.reshape(-1, 1), memory).reshape(series, points, -1)
-    signal = outside > 0
+    signal = outside.copy()
     for rule, length in lengths.items():
         signal |= counts[..., rule - 2] >= length
     ended = signal.any(axis=1)

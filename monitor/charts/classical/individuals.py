@@ -82,7 +82,7 @@ class Deviations(Detector[IndividualsOptions]):
         scores /= np.where(scores < 0, *self.sigma)
         counts = np.nan_to_num(run_rules.rule_counts(self.options, scores, rows.segments, state))
         by_sensor |= dict(zip(self.options.rule_statistics, np.moveaxis(counts, 2, 0), strict=True))
-        longest = [limits.upper for limits in run_rules.rule_limits(self.options).values()]
+        longest = np.array([limits.upper for limits in run_rules.rule_limits(self.options).values()])
 
         def contributions(some: IntArray, smoothed: Mapping[str, FloatArray]) -> FloatArray:
             breaks_rule = (counts[some] > longest).any(axis=2)

@@ -137,11 +137,18 @@ class ShewhartChart(Chart[Options], Refittable):
     ) -> Figure:
         drawn = np.flatnonzero(~np.isnan(points.values[:, place]))[-MOST_DRAWN:]
         out = drawn[points.outside[drawn, place]]
+        numbers = drawn.astype(np.float64) + 1
         series = [
-            Series(title(statistic), drawn + 1.0, points.values[drawn, place]),
-            Series("upper limit", drawn + 1.0, points.upper[drawn, place], "dashed"),
-            Series("centre", drawn + 1.0, np.full(len(drawn), center), "dashed"),
-            Series("lower limit", drawn + 1.0, points.lower[drawn, place], "dashed"),
-            Series("signals", out + 1.0, points.values[out, place], "marks", [names[row] for row in out]),
+            Series(title(statistic), numbers, points.values[drawn, place]),
+            Series("upper limit", numbers, points.upper[drawn, place], "dashed"),
+            Series("centre", numbers, np.full(len(drawn), center), "dashed"),
+            Series("lower limit", numbers, points.lower[drawn, place], "dashed"),
+            Series(
+                "signals",
+                out.astype(np.float64) + 1,
+                points.values[out, place],
+                "marks",
+                [names[row] for row in out],
+            ),
         ]
         return Figure(f"{title(statistic)} over the baseline", self.noun, statistic, series)

@@ -54,7 +54,7 @@ class StandardOptions(BaseModel):
 
     @field_validator("rules")
     @classmethod
-    def _can_be_parsed(cls, rules: tuple[str, ...]) -> tuple[str, ...]:
+    def _rules_exist(cls, rules: tuple[str, ...]) -> tuple[str, ...]:
         rule_lengths(rules)
         return rules
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from spcmon._arrays import FloatArray
+from spcmon._arrays import BoolArray, FloatArray
 from spcmon.estimators.quality.run_rules import RULES, count_runs, false_alarm_rate, initial_runs
 
 from ...core.text import rounded
@@ -35,7 +35,7 @@ def rule_counts(options: StandardOptions, scores: FloatArray, segments: Segments
     return count_runs(segments.counts, scores, state["runs"])[..., [rule - 2 for rule in lengths]]
 
 
-def rule_findings(options: StandardOptions, scores: FloatArray, outside: FloatArray, noun: str) -> Findings:
+def rule_findings(options: StandardOptions, scores: FloatArray, outside: BoolArray, noun: str) -> Findings:
     """What the chosen rules cost. `scores` are simulated in control, and `outside` marks those of rule 1."""
     lengths = rule_lengths(options.rules)
     rate = false_alarm_rate(scores, outside, lengths)

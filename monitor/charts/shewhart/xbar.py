@@ -105,7 +105,7 @@ class XbarChart(ShewhartChart[XbarOptions]):
         if data.single is not None:
             size = options.subgroup_size or DEFAULT_SUBGROUP_SIZE
             data, _ = gather(data, [[] for _ in data.keys], [size] * len(data.keys))
-        data = data.take(~np.isnan(data.values).all(axis=1)).by_stream()[0]
+        data = data.take(np.flatnonzero(~np.isnan(data.values).all(axis=1))).by_stream()[0]
         if len(data) < (1 if options.center is not None and options.sigma else 2):
             raise InputError(f"too few subgroups to learn from: there {'is 1' if len(data) else 'are none'}")
         summary = SubgroupSummary.of(data.values, options.spread)
