@@ -105,9 +105,8 @@ def migrate_alarm_state(status: State, chart_state: State, options: FitOptions |
     for name in status.keys() & {"alarm", "calm_run", "alarm_age"}:
         status[f"rule/{name}"] = status.pop(name)
     status["rule/by_evidence"] = status["rule/alarm"]
-    signals_in_a_row = status.pop("signal_run")
     if not isinstance(options, CalibratedOptions) or options.alarm_rule == "runs":
-        status["rule/evidence"] = signals_in_a_row
+        status["rule/evidence"] = status["signal_run"]
     if np.shape(chart_state.get("evidence")) == (2, 4):  # a percentile chart's
         status["recovery"] = chart_state.pop("evidence")
 

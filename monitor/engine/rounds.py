@@ -13,6 +13,7 @@ from . import commands, scoring
 from .events import Event
 from .fault_spells import FaultSpell
 from .learning.fitting import FitQueue, FitResult
+from .learning.suspects import suspects
 from .results import Observations, Outcome, Result
 from .snapshot import ESCALATIONS_KEPT
 from .state.streams import KnownStreams, Stream
@@ -91,10 +92,11 @@ class ScoringRound:
         return observations.unscored
 
     def _learn(self, streams: list[Stream], observations: Observations) -> None:
-        withheld = (observations.alarm | (observations.unscored != Unscored.NO)) & (
+        segments = Segments(observations.batch.stream)
+        faulty = observations.alarm | suspects(streams, segments, observations.signal, self._known.status)
+        withheld = (faulty | (observations.unscored != Unscored.NO)) & (
             observations.unscored != Unscored.LEARNING
         )
-        segments = Segments(observations.batch.stream)
         for stream, first, last in zip(streams, segments.first, segments.last, strict=True):
             if (learner := stream.learner) is None:
                 continue
@@ -102,7 +104,7 @@ class ScoringRound:
             learner.observe(
                 observations.batch.of_one_stream(np.arange(first, last + 1)),
                 withheld[rows],
-                observations.alarm[rows],
+                faulty[rows],
             )
             if not learner.counters.until_fit and (fitted := self._fits.request(stream.name, learner.job)):
                 self.adopt(stream, fitted)

@@ -35,7 +35,7 @@ class LearnerCounters(msgspec.Struct):
     fresh: int = 0
     """Observations added to the window since the last fit."""
     alarmed: int = 0
-    """Observations in alarm since a fit last fell due."""
+    """Observations in alarm, or suspect, since a fit last fell due."""
     allow_drift: bool = False
     """Whether the fit that is due makes room for a drift."""
 

@@ -39,6 +39,9 @@ class StreamStatus:
     """Whether that statistic crossed its lower limit."""
     height: FloatArray = field(metadata=_NUMBER)
     """The last observation's highest ratio of a statistic to its upper limit."""
+    signal_run: IntArray = field(metadata=_COUNT)
+    calm_since_long_run: IntArray = field(metadata={"initial": np.int64(2**40)})
+    """This and the one before are for `learning.suspects`."""
     alarms: IntArray = field(metadata=_COUNT)
     observations: IntArray = field(metadata=_COUNT)
     off: BoolArray = field(metadata=_FLAG)

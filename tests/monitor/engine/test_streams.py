@@ -71,12 +71,13 @@ def test_the_contributors_of_a_past_alarm_are_not_those_of_its_fading_tail():
     values = plant.rows(200)
     values[10:40, 6] += 8
     engine.process(plant.batch(values[:45]))
-    at_its_end = engine.snapshot().contributors[0]
+    at_its_end = engine.snapshot().contributors[0][0]
     tail = engine.process(plant.batch(values[45:]))
     assert tail.observations.signal[:10].all()
     assert [event.type for event in tail.events] == ["cleared"]
-    assert engine.snapshot().contributors[0] == at_its_end
-    assert (at_its_end[0].sensor, at_its_end[0].direction) == ("s6", "high")
+    for first in (at_its_end, engine.snapshot().contributors[0][0]):
+        assert (first.sensor, first.direction) == ("s6", "high")
+        assert first.share > 0.8
 
 
 def test_a_trace_holds_the_last_observations():
