@@ -35,6 +35,7 @@ class Opener:
         self._stream, self._split = getter(layout.stream), getter(layout.split)
         self._source, self._per_source = getter(layout.source), layout.per_source == "true"
         self._skipped, self._before = alternatives(layout.skip), getter(layout.before)
+        self._has_events = bool(layout.skip or layout.death)
         self._inputs, self._from_connect = inputs, layout.preset in FROM_CONNECT
         self._times = [getter(path) for path in alternatives(layout.time)]
         self._parts = lru_cache(65_536)(NamePattern(layout.pattern).parts) if layout.pattern else None
@@ -69,9 +70,9 @@ class Opener:
             return payload_of(value)
         return parse(value, self._limits.max_depth)
 
-    def skips(self, message: Envelope) -> bool:
+    def skips(self, message: Envelope, event: str | None) -> bool:
         """Whether it is known to hold no new reading."""
-        if self._skipped and self.event(message) in self._skipped:
+        if event in self._skipped:
             return True
         return self._layout.before is not None and self._changes_nothing(message)
 
@@ -90,7 +91,9 @@ class Opener:
         read = Lookup([*self._inputs.columns, self._inputs.mode or ""])
         return not any(name in read or self._inputs.in_subgroups for name in changed)
 
-    def event(self, message: Envelope) -> object:
+    def event(self, message: Envelope) -> str | None:
+        if not self._has_events:
+            return None
         named = self.parts(message.document, message)[2]
         return named or as_name(self._event(message.document, message))
 

@@ -67,7 +67,10 @@ def _joined(path: str) -> Getter:
         return getters[0]
 
     def joined(entry: Any, message: Envelope) -> str | None:
-        return "/".join(filter(None, (as_name(get(entry, message)) for get in getters))) or None
+        names = [
+            name for get in getters if (cell := get(entry, message)) is not None and (name := as_name(cell))
+        ]
+        return "/".join(names) or None
 
     return joined
 

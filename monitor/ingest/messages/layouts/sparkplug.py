@@ -42,6 +42,8 @@ _COMPRESSED = "SPBV1.0_COMPRESSED"
 """The `uuid` of a payload whose body is another, in zlib's or gzip's format."""
 
 NAMESPACE = "spBv1.0/"
+TYPED_FIELDS = frozenset(("datatype", *_FIELD_BITS))
+"""The fields of a metric that give its type, or need it."""
 MAX_TYPES = 50_000
 """Of one device."""
 MAX_INFLATED_BYTES = 16 * 2**20

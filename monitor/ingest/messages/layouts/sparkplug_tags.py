@@ -5,8 +5,8 @@ from typing import Any
 from ...align.readings import HISTORY
 from ..incoming import Messages
 from ..reasons import Reason
-from .paths import Envelope, as_name, getter
-from .sparkplug import MAX_TYPES, restore_sign, signed_bits
+from .paths import Envelope, as_name
+from .sparkplug import MAX_TYPES, TYPED_FIELDS, restore_sign, signed_bits
 from .tags import EntryHeader, Gathered, TagReader
 
 MAX_TEMPLATE_DEPTH = 8
@@ -15,15 +15,13 @@ _STATE_TOPICS = ("spBv1.0/STATE/", "STATE/")
 """Of a host application, in Sparkplug 3.0 and 2.2."""
 _STATE_KEYS = tuple(topic.encode() for topic in _STATE_TOPICS)
 
-_template = getter("template_value|templateValue|value")
-
 
 class SparkplugReader(TagReader):
     def _is_control(self, messages: Messages, place: int) -> bool:
         return (messages.keys[place] or b"").startswith(_STATE_KEYS)
 
-    def _read_message(self, message: Envelope, gathered: Gathered) -> None:
-        document, event = message.document, self._opener.event(message)
+    def _read_message(self, message: Envelope, event: str | None, gathered: Gathered) -> None:
+        document = message.document
         if type(document) is dict and str(document.get("topic")).startswith(_STATE_TOPICS):
             gathered.understood = True
             return
@@ -39,7 +37,7 @@ class SparkplugReader(TagReader):
                 and known.session not in (None, session)
             ):
                 return  # the will of an earlier connection
-        super()._read_message(message, gathered)
+        super()._read_message(message, event, gathered)
 
     def _session(self, message: Envelope) -> str | None:
         metrics = self._opener.listed(message)
@@ -58,7 +56,7 @@ class SparkplugReader(TagReader):
             if column := self._count(tag):
                 gathered.readings.append((header.stream, HISTORY, header.time, column, gathered.origin))
             return
-        template = _template(entry, message)
+        template = entry.get("template_value") or entry.get("templateValue") or entry.get("value")
         if type(template) is dict and type(members := template.get("metrics")) is list:
             if template.get("is_definition") or template.get("isDefinition"):
                 gathered.understood = True
@@ -73,9 +71,10 @@ class SparkplugReader(TagReader):
                         )
                         self._read_tag(member, message, f"{tag}/{name}", inner, gathered, depth + 1)
             return
-        if self._column(tag):
+        if not TYPED_FIELDS.isdisjoint(entry) and self._column(tag):
             self._apply_type(entry, tag, header.stream, gathered)
-        gathered.understood |= bool(entry.get("is_null") or entry.get("isNull"))
+        if entry.get("is_null") or entry.get("isNull"):
+            gathered.understood = True
         super()._read_tag(entry, message, tag, header, gathered)
 
     def _member_time(self, member: dict[str, Any], message: Envelope, header: EntryHeader) -> float:

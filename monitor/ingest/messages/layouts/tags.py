@@ -87,7 +87,8 @@ class TagReader:
         self._wanted, self._ignored = Lookup(self._inputs.columns), Lookup(ignore)
         self._missing, self._good = frozenset(missing), layout.good or OPC_DA
         self._deaths = alternatives(layout.death)
-        self._watches_sources = layout.per_source is None
+        has_sources = layout.source or "{source}" in (layout.pattern or "")
+        self._watches_sources = has_sources and layout.per_source is None
         self._fields, self._tag, self._alias = getter(layout.fields), getter(layout.tag), getter(layout.alias)
         self._value, self._quality = getter(layout.value), getter(layout.quality)
         # Among the fields, those that have another role are no sensors.
@@ -165,21 +166,22 @@ class TagReader:
         gathered = Gathered(messages.rows[place], received, messages.default_stream)
         try:
             for part in unbatched(message):
-                self._read_message(part, gathered)
+                self._read_message(part, self._opener.event(part), gathered)
         finally:
-            result.sources += [(stream, place) for stream in gathered.announced]
+            for stream in gathered.announced:
+                result.sources.append((stream, place))
         if gathered.understood:
             return gathered.readings
         if gathered.unknown_alias:
             raise Refusal(Reason.NO_KNOWN_SENSOR, "its tags are aliases that no birth message has named")
         raise self._opener.misfit(f"it has no reading in {self._layout.value}", message.document)
 
-    def _read_message(self, message: Envelope, gathered: Gathered) -> None:
+    def _read_message(self, message: Envelope, event: str | None, gathered: Gathered) -> None:
         opener, document = self._opener, message.document
-        if opener.skips(message):
+        if opener.skips(message, event):
             gathered.understood = True
             return
-        died = bool(self._deaths) and opener.event(message) in self._deaths
+        died = event in self._deaths
         entries = () if died else opener.entries(message)
         for entry in entries:
             self._read_entry(entry, message, gathered)

@@ -2,6 +2,7 @@
 
 import json
 import re
+from collections.abc import Sequence
 from dataclasses import replace
 from math import nan
 from typing import Any
@@ -48,14 +49,14 @@ class RowReader:
         accepted = np.array(places, np.int64)[decoded.accepted]
         return replace(decoded, accepted=accepted, rejected=sorted([*rejected, *refused.values()]))
 
-    def _unwrapped(self, messages: Messages, place: int) -> list[tuple[bytes | None, bytes | None]]:
+    def _unwrapped(self, messages: Messages, place: int) -> Sequence[tuple[bytes | None, bytes | None]]:
         if messages.values[place] is None and self._skipped:  # a tombstone follows each deletion
             return []
         message = self._opener.open(messages, place)
         if is_ordinary(message.document):
             return [(messages.values[place], messages.keys[place])]
         batch = unbatched(message)
-        kept = [part for part in batch if not self._opener.skips(part)]
+        kept = [part for part in batch if not self._opener.skips(part, self._opener.event(part))]
         rows = [self._row(entry, part) for part in kept for entry in self._opener.entries(part)]
         if not rows and (kept or not batch):
             raise Refusal(Reason.WRONG_SHAPE, "its list of rows is empty")
