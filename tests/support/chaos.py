@@ -1,4 +1,7 @@
-"""Daemons under load are killed, frozen and cut off, and the broker restarts. The events must be replay's."""
+"""Daemons under load are killed, frozen and cut off, and the broker restarts and loses the tails of logs.
+
+One gateway has a rough day meanwhile. The events must be those of a replay of all that was sent.
+"""
 
 import contextlib
 import itertools
@@ -8,17 +11,21 @@ import signal
 import threading
 import time
 from collections import Counter
+from datetime import datetime
 from functools import partial
 
 import numpy as np
 
 from spcmon.monitor.charts.model import fit
+from spcmon.monitor.ingest.logs.dumped_record import DumpedRecord
+from spcmon.monitor.service.kafka.ranges import end_offsets
 from tests.support.cli import spcmon
-from tests.support.daemon import Daemon, settings_for, write_settings
-from tests.support.kafka import PROXIED, wait_for
+from tests.support.daemon import ForkedDaemon, settings_for, write_settings
+from tests.support.kafka import PROXIED, QUICK_RETURN, wait_for
 from tests.support.plants import Plant
+from tests.support.rough_day import rough_day
 
-SESSION_SECONDS = 4
+SESSION_SECONDS, TRANSACTION_SECONDS = 2, 4
 EPOCH = 1_770_000_000
 LEARN = 150
 OPTIONS = {"lags": 1, "smoothing": 0.4, "raise_after": 2, "clear_after": 3, "off_when": "s5 < -50"}
@@ -26,11 +33,10 @@ COMMANDS = {110: "accept", 125: "undo-accept"}
 """By the row of a lasting fault's cycle."""
 REFITS = {"refit_every": 200, "window": 300}
 ABORTED = "aborted a transaction that may hang"
-BROKER = {
-    "listeners": [PROXIED],
-    # A killed node may only return once its session has timed out.
-    "properties": {"broker.session.timeout.ms": 5000, "broker.heartbeat.interval.ms": 500},
-}
+TAGS = {"layout": "kepware", "interval": 10, "hold": 600, "lateness": 30}
+DAY_ROWS, OPEN_ROWS = 300, 40
+LOST_RECORDS = 30
+BROKER = {"listeners": [PROXIED], "properties": QUICK_RETURN}
 """Options for `running_broker`."""
 
 
@@ -77,16 +83,61 @@ class Feed:
 
     def replay(self, *model):
         self.log.write_text("\n".join(self._lines) + "\n")
-        events = self.log.with_suffix(".events")
-        columns = ["--time-column", "time", "--stream-column", "stream"]
-        spcmon("replay", *model, self.log, *columns, "--chart", self.name, "--events", events)
-        return [json.loads(line) for line in events.read_text().splitlines()]
+        return _replayed(self, *model, self.log, "--time-column", "time", "--stream-column", "stream")
+
+
+class RoughFeed:
+    """Single tags, with outages, resends, backfills and wrong clocks. Every 60 rows have a fault."""
+
+    def __init__(self, broker, folder, name, streams, seed):
+        self.name, self.topic = name, broker.create_topic(partitions=2)
+        self.log = folder / f"{name}.jsonl"
+        self._plant = Plant(seed=1, sensors=6)
+        self._rng = np.random.default_rng(seed)
+        self._days = {f"machine-{number}": self._messages() for number in range(streams)}
+        self._lines, self._latest = [], dict.fromkeys(self._days, 0)
+
+    def _messages(self):
+        for day in itertools.count():
+            values = (self._rng.normal(size=(DAY_ROWS, 9)) @ self._plant.mixing.T).round(4)
+            values[np.arange(DAY_ROWS) % 60 >= 45, 2] += 8
+            times = EPOCH + TAGS["interval"] * (day * DAY_ROWS + np.arange(DAY_ROWS))
+            for sent in rough_day(self._rng, times):
+                tags = [
+                    {"id": tag, "v": value, "q": True, "t": int(1000 * sent.time)}
+                    for tag, value in zip(self._plant.columns, values[sent.row].tolist(), strict=True)
+                ]
+                tags[0]["t"] += int(1000 * sent.fast_by)
+                yield times[sent.row], json.dumps({"values": tags}).encode()
+
+    def tick(self, producer):
+        for stream, messages in self._days.items():
+            row_time, value = next(messages)
+            self._latest[stream] = max(self._latest[stream], row_time)
+            now = int(1000 * time.time())
+            producer.send(self.topic, value, stream.encode(), timestamp_ms=now)
+            self._lines.append(DumpedRecord(key=stream, ts=now).holding(value))
+
+    def is_final(self, event):
+        """Whether it is from before the last rows, which a replay closes and a daemon keeps open."""
+        seconds = datetime.fromisoformat(event["time"]).timestamp()
+        return seconds < self._latest[event["stream"]] - OPEN_ROWS * TAGS["interval"]
+
+    def replay(self, model):
+        self.log.write_bytes(b"\n".join(self._lines) + b"\n")
+        return _replayed(self, model, self.log, *(f"--{name}={value}" for name, value in TAGS.items()))
+
+
+def _replayed(feed, *arguments):
+    events = feed.log.with_suffix(".events")
+    spcmon("replay", *arguments, "--chart", feed.name, "--events", events)
+    return [json.loads(line) for line in events.read_text().splitlines()]
 
 
 class Chaos(contextlib.ExitStack):
-    """One chart has a fixed model; the other is self-starting, and refits."""
+    """One chart has a fixed model; one is self-starting, and refits; and one aligns a gateway's tags."""
 
-    def __init__(self, broker, folder, *, streams, learners, seed, say=lambda text: None):
+    def __init__(self, broker, folder, *, streams, learners, machines, seed, say=lambda text: None):
         super().__init__()
         self.broker, self.folder, self.say = broker, folder, say
         self.random = random.Random(seed)
@@ -94,8 +145,10 @@ class Chaos(contextlib.ExitStack):
             Feed(broker, folder, "fixed", streams, seed),
             Feed(broker, folder, "learning", learners, seed + 1),
         ]
+        self.rough = RoughFeed(broker, folder, "tags", machines, seed + 2)
         self._fit_model()
         charts = [
+            {"name": "tags", "topic": self.rough.topic, "model": "fixed.json", **TAGS},
             {"name": "fixed", "topic": self.feeds[0].topic, "model": "fixed.json"},
             {
                 "name": "learning",
@@ -108,27 +161,25 @@ class Chaos(contextlib.ExitStack):
         timing = {
             "checkpoint_seconds": 0.05,
             "session_timeout_seconds": SESSION_SECONDS,
-            "transaction_timeout_seconds": 6,
+            "transaction_timeout_seconds": TRANSACTION_SECONDS,
         }
         settings = settings_for(broker.addresses[PROXIED], *charts, kafka=timing)
         self.kafka, self.config = settings["kafka"], write_settings(folder / "spcmon.toml", settings)
-        self.daemons, self._started = [], []
+        self.daemons, self._started, self._records_cut = [], [], 0
 
     def _fit_model(self):
         plant = Plant(seed=1, sensors=6, phi=0)
         fit("pca", plant.batch(plant.rows(600)), OPTIONS)[0].save(self.folder / "fixed.json")
 
-    def run(self, kills, restarts=1, outages=1):
+    def run(self, kills, restarts=1, outages=1, power_cuts=1):
         """Returns what `compare` does."""
         mishaps = [self.kill] * kills + [self.join, self.leave] * max(1, kills // 5)
-        mishaps += [self.freeze] + [self.restart_broker] * restarts
+        mishaps += [self.freeze] + [self.restart_broker] * restarts + [self.cut_power] * power_cuts
         mishaps += [self.restart_node] * restarts * (len(self.broker.nodes) - 1)
         mishaps += [self.cut_connections, self.stall_connections] * outages
         self.random.shuffle(mishaps)
         self.mishaps = Counter(mishap.__name__ for mishap in mishaps)
-        done = threading.Event()
-        feeder = threading.Thread(target=self._feed, args=(done,), daemon=True)
-        feeder.start()
+        self._start_feeding()
         try:
             self.join()
             self.join()
@@ -139,18 +190,34 @@ class Chaos(contextlib.ExitStack):
                 mishap()
             wait_for(lambda: self.feeds[1].rows > LEARN + 2.5 * REFITS["refit_every"], "enough rows to refit")
         finally:
-            done.set()
-            feeder.join()
+            self._stop_feeding()
         return self.compare()
+
+    def _start_feeding(self):
+        self._fed = threading.Event()
+        self._feeder = threading.Thread(target=self._feed, args=(self._fed,), daemon=True)
+        self._feeder.start()
+
+    def _stop_feeding(self):
+        self._fed.set()
+        self._feeder.join()
 
     def _feed(self, done):
         with self.broker.producer(delivery_timeout_ms=600_000, reconnect_backoff_max_ms=500) as producer:
             while not done.wait(0.05):
-                for feed in self.feeds:
+                for feed in (*self.feeds, self.rough):
                     feed.tick(producer)
 
-    def _sent(self):
-        return sum(feed.rows * feed.streams + feed.malformed + feed.commands for feed in self.feeds)
+    def _catch_up(self):
+        """Wait until all that was sent is committed. Returns where each partition ends."""
+        partitions = [p for feed in (*self.feeds, self.rough) for p in self.broker.partitions(feed.topic)]
+        ends = end_offsets(self.broker.admin, partitions)
+        self.daemons[-1].wait(
+            lambda: self.broker.committed_if_known(self.kafka["group_id"]) == ends,
+            "every offset to be committed",
+            timeout=600,
+        )
+        return ends
 
     def _committed(self):
         known = wait_for(lambda: self.broker.committed_if_known(self.kafka["group_id"]), "offsets", pause=0.2)
@@ -163,7 +230,7 @@ class Chaos(contextlib.ExitStack):
     def join(self):
         """Every other one has fewer regular checkpoints, so that its events commit a few partitions alone."""
         env = {"SPCMON_KAFKA__CHECKPOINT_SECONDS": "3"} if len(self._started) % 2 else {}
-        self.daemons.append(self.enter_context(Daemon(self.config, env=env)))
+        self.daemons.append(self.enter_context(ForkedDaemon(self.config, env=env)))
         self._started.append(self.daemons[-1])
 
     def _pick(self):
@@ -202,6 +269,20 @@ class Chaos(contextlib.ExitStack):
         # The broker may keep dead members until the group's poll interval is over.
         witness.wait(lambda: witness.get("/readyz")[0] == 200, "readiness", timeout=150)
 
+    def cut_power(self):
+        """Every input log loses its tail, and grows again at once.
+
+        The daemons have read those records first, so that the replay knows what they saw.
+        """
+        self._stop_feeding()
+        ends = self._catch_up()
+        self.broker.stop(kill=True)
+        for partition, end in ends.items():
+            self._records_cut += end - self.broker.lose_tail(partition, end - LOST_RECORDS)
+        self.broker.start()
+        self._start_feeding()
+        self.daemons[-1].wait(lambda: self.daemons[-1].get("/readyz")[0] == 200, "readiness", timeout=150)
+
     def restart_node(self):
         """One of several is killed or stopped, and checkpoints must go on without it."""
         self.broker.stop(kill=self.random.random() < 0.7, nodes=[self.random.choice(self.broker.nodes)])
@@ -229,13 +310,18 @@ class Chaos(contextlib.ExitStack):
 
     def compare(self):
         """Let one instance finish, and count what differs from a replay."""
-        last = self.daemons.pop()
-        for daemon in self.daemons:
-            daemon.wait_ready().stop()
-        sent = self._sent()
-        last.wait(lambda: self._committed() == sent, "every offset to be committed", timeout=600)
+        while len(self.daemons) > 1:
+            self.daemons.pop(0).wait_ready().stop()
+        (last,) = self.daemons
+        sent = sum(self._catch_up().values()) + self._records_cut
         observations = sum(feed.rows * feed.streams for feed in self.feeds)
-        last.wait(lambda: last.scrape().total("observations_total") >= observations, "the fits", timeout=600)
+
+        def observed():
+            scrape = last.scrape()
+            return int(sum(scrape.total("observations_total", chart=feed.name) for feed in self.feeds))
+
+        last.wait(lambda: observed() >= observations, "the fits", timeout=600)
+        extra = observed() - observations
         scrape = last.scrape()
         for which in ("events", "rejected"):  # what the broker has left hanging takes a daemon to abort
             last.wait(partial(self.broker.stable, self.kafka[f"{which}_topic"]), "the transactions to end")
@@ -243,15 +329,18 @@ class Chaos(contextlib.ExitStack):
         options = (f"--set={name}={value}" for name, value in {**OPTIONS, **REFITS}.items())
         expected = self.feeds[0].replay(self.folder / "fixed.json")
         expected += self.feeds[1].replay("pca", "--learn", LEARN, *options)
+        expected += filter(self.rough.is_final, self.rough.replay(self.folder / "fixed.json"))
         delivered, rejected = self._read("events"), self._read("rejected")
         got = [json.loads(value) for value in dict.fromkeys(delivered)]
+        repeats = len(delivered) - len(got) + len(rejected) - len(set(rejected))
+        got = [event for event in got if event["chart"] != self.rough.name or self.rough.is_final(event)]
         theirs, ours = (Counter(json.dumps(event) for event in events) for events in (expected, got))
         aborts = sum(len(daemon.logged(ABORTED)) for daemon in self._started)
         malformed = sum(feed.malformed for feed in self.feeds)
-        repeats = len(delivered) - len(got) + len(rejected) - len(set(rejected))
         return {
             "mishaps": dict(self.mishaps),
             "messages": sent,
+            "records cut from the logs": self._records_cut,
             "events": dict(Counter(event["chart"] for event in expected)),
             "escalations": int(scrape.total("escalations_total")),
             "alarms ended by a command or a stop": sum(event["value"] is None for event in expected),
@@ -265,7 +354,7 @@ class Chaos(contextlib.ExitStack):
                 "events out of order": sum(
                     a != b for a, b in itertools.zip_longest(*map(_by_stream, (expected, got)))
                 ),
-                "observations extra": int(scrape.total("observations_total")) - observations,
+                "observations extra": extra,
                 "rejected extra": len(set(rejected)) - malformed,
                 "repeats without a lost marker": 0 if aborts else repeats,
             },

@@ -2,16 +2,20 @@
 
 import contextlib
 import json
+import multiprocessing
 import os
 import signal
 import subprocess
+import sys
 import urllib.error
 import urllib.request
+from multiprocessing.context import ForkServerProcess
 from pathlib import Path
 
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
+from spcmon.monitor.cli.main import main
 from tests.support.cli import SPCMON
 from tests.support.kafka import tied, unique, wait_for
 from tests.support.needs import ROOT, program
@@ -83,15 +87,17 @@ class Daemon:
     def __init__(self, config, *, env=None, wrapper=(), command=SPCMON):
         self.log_file = Path(config).with_name(f"{unique('daemon')}.log")
         clean = {name: value for name, value in os.environ.items() if not name.startswith("SPCMON_")}
-        with self.log_file.open("wb") as output:
-            self.process = subprocess.Popen(
-                tied([*wrapper, *command, "run", "--config", str(config)]),
-                stdin=subprocess.DEVNULL,
-                stdout=output,
-                stderr=output,
-                env={**clean, **(env or {})},
-            )
+        self.log_file.touch()
+        self.process = self._launch(
+            [*wrapper, *command], ["run", "--config", str(config)], clean | (env or {})
+        )
         self._address = None
+
+    def _launch(self, command, arguments, env):
+        with self.log_file.open("ab") as output:
+            return subprocess.Popen(
+                tied([*command, *arguments]), stdin=subprocess.DEVNULL, stdout=output, stderr=output, env=env
+            )
 
     def __enter__(self):
         return self
@@ -160,3 +166,37 @@ class Daemon:
         with contextlib.suppress(ProcessLookupError):
             self.process.kill()
         self.process.wait()
+
+
+class ForkedDaemon(Daemon):
+    """Forked from a process that has done the imports and loaded the loops, which is most of a start."""
+
+    def _launch(self, command, arguments, env):
+        multiprocessing.set_forkserver_preload(["tests.support.preloaded", __name__])
+        process = _Fork(target=_run_forked, args=(arguments, env, self.log_file))
+        process.start()
+        return process
+
+
+class _Fork(ForkServerProcess):
+    """With the methods of a `Popen` that a `Daemon` needs."""
+
+    def poll(self):
+        return self.exitcode
+
+    def wait(self, timeout=None):
+        self.join(timeout)
+        return self.exitcode
+
+    def send_signal(self, number):
+        os.kill(self.pid, number)
+
+
+def _run_forked(arguments, env, log_file):
+    with log_file.open("ab") as output:
+        for descriptor in (1, 2):
+            os.dup2(output.fileno(), descriptor)
+    os.environ.clear()
+    os.environ.update(env)
+    sys.argv[1:] = arguments
+    main()

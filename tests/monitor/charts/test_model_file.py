@@ -44,6 +44,7 @@ def test_a_file_with_a_byte_order_mark_gives_the_same_model():
         (lambda text: text.replace(b'"kind": "pca"', b'"kind": "os"'), "unknown kind"),
         (lambda text: json.dumps({**json.loads(text), "chart": {}}).encode(), "damaged"),
         (lambda text: text.replace(b'"scale": [', b'"scale": [1, ', 1), r"\.scale: must hold 8 positive"),
+        (lambda text: text.replace(b'"step": [0.0', b'"step": [-1.0'), "step: must hold no negative"),
         (lambda text: text.replace(b'"overfitted"', b'"x"'), "chart.detector.overfitted: is missing"),
         (lambda text: text.replace(b'"margin": ', b'"margin": 1e999, "x": '), "1e999 is no finite number"),
         (lambda text: json.dumps({**json.loads(text), "chart": float("nan")}).encode(), "NaN"),
