@@ -34,7 +34,7 @@ COMMANDS = {110: "accept", 125: "undo-accept"}
 REFITS = {"refit_every": 200, "window": 300}
 ABORTED = "aborted a transaction that may hang"
 TAGS = {"layout": "kepware", "interval": 10, "hold": 600, "lateness": 30}
-DAY_ROWS, OPEN_ROWS = 300, 40
+DAY_ROWS, CLOSING_ROWS = 1000, 100
 LOST_RECORDS = 30
 BROKER = {"listeners": [PROXIED], "properties": QUICK_RETURN}
 """Options for `running_broker`."""
@@ -95,33 +95,44 @@ class RoughFeed:
         self._plant = Plant(seed=1, sensors=6)
         self._rng = np.random.default_rng(seed)
         self._days = {f"machine-{number}": self._messages() for number in range(streams)}
-        self._lines, self._latest = [], dict.fromkeys(self._days, 0)
+        self._lines, self._latest = [], 0
 
     def _messages(self):
         for day in itertools.count():
-            values = (self._rng.normal(size=(DAY_ROWS, 9)) @ self._plant.mixing.T).round(4)
+            values = self._values(DAY_ROWS)
             values[np.arange(DAY_ROWS) % 60 >= 45, 2] += 8
             times = EPOCH + TAGS["interval"] * (day * DAY_ROWS + np.arange(DAY_ROWS))
             for sent in rough_day(self._rng, times):
-                tags = [
-                    {"id": tag, "v": value, "q": True, "t": int(1000 * sent.time)}
-                    for tag, value in zip(self._plant.columns, values[sent.row].tolist(), strict=True)
-                ]
-                tags[0]["t"] += int(1000 * sent.fast_by)
-                yield times[sent.row], json.dumps({"values": tags}).encode()
+                yield values[sent.row], sent.time, sent.fast_by
+
+    def _values(self, rows):
+        return (self._rng.normal(size=(rows, 9)) @ self._plant.mixing.T).round(4)
+
+    def _send(self, producer, stream, values, seconds, fast_by=0):
+        tags = [
+            {"id": tag, "v": value, "q": True, "t": int(1000 * seconds)}
+            for tag, value in zip(self._plant.columns, values.tolist(), strict=True)
+        ]
+        tags[0]["t"] += int(1000 * fast_by)
+        message, now = json.dumps({"values": tags}).encode(), int(1000 * time.time())
+        producer.send(self.topic, message, stream.encode(), timestamp_ms=now)
+        self._lines.append(DumpedRecord(key=stream, ts=now).holding(message))
+        self._latest = max(self._latest, seconds, seconds + fast_by)
 
     def tick(self, producer):
         for stream, messages in self._days.items():
-            row_time, value = next(messages)
-            self._latest[stream] = max(self._latest[stream], row_time)
-            now = int(1000 * time.time())
-            producer.send(self.topic, value, stream.encode(), timestamp_ms=now)
-            self._lines.append(DumpedRecord(key=stream, ts=now).holding(value))
+            self._send(producer, stream, *next(messages))
 
-    def is_final(self, event):
-        """Whether it is from before the last rows, which a replay closes and a daemon keeps open."""
+    def finish(self, producer):
+        """A replay closes the last rows, where a daemon keeps them open. So end on rows that do not count."""
+        times = self._latest + TAGS["interval"] * np.arange(1, CLOSING_ROWS + 1)
+        for stream in self._days:
+            for values, seconds in zip(self._values(CLOSING_ROWS), times.tolist(), strict=True):
+                self._send(producer, stream, values, seconds)
+
+    def counts(self, event):
         seconds = datetime.fromisoformat(event["time"]).timestamp()
-        return seconds < self._latest[event["stream"]] - OPEN_ROWS * TAGS["interval"]
+        return seconds < self._latest - CLOSING_ROWS / 2 * TAGS["interval"]
 
     def replay(self, model):
         self.log.write_bytes(b"\n".join(self._lines) + b"\n")
@@ -191,6 +202,8 @@ class Chaos(contextlib.ExitStack):
             wait_for(lambda: self.feeds[1].rows > LEARN + 2.5 * REFITS["refit_every"], "enough rows to refit")
         finally:
             self._stop_feeding()
+        with self.broker.producer() as producer:
+            self.rough.finish(producer)
         return self.compare()
 
     def _start_feeding(self):
@@ -329,11 +342,11 @@ class Chaos(contextlib.ExitStack):
         options = (f"--set={name}={value}" for name, value in {**OPTIONS, **REFITS}.items())
         expected = self.feeds[0].replay(self.folder / "fixed.json")
         expected += self.feeds[1].replay("pca", "--learn", LEARN, *options)
-        expected += filter(self.rough.is_final, self.rough.replay(self.folder / "fixed.json"))
+        expected += filter(self.rough.counts, self.rough.replay(self.folder / "fixed.json"))
         delivered, rejected = self._read("events"), self._read("rejected")
         got = [json.loads(value) for value in dict.fromkeys(delivered)]
         repeats = len(delivered) - len(got) + len(rejected) - len(set(rejected))
-        got = [event for event in got if event["chart"] != self.rough.name or self.rough.is_final(event)]
+        got = [event for event in got if event["chart"] != self.rough.name or self.rough.counts(event)]
         theirs, ours = (Counter(json.dumps(event) for event in events) for events in (expected, got))
         aborts = sum(len(daemon.logged(ABORTED)) for daemon in self._started)
         malformed = sum(feed.malformed for feed in self.feeds)
