@@ -154,7 +154,7 @@ def stream() -> list[Any]:
         control_chart(),
         shares(
             "Sensors behind the last alarm",
-            "Each sensor's share in the latest rising signal. Kept for an hour after the alarm clears.",
+            "The share of each sensor that holds the alarm. Kept for an hour after the alarm clears.",
             f"sort_desc(max by (sensor, direction) (spcmon_last_alarm_contribution_ratio{{{ONE}}}))",
             "{{sensor}} {{direction}}",
             "No recent alarm",
@@ -186,7 +186,7 @@ def stream() -> list[Any]:
         ),
         graph(
             "Drift from the baseline",
-            "In standard deviations. Only for a chart that refits, or whose sensors wander.",
+            "In standard deviations. A sensor that holds an alarm does not count.",
             {"drift": f"max(spcmon_baseline_drift{{{ONE}}})"},
             width=12,
         ),

@@ -145,7 +145,7 @@ _define("last_alarm_seen_timestamp_seconds", "gauge",
 _define("last_seen_timestamp_seconds", "gauge",
         "When, by the daemon's clock, the stream's last message was read.", _each(lambda s: s.last_seen))
 _define("contribution_ratio", "gauge",
-        "Share of each leading sensor in the latest rising signal, during an alarm only.",
+        "Share of each sensor that holds the alarm, during an alarm only.",
         _contributions, "sensor")
 _define("last_alarm_contribution_ratio", "gauge",
         "Share and direction of each leading sensor, during an alarm and for an hour after it.",
