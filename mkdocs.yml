@@ -43,6 +43,7 @@ nav:
       - quality-charts.md
       - percentile-charts.md
       - long-run.md
+      - fleets.md
       - replay.md
       - reports.md
       - python.md

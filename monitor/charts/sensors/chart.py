@@ -390,7 +390,7 @@ class SensorChart(
                 start = accepting.as_levels(changed.replaced, self.lagged.columns, self.levels)
             state |= self.allowances.wander.initial_state(self.levels, start)
         if self.stream_levels and not changed:
-            state |= self.stream_levels.initial_state()
+            state |= self.stream_levels.state_for_new_model()
         return state
 
     def normal_ranges(self) -> Mapping[str, Limits]:

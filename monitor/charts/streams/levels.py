@@ -109,13 +109,20 @@ class StreamLevels(Stored):
             "stream_mean": self.centre.copy(),
             "stream_readings": np.zeros(len(self.sensors), np.int64),
             "stream_offset": np.zeros(len(self.sensors)),
+            "stream_offset_stale": np.array(False),
         }
+
+    def state_for_new_model(self) -> State:
+        """A stream keeps the mean that it has learnt, or it would learn a standing fault as its level."""
+        return {"stream_offset_stale": np.array(True)}
 
     def aligned(self, batch: Batch, state: State) -> Batch:
         """A grouped batch without its streams' offsets. It brings the `state` of new streams up to date."""
         places = np.array([self._places.get(stream, -1) for stream in batch.keys])
         values = np.array(batch.values, order="C")
         state.update({name: np.array(state[name], order="C") for name in self.initial_state()})
+        if state["stream_offset_stale"].any():
+            self._renew_offsets(state)
         known = places >= 0
         state["stream_offset"][known] = self.offsets[places[known]]
         state["stream_mean"][known] = self.centre + self.offsets[places[known]]
@@ -132,6 +139,16 @@ class StreamLevels(Stored):
             state["stream_offset"],
         )
         return replace(batch, values=values)
+
+    def _renew_offsets(self, state: State) -> None:
+        """Those of streams that come from another model. One that is outside this fleet learns anew."""
+        for stream in np.flatnonzero(state["stream_offset_stale"]):
+            mean, readings = state["stream_mean"][stream], state["stream_readings"][stream]
+            readings *= (np.abs(mean - self.centre) <= self._reach).all()
+            mean[readings == 0] = self.centre[readings == 0]
+            offset = self.gain @ ((mean - self.centre) / self.scale) * self.scale
+            state["stream_offset"][stream] = np.rint(offset / self.steps) * self.steps
+        state["stream_offset_stale"][:] = False
 
     def by_stream(self) -> dict[str, dict[str, float]]:
         """The offset of each training stream, by sensor."""

@@ -110,3 +110,11 @@ def test_fit_names_the_odd_pump_and_its_sensor(sensor, kind, change):
 def test_a_fleet_of_like_pumps_seldom_has_one_named(pumps):
     rng = np.random.default_rng(pumps)
     assert sum(bool(unlike_streams(batch_of(fleet(rng, pumps)))) for _ in range(40)) <= 2
+
+
+def test_a_reload_does_not_make_a_new_pumps_fault_its_level(model):
+    rng, engine = np.random.default_rng(9), Engine("c", model)
+    engine.process(batch_of({"new": np.r_[pump(rng, 250), pump(rng, 50, temp=18)]}))
+    engine.reload(fit("pca", batch_of({"a": pump(rng, 600, temp=5), "b": pump(rng, 600, temp=35)}))[0])
+    assert engine.process(batch_of({"new": pump(rng, 200, temp=18)})).observations.alarm.all()
+    assert not engine.process(batch_of({"new": pump(rng, 200)})).observations.alarm[-100:].any()

@@ -7,6 +7,8 @@ import pytest
 from spcmon.monitor.core.batch import Inputs
 from spcmon.monitor.core.errors import InputError
 from spcmon.monitor.ingest import ReadOptions, open_log
+from spcmon.monitor.ingest.messages import MessageReader, Messages
+from spcmon.monitor.ingest.messages.layouts import parse_layout
 from tests.support.cli import spcmon
 from tests.support.fleets import SENSORS, pump, table_of
 
@@ -103,3 +105,14 @@ def test_the_refusal_of_a_missing_column_suggests_the_rename_that_works(tmp_path
 def test_a_rename_that_cannot_be_meant_is_refused(tmp_path, rename, cause):
     with pytest.raises(InputError, match=cause):
         open_log(wide(tmp_path / "log", 0), Inputs.sensors(SENSORS), ReadOptions(rename=[rename]))
+
+
+@pytest.mark.parametrize("layout", [None, "tags"])
+def test_the_list_of_unknown_tags_is_bounded(layout):
+    bodies = [
+        {"time": 1e9, "tag": f"t{i}", "value": 1} if layout else {"time": 1e9, "id": i, "vib": 2, f"t{i}": 1}
+        for i in range(300)
+    ]
+    reader = MessageReader(Inputs.sensors(["vib"]), layout and parse_layout("tag=tag,value=value,time=time"))
+    reader.read(Messages([json.dumps(body).encode() for body in bodies], [b"a"] * 300, range(300)))
+    assert list(reader.take_counts().unused_tags) == [f"t{i}" for i in range(100)]
