@@ -78,7 +78,7 @@ class StreamLevels(Stored):
             in_steps * moments.steps,
             centre,
             scale,
-            np.linalg.inv(within),
+            np.asarray(np.linalg.inv(within), np.float64),
             gain,
             moments.steps,
             moments.columns,

@@ -124,4 +124,4 @@ def _print(paths: dict[str, Path], summaries: dict[str, Summary], pairs: list[Pa
 
 
 def _cell(page: Event | None) -> str | None:
-    return page and formatting.page_in_brief(page)
+    return formatting.page_in_brief(page) if page else None

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import typer
 
 from ...charts.findings import Table
-from ...charts.model import Model
+from ...charts.model import Model, fit_options
 from ...charts.modes import ModalChart, normal_ranges
 from ...charts.options import off_rule
 from ...charts.sensors.chart import SensorChart
@@ -42,7 +42,7 @@ def command(
 
 def _row(stream: str, model: Model, statistics: tuple[str, ...]) -> tuple[str | float | None, ...]:
     limits = [model.chart.limits.get(name) for name in statistics]
-    sides = [each and (each.lower if each.upper is None else each.upper) for each in limits]
+    sides = [(each.lower if each.upper is None else each.upper) if each else None for each in limits]
     return stream, model.version, model.observations, len(model.inputs.types), *sides, len(model.warnings)
 
 
@@ -50,6 +50,8 @@ def _facts(model: Model) -> dict[str, Any]:
     chart, rule, layout = model.chart, off_rule(model.options), RememberedLog.of(model.layout)
     by_mode = chart.charts if isinstance(chart, ModalChart) else {"": chart}
     of_sensors = {mode: each for mode, each in by_mode.items() if isinstance(each, SensorChart)}
+    options = model.options.model_dump(mode="json")
+    defaults = fit_options(model.kind, {}).model_dump(mode="json")
     return {
         "kind": model.kind,
         "version": model.version,
@@ -67,8 +69,8 @@ def _facts(model: Model) -> dict[str, Any]:
             for stream, offsets in (each.stream_levels.by_stream() if each.stream_levels else {}).items()
         ],
         "accepted_normals": sum(len(each.accepted) for each in of_sensors.values()),
-        "options": model.options.model_dump(mode="json"),
-        "options_changed": model.options.model_dump(mode="json", exclude_defaults=True),
+        "options": options,
+        "options_changed": {name: value for name, value in options.items() if value != defaults.get(name)},
         "time_columns": list(layout.time),
         "reading": layout.options.model_dump(mode="json", exclude_defaults=True),
         "warnings": list(model.warnings),
