@@ -142,7 +142,7 @@ groups:
       description: Its gateway may have died. If so, the machine will not be watched when it starts again.
       runbook_url: docs/runbook.md#spcmonsilentwhileoff
 
-  # Each has a cause that lasts until it is mended. A resend or a backfill loses nothing.
+  # Each has a cause that lasts until it is mended. A resend, or flagged history, loses nothing.
   - alert: SpcmonReadingsLost
     expr: |-
       sum by (namespace, job, chart, reason) (increase(spcmon_readings_lost_total{reason=~"wild_time|unknown_alias|too_many_tags"}[30m])) >= 10
@@ -189,6 +189,17 @@ groups:
       summary: Chart {{ .Labels.chart }} gets readings of bad quality
       description: They count as missing. Check the gateway's link to its devices, and good_quality.
       runbook_url: docs/runbook.md#spcmonreadingsbad
+
+  # The readings are still scored, but at their stream's time and not at their own.
+  - alert: SpcmonClockWrong
+    expr: sum by (namespace, job, chart) (increase(spcmon_readings_retimed_total[10m])) > 0
+    for: 15m
+    labels:
+      severity: warning
+    annotations:
+      summary: Chart {{ .Labels.chart }} has a tag whose clock is wrong
+      description: The log names the stream and the tag. Correct the clock of its source.
+      runbook_url: docs/runbook.md#spcmonclockwrong
 
   # Kafka keeps no order between partitions, so single tags cannot be made into whole rows.
   - alert: SpcmonTagsScattered

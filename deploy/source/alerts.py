@@ -243,7 +243,7 @@ BLINDNESS = (
     Alert(
         "SpcmonReadingsLost",
         "warning",
-        why="Each has a cause that lasts until it is mended. A resend or a backfill loses nothing.",
+        why="Each has a cause that lasts until it is mended. A resend, or flagged history, loses nothing.",
         expr=_readings_lost("wild_time|unknown_alias|too_many_tags"),
         pending="15m",
         summary="Chart {{ .Labels.chart }} loses readings: {{ .Labels.reason }}",
@@ -268,6 +268,15 @@ BLINDNESS = (
         pending="15m",
         summary="Chart {{ .Labels.chart }} gets readings of bad quality",
         description="They count as missing. Check the gateway's link to its devices, and good_quality.",
+    ),
+    Alert(
+        "SpcmonClockWrong",
+        "warning",
+        why="The readings are still scored, but at their stream's time and not at their own.",
+        expr=f"sum by ({CHART}) (increase(spcmon_readings_retimed_total[10m])) > 0",
+        pending="15m",
+        summary="Chart {{ .Labels.chart }} has a tag whose clock is wrong",
+        description="The log names the stream and the tag. Correct the clock of its source.",
     ),
     Alert(
         "SpcmonTagsScattered",

@@ -411,6 +411,16 @@ GATEWAYS = [
     Scenario(
         "bad readings of a stopped machine", losing("bad_quality", 900) | stream("a", off=1), spares=BAD
     ),
+    Scenario(
+        "a tag's readings by a wrong clock",
+        instance("a", readings_retimed_total=(lambda t: 6 * t, CHART)),
+        {"SpcmonClockWrong": (15.25, 40)},
+    ),
+    Scenario(
+        "a few readings by a wrong clock",
+        instance("a", readings_retimed_total=(since(5, 3, 0), CHART)),
+        spares="SpcmonClockWrong",
+    ),
     Scenario("scattered tags", scattered(100), {"SpcmonTagsScattered": (15.25, 40)}),
     Scenario("scattered whole rows", scattered(0), spares="SpcmonTagsScattered"),
     Scenario(

@@ -595,6 +595,35 @@ groups:
       summary: Chart {{ .Labels.chart }} gets readings of bad quality
       description: They count as missing. Check the gateway's link to its devices, and good_quality.
       runbook_url: docs/runbook.md#spcmonreadingsbad
+  - uid: spcmonclockwrong
+    title: SpcmonClockWrong
+    condition: Firing
+    data:
+    - refId: A
+      datasourceUid: prometheus
+      relativeTimeRange:
+        from: 600
+        to: 0
+      model:
+        refId: A
+        expr: sum by (namespace, job, chart) (increase(spcmon_readings_retimed_total[10m])) > 0
+        instant: true
+        range: false
+    - refId: Firing
+      datasourceUid: __expr__
+      model:
+        refId: Firing
+        type: math
+        expression: is_number($A) || is_nan($A) || is_inf($A)
+    noDataState: OK
+    execErrState: Error
+    for: 15m
+    labels:
+      severity: warning
+    annotations:
+      summary: Chart {{ .Labels.chart }} has a tag whose clock is wrong
+      description: The log names the stream and the tag. Correct the clock of its source.
+      runbook_url: docs/runbook.md#spcmonclockwrong
   - uid: spcmontagsscattered
     title: SpcmonTagsScattered
     condition: Firing

@@ -112,6 +112,15 @@ def test_a_data_sets_status_spoils_its_fields_only_if_none_of_them_explains_it()
     np.testing.assert_array_equal(from_topic("opcua", records)[0].values, [[1, 2], [np.nan, np.nan]])
 
 
+def test_a_heartbeat_renews_a_hold():
+    def message(row):
+        steady = {"b": {"Value": 30, "SourceTimestamp": iso_time(START)}} if row % 6 == 0 else {}
+        return data_set(row, {"a": {"Value": row}} | steady)
+
+    batch, _ = from_topic("opcua", [(None, message(row)) for row in range(40)], interval=10, hold=180)
+    assert batch.values.tolist() == [[row, 30] for row in range(40)]
+
+
 def publisher(row, source):
     yield None, data_set(row, values(row, source), f"p{source}")
 
