@@ -123,25 +123,19 @@ def _resume_at(
     """The offset, or None for a fresh start; the mark that goes with it; and whether it must be stored."""
     mark = Mark.decode(stored.metadata) if stored else None
     group_mark = Mark.decode(group.metadata) if group else None
-    by_hand = group and (group_mark is None or group_mark.offset not in (None, group.offset))
-    group_offset = group.offset if by_hand or (group and _is_of_topic(group_mark, topic_id)) else None
     if stored is None:
-        return group_offset, group_mark, True
+        return group and group.offset, group_mark, True
     facts = {**partition._asdict(), "stored_offset": stored.offset, "group_offset": group and group.offset}
-    if by_hand:
+    if group and (group_mark is None or group_mark.offset not in (None, group.offset)):
         log.warning("the group's offset was set by hand", **facts)
         return group.offset, mark, True
-    if not _is_of_topic(mark, topic_id):
+    if mark and topic_id and mark.topic_id not in ("", topic_id):
         log.warning("the topic was made anew", **facts)
-        return None, mark, True
+        # Kafka deletes a group's offsets with their topic. One that is there was copied in with the topic.
+        return group and group.offset, mark, True
     if group is None:
         log.warning("the group has lost its offset; going on from the stored one", **facts)
     return stored.offset, mark, False
-
-
-def _is_of_topic(mark: Mark | None, topic_id: str) -> bool:
-    """Where either id is unknown, it is taken to be."""
-    return not (mark and topic_id) or mark.topic_id in ("", topic_id)
 
 
 def _skips_history(
