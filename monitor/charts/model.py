@@ -199,7 +199,8 @@ def fit(
         data = data.take(~data.is_command)
     if not len(data):
         raise InputError("there are no rows to learn from")
-    cleaned = clean(data.by_stream()[0], options, labels, progress, find=search)
+    history = data.by_stream()[0]
+    cleaned = clean(history, options, labels, progress, find=search)
     data, options, left_out = cleaned.data, cleaned.options, cleaned.findings
     if cleaned.error_codes:
         layout = {**(layout or {}), "error_codes": cleaned.error_codes}
@@ -215,6 +216,10 @@ def fit(
         notes=[*findings.notes, *left_out.notes],
         warnings=[*options.without_effect(), *findings.warnings, *left_out.warnings],
     )
+    if options.inputs.of_sensors:
+        from .streams.unlike import with_unlike_streams  # a daemon that only scores has no use for it
+
+        findings = with_unlike_streams(findings, data, history, options)
     _check_limits(chart)
     singles = 0 if data.single is None else int(data.single.sum())
     rows_each = (chart.inputs.subgroup_size or 1) if singles else 1
@@ -233,12 +238,7 @@ def _fit(kind: str, data: Batch, options: FitOptions, progress: Progress) -> tup
     if options.inputs.in_subgroups == bool(data.columns):
         wanted = "subgroups" if data.columns else "rows with named columns"
         raise InputError(f"a {kind} chart learns from {wanted}")
-    chart, findings = _chart_class(kind, options).fit(data, options, progress)
-    if not options.inputs.of_sensors:
-        return chart, findings
-    from .streams.unlike import with_unlike_streams  # a daemon that only scores has no use for it
-
-    return chart, with_unlike_streams(findings, data)
+    return _chart_class(kind, options).fit(data, options, progress)
 
 
 def _chart_class(kind: str, options: FitOptions) -> type[Chart]:

@@ -20,7 +20,7 @@ from ..findings import Findings
 from ..protocols import HasBaseline, MovingNormal, Refittable, Restartable, ScoresInStacks, WatchesSensors
 from ..restarts import score_stretches
 from ..segments import Segments, State
-from ..streams.levels import StreamLevels
+from ..streams.levels import REFITS_HIDE_LEVELS, StreamLevels
 from .budget import alarms_per_row, alpha_for
 from .chunks import chunk_rows, chunks, for_streams
 from .contributions import ChunkContributions, Contributions, normalised
@@ -79,12 +79,13 @@ class SensorChart(
             alarms = alarms_per_row(options.false_alarms, usual_step(data.when, Segments(data.stream)))
             alpha = alpha_for(alarms, len(options.statistics), options.raise_after, options.smoothing < 1)
             options = options.model_copy(update={"alpha": alpha})
-        # A refit is of one stream's own readings, and so could not go on from the state of aligned ones.
-        stream_levels = None
-        if options.robust and not options.refit_every:
-            stream_levels = StreamLevels.fit(data, options.unmonitored)
-        if stream_levels:
-            data = stream_levels.aligned(data, for_streams(stream_levels.initial_state(), len(data.keys)))
+        stream_levels, doubts = None, []
+        if options.robust:
+            stream_levels, aligned = StreamLevels.fit(data, options.unmonitored)
+            if stream_levels and options.refit_every:  # a refit learns raw readings, from those of any stream
+                stream_levels, doubts = None, [REFITS_HIDE_LEVELS]
+            else:
+                data = aligned
         training = prepare(data, options)
         found = calibrate(cls.detector_type, training, options, progress)
         allowances = fit_allowances(training, options.seed) if options.robust else None
@@ -103,7 +104,7 @@ class SensorChart(
             chart = replace(chart, baseline=fit_baseline(chart, training, options))
         if stream_levels:  # last, as the training data is without the offsets already
             chart = replace(chart, stream_levels=stream_levels.among(training.lagged.columns))
-        return chart, describe(training, found, options, allowances)
+        return chart, describe(training, found, options, allowances).joined(Findings(doubts=doubts))
 
     @cached_property
     def inputs(self) -> Inputs:

@@ -24,18 +24,25 @@ from spcmon.estimators.recursions import dot
 
 from ...core.batch import Batch
 from ..base import Limits
+from ..findings import Answer, Doubt
 from ..segments import State
 
 LEAST_OFFSET_SD = 2.0
 """A direction counts if some stream lies this far out in it, beyond the chance error of its mean."""
 PERSISTENCE = 3.0
 """And this many times further than streams move between their halves, or it may be mere wander."""
-MEAN_VARIANCE_SHARE = 0.25
-"""The c above. Readings are correlated in time, so the mean of many is taken to be worth only four."""
-FLEET_RANGE_SD = 4.0
-"""A new stream learns from readings within so many standard deviations of the fleet."""
+MEAN_VARIANCE_SHARE = 0.02
+"""The c above. It is small, as the chart would see any lasting part of an offset that is not learnt."""
+FLEET_RANGE_SD, READING_RANGE_SD = 5.0, 4.0
+"""A new stream learns from readings within these standard deviations of the offsets and of the noise."""
 LEARNING_ROWS, UNSCREENED_ROWS, SCREEN_SD = 200, 10, 5.0
 """It learns from its first rows. After a few, one this far from their mean is a fault, and is passed over."""
+
+REFITS_HIDE_LEVELS = Doubt(
+    Answer.NOT_YET,
+    "The streams run at different levels, and a model that refits takes their spread for normal.",
+    "Fit a model to each stream with `--each-stream`, or do without `--refit-every`.",
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,12 +61,18 @@ class StreamLevels(Stored):
     """Where the `sensors` lie among the chart's columns, or −1."""
 
     @classmethod
-    def fit(cls, data: Batch, covariates: Sequence[str] = ()) -> Self | None:
-        """From a grouped batch. None where the streams do not differ. Covariates get no offset."""
-        from .moments import StreamMoments  # a daemon that only scores has no use for it
+    def fit(cls, data: Batch, covariates: Sequence[str] = ()) -> tuple[Self | None, Batch]:
+        """The levels of a grouped batch, or None if its streams are alike, and the rows to fit a chart to.
 
-        if (moments := StreamMoments.of(data)) is None:
-            return None
+        Those are off their stream's level by as much as its first rows were, so that the limits allow for
+        the error of a level that is learnt. Covariates get no offset.
+        """
+        # Imported here, as the sensor charts import this module, and a daemon that only scores needs neither.
+        from ..sensors.chunks import for_streams
+        from .moments import StreamMoments
+
+        if (moments := StreamMoments.of(data, LEARNING_ROWS)) is None:
+            return None, data
         sensors = tuple(data.columns[column] for column in moments.columns)
         centre, scale = moments.means.mean(axis=0), moments.scale
         within = moments.within / np.outer(scale, scale)
@@ -68,11 +81,11 @@ class StreamLevels(Stored):
         offsets = _lasting_part(means @ unexplained.T, changes, moments.rows, within) @ unexplained.T
         in_steps = np.rint(offsets * scale / moments.steps)
         if not in_steps.any():
-            return None
+            return None, data
         between = offsets.T @ offsets / (len(offsets) - 1)
         between = (between + np.diag(between.diagonal())) / 2  # a few streams show few of the ways to differ
         gain = between @ np.linalg.inv(between + MEAN_VARIANCE_SHARE * within) @ unexplained
-        return cls(
+        levels = cls(
             sensors,
             moments.streams,
             in_steps * moments.steps,
@@ -83,6 +96,9 @@ class StreamLevels(Stored):
             moments.steps,
             moments.columns,
         )
+        errors = (moments.early_errors - moments.early_errors.mean(axis=0)) / scale @ gain.T * scale
+        as_learnt = replace(levels, offsets=levels.offsets + np.rint(errors / moments.steps) * moments.steps)
+        return levels, as_learnt.aligned(data, for_streams(levels.initial_state(), len(data.keys)))
 
     def among(self, columns: Sequence[str]) -> Self:
         """For batches with these columns."""
@@ -101,8 +117,10 @@ class StreamLevels(Stored):
     @cached_property
     def _reach(self) -> FloatArray:
         """How far from the centre a reading of a healthy stream may lie."""
-        usual = FLEET_RANGE_SD * np.hypot(self.offsets.std(axis=0, ddof=1), self.scale)
-        return np.asarray(np.maximum(usual, np.abs(self.offsets).max(axis=0) + FLEET_RANGE_SD * self.scale))
+        furthest = np.maximum(
+            FLEET_RANGE_SD * self.offsets.std(axis=0, ddof=1), np.abs(self.offsets).max(axis=0)
+        )
+        return np.asarray(furthest + READING_RANGE_SD * self.scale)
 
     def initial_state(self) -> State:
         return {

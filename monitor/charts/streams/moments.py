@@ -34,6 +34,8 @@ class StreamMoments:
     """(streams, columns): standard deviations; NaN where the stream lacks the sensor."""
     half_changes: FloatArray
     """(streams, columns): the mean of a stream's second half, less that of its first."""
+    early_errors: FloatArray
+    """(streams, columns): the mean of a stream's first rows, less that of the rest."""
     within: FloatArray
     """The covariance of rows about the mean of their stream."""
     steps: FloatArray
@@ -44,7 +46,7 @@ class StreamMoments:
         return np.asarray(np.sqrt(self.within.diagonal()))
 
     @classmethod
-    def of(cls, data: Batch) -> Self | None:
+    def of(cls, data: Batch, early_rows: int = FEWEST_ROWS) -> Self | None:
         """Of a grouped batch. None unless two streams have enough rows, and some sensor varies."""
         if len(data.keys) < 2 or not data.columns:
             return None
@@ -69,6 +71,10 @@ class StreamMoments:
         if (lacking := np.isnan(means)).any():
             means = centre + scale * fill_gaps((means - centre) / scale, lacking, precision)
         halves = [_mean(part[len(part) // 2 :]) - _mean(part[: len(part) // 2]) for part in centred]
+        counts = dict(zip(data.keys, np.bincount(data.stream).tolist(), strict=True))
+        shares = [min(early_rows / counts[stream], 0.5) for stream in samples]
+        cuts = [max(1, int(share * len(part))) for share, part in zip(shares, centred, strict=True)]
+        early = [_mean(part[:cut]) - _mean(part[cut:]) for cut, part in zip(cuts, centred, strict=True)]
         return cls(
             tuple(samples),
             columns[varies],
@@ -76,6 +82,7 @@ class StreamMoments:
             means,
             np.sqrt([_mean(part**2) for part in centred])[:, varies],
             np.nan_to_num(halves)[:, varies],
+            np.nan_to_num(early)[:, varies],
             within,
             steps[columns[varies]],
         )

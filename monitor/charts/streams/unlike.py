@@ -16,6 +16,8 @@ from spcmon._arrays import BoolArray, FloatArray
 from ...core.batch import Batch
 from ...core.text import listing, quoted
 from ..findings import Answer, Doubt, Findings, Table
+from ..leaving_out import columns_to_learn
+from ..options import FitOptions
 from .moments import StreamMoments
 
 FEWEST_STREAMS = 4
@@ -56,7 +58,7 @@ class UnlikeStream:
         return Doubt(
             Answer.WITH_CARE,
             f"Stream {quoted(self.stream)} is unlike its peers in {listing(self.sensors, 5, 'and')}, "
-            "and the chart takes that as its normal.",
+            "which may be a lasting fault.",
             "Inspect what is unlike its peers. After a repair, fit it again with `--since`.",
         )
 
@@ -68,9 +70,15 @@ def unlike_table(unlike: list[UnlikeStream]) -> Table:
     return Table("Streams unlike their peers", header, rows, note, in_terminal=True)
 
 
-def with_unlike_streams(findings: Findings, data: Batch) -> Findings:
-    """The findings of one chart that was fitted to these grouped rows."""
-    unlike = unlike_streams(data)
+def with_unlike_streams(findings: Findings, learnt: Batch, history: Batch, options: FitOptions) -> Findings:
+    """The findings of one chart, which was fitted to the `learnt` rows of a grouped history."""
+    periods = findings.facts.get("left_out", {}).get("periods", ())
+    # A short stream that is very unlike the others was left out whole, as an upset.
+    lost = {period["stream"] for period in periods if period["reason"] != "stop"} - set(learnt.keys)
+    if lost:
+        rows = np.array([stream in lost for stream in history.keys])[history.stream]
+        learnt = Batch.concat([learnt, history.take(rows)]).by_stream()[0]
+    unlike = unlike_streams(columns_to_learn(learnt, options))
     return replace(
         findings,
         doubts=[*findings.doubts, *(odd.doubt for odd in unlike[:MOST_DOUBTS])],

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.signal import lfilter
 
 from spcmon.monitor.charts.model import Model, fit
 from spcmon.monitor.charts.streams.levels import StreamLevels
@@ -44,7 +45,7 @@ def test_new_pumps_at_any_level_of_the_fleet_do_not_page(model):
 
 
 @pytest.mark.parametrize(
-    ("name", "offset"), [("cool", {"temp": 20}), ("new", {"temp": 90}), ("new", {"vib": 1})]
+    ("name", "offset"), [("cool", {"temp": 20}), ("new", {"temp": 100}), ("new", {"vib": 1})]
 )
 def test_a_pump_that_is_wrong_from_its_first_row_is_in_alarm(model, name, offset):
     assert alarms(model, name, pump(np.random.default_rng(3), 400, **offset))[30:].all()
@@ -80,9 +81,9 @@ def test_the_stated_sensitivity_is_that_of_one_pump():
 
 def test_like_pumps_and_pumps_that_only_wander_get_no_levels():
     rng = np.random.default_rng(7)
-    assert StreamLevels.fit(batch_of({str(i): pump(rng, 50) for i in range(30)})) is None
+    assert StreamLevels.fit(batch_of({str(i): pump(rng, 50) for i in range(30)}))[0] is None
     walk = pump(rng, 2000) + np.outer(np.sin(np.arange(2000) / 150), [0, 0, 0, 10, 0])
-    assert StreamLevels.fit(batch_of(dict(zip("abcd", np.split(walk, 4), strict=True)))) is None
+    assert StreamLevels.fit(batch_of(dict(zip("abcd", np.split(walk, 4), strict=True))))[0] is None
 
 
 def fleet(rng, pumps):
@@ -118,3 +119,25 @@ def test_a_reload_does_not_make_a_new_pumps_fault_its_level(model):
     engine.reload(fit("pca", batch_of({"a": pump(rng, 600, temp=5), "b": pump(rng, 600, temp=35)}))[0])
     assert engine.process(batch_of({"new": pump(rng, 200, temp=18)})).observations.alarm.all()
     assert not engine.process(batch_of({"new": pump(rng, 200)})).observations.alarm[-100:].any()
+
+
+def test_new_pumps_that_swing_slowly_do_not_page_under_a_fleet_of_short_histories():
+    rng = np.random.default_rng(10)
+
+    def pumps(prefix, count, rows):
+        swings = lfilter([0.243], [1, -0.97], rng.normal(size=(count, rows + 200)))[:, 200:, None]
+        levels = ({"temp": rng.normal(0, 10), "vib": rng.normal(0, 0.6)} for _ in swings)
+        return {
+            f"{prefix}{i}": pump(rng, rows, **level) + swing * [0, 0, 0, 2, 0.1]
+            for i, (level, swing) in enumerate(zip(levels, swings, strict=True))
+        }
+
+    model = fit("pca", batch_of(pumps("known", 40, 100)))[0]
+    assert model.chart.stream_levels
+    events = Engine("c", model).process(batch_of(pumps("new", 40, 1000))).events
+    assert sum(event.type != "cleared" for event in events) <= 4
+
+
+def test_a_model_that_refits_is_not_trusted_with_streams_at_different_levels():
+    doubts = fit("pca", two_pumps(), {"refit_every": 500})[1].doubts
+    assert any("--each-stream" in doubt.next_step for doubt in doubts)
