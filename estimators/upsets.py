@@ -28,10 +28,9 @@ CALM_SHARE = 0.7
 """The share of the blocks that the search starts from."""
 FAR_SD, NEAR_SD = 5.0, 2.0
 """A block stays outside if a channel's median is beyond the first. Its stretch ends within the second."""
-FAR_STEP = 2.0
-"""In root mean square steps: the median step that counts as `FAR_SD`. That is three times the noise."""
-NEAR_STEP_SD = 3.0
-"""On that scale, a usual step counts as 2."""
+USUAL_STEP, FAR_STEP = 0.7, 1.7
+"""In root mean square steps: the median steps that count as 0 and as `FAR_SD`, which is 2.5 times the noise."""
+GLITCH_SHARE = 0.01
 RIDGE = 0.005
 """Added to the diagonal of the correlations, so that no relation is taken to be exact."""
 MAX_UNEXPLAINED = 0.7
@@ -47,6 +46,8 @@ is 10 rows at 10 standard deviations or more, or 40 rows at 5."""
 MIN_INFLATION = 0.25
 """The blocks outside are harmless to a channel unless they add this share to its variance."""
 RECURRING_VISITS = 4
+MIN_RECURRING_SPAN = 0.25
+"""Visits within less than this share of the history are one fault that comes and goes."""
 LASTING_SHARE = 0.2
 """A state that fills so much of the history may as well be normal."""
 LEVEL, ERROR, STEP = range(3)
@@ -123,12 +124,10 @@ def _medians(values: FloatArray) -> FloatArray:
     return np.take_along_axis(ordered, (~np.isnan(values)).sum(axis=1, keepdims=True) // 2, axis=1)[:, 0]
 
 
-def _glitch_bounds(ordered: FloatArray, levels: FloatArray) -> tuple[FloatArray, FloatArray]:
-    """What sorted readings are cut back to, lest one wild value in an admitted block widen the yardstick."""
-    last = (~np.isnan(ordered)).sum(axis=0) - 1
-    outer = np.take_along_axis(ordered, np.array([last // 50, last - last // 50]), axis=0)
-    low, high = np.fmin(outer[0], np.fmin.reduce(levels)), np.fmax(outer[1], np.fmax.reduce(levels))
-    return low - (high - low), high + (high - low)
+def _quantile(values: FloatArray, share: float) -> FloatArray:
+    """Of each column, without NaN."""
+    ranks = share * ((~np.isnan(values)).sum(axis=0, keepdims=True) - 1)
+    return np.take_along_axis(np.sort(values, axis=0), ranks.round().astype(np.int64), axis=0)[0]
 
 
 @dataclass(frozen=True, eq=False)
@@ -138,7 +137,7 @@ class _Blocks:
     """Those of `x` that vary."""
     edges: IntArray
     readings: FloatArray
-    """(blocks, sampled rows, sensors)."""
+    """(blocks, sampled rows, sensors). A gap is filled with its block's median."""
     levels: FloatArray
     """(blocks, sensors): the median reading."""
     steps: FloatArray
@@ -156,22 +155,25 @@ class _Blocks:
         # The offset changes from block to block, lest the rows fall in step with a cycle of the plant.
         places = (np.arange(sampled) + np.arange(count)[:, None] * np.sqrt(2) % 1) / sampled
         rows = edges[:-1, None] + (places * np.diff(edges)[:, None]).astype(np.int64)
-        ordered = np.sort(x[rows.ravel()], axis=0)
-        gaps = np.diff(ordered, axis=0)
+        gaps = np.diff(np.sort(x[rows.ravel()], axis=0), axis=0)
         resolution = np.where(gaps > 0, gaps, np.inf).min(axis=0)
         if not len(columns := np.flatnonzero(np.isfinite(resolution))):
             return None
         readings = x[rows][..., columns]
         levels = _medians(readings)
-        bounds = _glitch_bounds(ordered[:, columns], levels)
-        readings = readings.clip(*bounds)
-        steps = np.abs(readings - x[np.abs(rows - 1)][..., columns].clip(*bounds))
-        squared = np.nan_to_num(steps**2).mean(axis=1)
-        related = np.isnan(readings).mean(axis=(0, 1)) < MAX_GAP_SHARE
+        # Glitches are cut back, lest one wild value in an admitted block widen the yardstick.
+        deviations = readings - levels[:, None]
+        reach = 2 * _quantile(np.abs(deviations).reshape(-1, len(columns)), 1 - GLITCH_SHARE)
+        reach += _quantile(levels, 0.85) - _quantile(levels, 0.15) + resolution[columns]
+        steps = np.minimum(np.abs(readings - x[np.abs(rows - 1)][..., columns]), reach)
+        readings = levels[:, None] + np.nan_to_num(deviations.clip(-reach, reach))
+        # A few steps say little of the noise, so those of the neighbouring blocks count too.
+        around = np.clip(np.arange(count)[:, None] + [-1, 0, 1], 0, count - 1)
+        usual_steps = _medians(steps[around].reshape(count, -1, len(columns)))
+        squared = np.nan_to_num(steps**2).sum(axis=1) / (~np.isnan(steps)).sum(axis=1).clip(1)
+        related = np.isnan(deviations).mean(axis=(0, 1)) < MAX_GAP_SHARE
         related &= count * sampled >= ROWS_PER_SENSOR * related.sum()
-        return cls(
-            x, columns, edges, readings, levels, _medians(steps), squared, resolution[columns], related
-        )
+        return cls(x, columns, edges, readings, levels, usual_steps, squared, resolution[columns], related)
 
     def __len__(self) -> int:
         return len(self.levels)
@@ -206,13 +208,13 @@ class _Yardstick:
         unexplained = 1 / np.sqrt(np.diag(precision))
         errors = np.zeros((len(precision), len(sd)))
         errors[:, related] = precision * unexplained * (unexplained < MAX_UNEXPLAINED)
-        step = np.sqrt(blocks.squared_steps[admitted].sum(axis=0) * blocks.readings.shape[1] / (counts + 1))
+        stepping = (~np.isnan(blocks.steps[admitted])).sum(axis=0).clip(1)
+        step = np.sqrt(blocks.squared_steps[admitted].sum(axis=0) / stepping)
         return cls(mean, sd, related, errors, np.maximum(step, np.maximum(blocks.resolution, sd / 10)))
 
     def of_blocks(self, blocks: _Blocks) -> FloatArray:
         """(blocks, 3, sensors): each channel's median, in standard deviations; 0 where it is unknown."""
-        filled = np.where(np.isnan(blocks.readings), blocks.levels[:, None], blocks.readings)
-        errors = self._errors(filled.reshape(-1, len(self.sd))).reshape(filled.shape)
+        errors = self._errors(blocks.readings.reshape(-1, len(self.sd))).reshape(blocks.readings.shape)
         return np.nan_to_num(self._channels(blocks.levels, _medians(errors), blocks.steps))
 
     def of_rows(self, rows: FloatArray) -> FloatArray:
@@ -223,7 +225,8 @@ class _Yardstick:
         return ((rows - self.mean) / self.sd)[:, self.related] @ self.errors
 
     def _channels(self, levels: FloatArray, errors: FloatArray, steps: FloatArray) -> FloatArray:
-        return np.stack([(levels - self.mean) / self.sd, errors, steps / self.step * FAR_SD / FAR_STEP], 1)
+        roughness = FAR_SD * (steps / self.step - USUAL_STEP) / (FAR_STEP - USUAL_STEP)
+        return np.stack([(levels - self.mean) / self.sd, errors, roughness], axis=1)
 
 
 class _Setting(NamedTuple):
@@ -284,7 +287,7 @@ def _judged(
     nature: Nature = "upset"
     if dies_away and len(begun := setting.restarts[np.abs(setting.restarts - start) <= margin]):
         nature, start = "transient", int(begun[0])
-    elif _recurs(visits, len(sensors) if kind == LEVEL else 1):
+    elif _recurs(visits, len(sensors) if kind == LEVEL else 1, len(blocks)):
         nature = "recurring"
     elif alike.mean() >= setting.lasting_share:
         nature = "lasting"
@@ -320,8 +323,10 @@ def _visits(alike: BoolArray, likeness: FloatArray) -> IntArray:
     return np.array([start + alike[start:stop].argmax() for start, stop in spells if alike[start:stop].any()])
 
 
-def _recurs(visits: IntArray, sensors: int) -> bool:
+def _recurs(visits: IntArray, sensors: int, blocks: int) -> bool:
     """One sensor may well fail three times alike, but hardly to a timetable, and several hardly together."""
+    if not len(visits) or np.ptp(visits) < MIN_RECURRING_SPAN * blocks:
+        return False
     if len(visits) == RECURRING_VISITS - 1:
         return sensors > 1 or bool(np.ptp(np.diff(visits)) <= max(1, 0.05 * np.diff(visits).mean()))
     return len(visits) >= RECURRING_VISITS
@@ -351,18 +356,20 @@ def _ends(
             watched = divmod(int(np.abs(distances[inner]).argmax()), distances.shape[2])
         peak = distances[inner][watched]
         away = yardstick.of_rows(blocks.rows(low, high))[::outwards, watched[0], watched[1]] * np.sign(peak)
-        near = NEAR_STEP_SD if watched[0] == STEP else NEAR_SD
-        excess = np.clip(np.nan_to_num(away - near, nan=-0.01), -NEAR_SD, NEAR_SD)
+        excess = np.clip(np.nan_to_num(away - NEAR_SD, nan=-0.01), -NEAR_SD, NEAR_SD)
         reach = int(np.cumsum(excess).argmax()) + 1
         ends.append(int(high - reach if outwards < 0 else low + reach))
     return ends[0], ends[1]
 
 
 def _merged(stretches: list[Stretch]) -> list[Stretch]:
-    """In order, with those that touch joined."""
+    """In order. Those that touch are joined, as are those of one sensor with less than either between."""
     merged: list[Stretch] = []
     for stretch in sorted(stretches, key=lambda it: it.start):
-        if merged and stretch.start <= (before := merged[-1]).stop:
+        before = merged[-1] if merged else stretch
+        bridged = before.sensors[0] in stretch.sensors and not stretch.may_be_normal
+        longest_gap = min(before.stop - before.start, stretch.stop - stretch.start) if bridged else 0
+        if merged and stretch.start - before.stop <= longest_gap:
             rises = dict(zip(before.sensors + stretch.sensors, before.rises + stretch.rises, strict=True))
             stop = max(before.stop, stretch.stop)
             merged[-1] = replace(before, stop=stop, sensors=tuple(rises), rises=tuple(rises.values()))

@@ -106,10 +106,9 @@ def _doubts(data: Batch, left_out: Sequence[Span], kept: Sequence[Span]) -> Iter
     if kept:
         yield Doubt(
             Answer.WITH_CARE,
-            f"The fit cannot tell whether {counted(len(kept), 'unusual period')} of "
-            f"{_leading(kept)} ({covered(data, kept).mean():.1%} of "
-            "the rows) are normal. Such a state recurs or lasts, so it was learnt, and may hide a "
-            "like fault.",
+            f"The fit cannot tell whether an unusual state of {_leading(kept)} is normal "
+            f"({counted(len(kept), 'period')}, {covered(data, kept).mean():.1%} of the rows). "
+            "It recurs or lasts, so it was learnt, and may hide a like fault.",
             f"If it is an operating state, name it with `--mode-column` or `--off-when`. If not, {EDIT}.",
         )
     upsets = [span for span in left_out if span.reason == UPSET]
