@@ -42,6 +42,7 @@ nav:
       - companion-charts.md
       - quality-charts.md
       - percentile-charts.md
+      - history.md
       - long-run.md
       - fleets.md
       - replay.md

@@ -1,12 +1,13 @@
 """Finding when a machine stood still: several sensors fall to nothing together, and others follow."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from spcmon._arrays import BoolArray, FloatArray
 
-__all__ = ["RestLimit", "rest_limits"]
+__all__ = ["RestLimit", "at_rest", "rest_limits"]
 
 SAMPLED_ROWS = 5000
 REST_SHARE, PART_LOAD_SHARE = 0.08, 0.3
@@ -34,6 +35,11 @@ class RestLimit:
         return np.asarray(x[:, self.column] / self.limit < 1)
 
 
+def at_rest(x: FloatArray, limits: Sequence[RestLimit]) -> BoolArray:
+    """The rows that meet all the limits."""
+    return np.asarray(np.all([limit.rests(x) for limit in limits], axis=0))
+
+
 def rest_limits(x: FloatArray) -> list[RestLimit]:
     """Limits that are all met when the machine is off, for an (n, d) table. Empty if it never was.
 
@@ -51,7 +57,7 @@ def rest_limits(x: FloatArray) -> list[RestLimit]:
     group = np.flatnonzero(together[together.sum(axis=1).argmax()])
     # Those that rest least often by themselves say most about the machine.
     chosen = [limits[i] for i in group[np.argsort(np.diag(both)[group], kind="stable")][:MAX_SENSORS]]
-    off = np.all([limit.rests(x) for limit in chosen], axis=0)
+    off = at_rest(x, chosen)
     if len(chosen) < MIN_SENSORS or off.sum() < MIN_RESTING_ROWS:
         return []
     resting_columns = {limits[i].column for i in group}

@@ -29,7 +29,7 @@ CALM_SHARE = 0.7
 FAR_SD, NEAR_SD = 5.0, 2.0
 """A block stays outside if a channel's median is beyond the first. Its stretch ends within the second."""
 USUAL_STEP, FAR_STEP = 0.7, 1.7
-"""In root mean square steps: the median steps that count as 0 and as `FAR_SD`, which is 2.5 times the noise."""
+"""In root mean square steps: the median steps that count as 0, and as `FAR_SD` (2.5 times the noise)."""
 GLITCH_SHARE = 0.01
 RIDGE = 0.005
 """Added to the diagonal of the correlations, so that no relation is taken to be exact."""

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from spcmon._arrays import BoolArray, IntArray
-from spcmon.estimators.stops import RestLimit, rest_limits
+from spcmon.estimators.stops import RestLimit, at_rest, rest_limits
 
 from ...core.batch import Batch, index_of
 from ..off.condition import spelt_column
@@ -34,11 +34,14 @@ def find_stops(data: Batch, labelled: Labelled) -> Stops:
     rules out a condition."""
     if not (limits := rest_limits(data.values)):
         return Stops()
-    off = np.all([limit.rests(data.values) for limit in limits], axis=0)
+    off = at_rest(data.values, limits)
     groups = [data.stream] if data.mode is None else [data.stream, index_of(data.mode.tolist())[1]]
-    always_off = np.any([_always(off, group) for group in groups], axis=0)
+    if (always_off := np.any([_always(off, group) for group in groups], axis=0)).any():
+        if not (limits := rest_limits(data.values[~always_off])):
+            return Stops()
+        off = at_rest(data.values, limits) & ~always_off
     sensors = tuple(data.columns[limit.column] for limit in limits)
-    spans = [Span(*ends, STOP, sensors) for ends in unbroken(data, np.flatnonzero(off & ~always_off))]
+    spans = [Span(*ends, STOP, sensors) for ends in unbroken(data, np.flatnonzero(off))]
     long = [span for span in spans if len(span) >= MIN_STOP_ROWS]
     faults = labelled.unwanted & ~covered(data, labelled.called(STOP))
     recur = sum(not faults[span.rows].all() for span in long) >= MIN_STOPS
