@@ -1,4 +1,4 @@
-"""Finding the stretches of a history that are unlike the rest, by a forward search over blocks of rows.
+"""Finding the excursions of a history that are unlike the rest, by a forward search over blocks of rows.
 
 The search starts from the calmest blocks, and admits every block that lies near the rows admitted so far,
 until none is left to admit. So a slow wander is taken in step by step, and an upset cannot hide by widening
@@ -15,7 +15,7 @@ import numpy as np
 
 from spcmon._arrays import BoolArray, FloatArray, IntArray
 
-__all__ = ["Stretch", "find_upsets", "true_runs"]
+__all__ = ["Excursion", "find_upsets", "true_runs"]
 
 MIN_ROWS = 60
 """A shorter history cannot say what is usual."""
@@ -27,7 +27,7 @@ SAMPLED_ROWS = 9
 CALM_SHARE = 0.7
 """The share of the blocks that the search starts from."""
 FAR_SD, NEAR_SD = 5.0, 2.0
-"""A block stays outside if a channel's median is beyond the first. Its stretch ends within the second."""
+"""A block stays outside if a channel's median is beyond the first. Its excursion ends within the second."""
 USUAL_STEP, FAR_STEP = 0.7, 1.7
 """In root mean square steps: the median steps that count as 0, and as `FAR_SD` (2.5 times the noise)."""
 GLITCH_SHARE = 0.01
@@ -41,7 +41,7 @@ MAX_GAP_SHARE = 0.3
 """A sensor with more gaps has no error, and is in no other's."""
 MIN_UPSET_ROWS = 8
 MIN_WEIGHT, MAX_WEIGHED_SD = 1000, 10
-"""The squared distances of a stretch's rows must add up to the first, as a heavy tail has brief bursts. That
+"""The squared distances of an excursion's rows must add up to the first, as a heavy tail has brief bursts. That
 is 10 rows at 10 standard deviations or more, or 40 rows at 5."""
 MIN_INFLATION = 0.25
 """The blocks outside are harmless to a channel unless they add this share to its variance."""
@@ -56,7 +56,7 @@ Nature = Literal["upset", "transient", "recurring", "lasting"]
 
 
 @dataclass(frozen=True)
-class Stretch:
+class Excursion:
     start: int
     stop: int
     nature: Nature
@@ -82,8 +82,8 @@ def true_runs(flags: BoolArray) -> IntArray:
     return np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(-1, 2)
 
 
-def find_upsets(x: FloatArray, restarts: Sequence[int] = (), history_rows: int = 0) -> list[Stretch]:
-    """The unusual stretches of an (n, d) table in time order, in which NaN is missing.
+def find_upsets(x: FloatArray, restarts: Sequence[int] = (), history_rows: int = 0) -> list[Excursion]:
+    """The unusual excursions of an (n, d) table in time order, in which NaN is missing.
 
     `restarts` are the rows that follow a stop. A transient after those is no normal state, however often it
     comes. `history_rows` is the length of the whole history, if the table is a part of it.
@@ -100,18 +100,18 @@ def find_upsets(x: FloatArray, restarts: Sequence[int] = (), history_rows: int =
             sizes = np.abs(distances[first:last][:, harmful]).max(axis=1, initial=0)
             weight = np.minimum(sizes, MAX_WEIGHED_SD) ** 2 @ np.diff(blocks.edges[first : last + 1])
             if weight < min(MIN_WEIGHT, 2 * len(x)) or not (
-                stretch := _judged(blocks, yardstick, distances, first, last, setting)
+                excursion := _judged(blocks, yardstick, distances, first, last, setting)
             ):
                 admitted[first:last] = True
-            elif stretch.may_be_normal:
+            elif excursion.may_be_normal:
                 # The typical half goes in, and the rest follows unless it is an upset within the state.
                 odd = np.abs(distances[first:last] - np.median(distances[first:last], axis=0)).max(
                     axis=(1, 2)
                 )
                 admitted[first:last] = odd <= np.median(odd)
-                doubtful.append(stretch)
+                doubtful.append(excursion)
             else:
-                upsets.append(stretch)
+                upsets.append(excursion)
         if (~admitted).sum() in (0, outside):
             return _merged(upsets) + _merged(doubtful)
 
@@ -272,7 +272,7 @@ def _grown(blocks: _Blocks, admitted: BoolArray) -> tuple[BoolArray, _Yardstick,
 
 def _judged(
     blocks: _Blocks, yardstick: _Yardstick, distances: FloatArray, first: int, last: int, setting: _Setting
-) -> Stretch | None:
+) -> Excursion | None:
     """What a run of blocks that stayed outside is. None if it is too short to be more than a glitch."""
     run = distances[first:last]
     kind, sensors, signature = _signature(run)
@@ -293,7 +293,7 @@ def _judged(
         nature = "lasting"
     elif dies_away and start <= margin:
         nature, start = "transient", 0
-    return Stretch(
+    return Excursion(
         start,
         stop,
         nature,
@@ -362,17 +362,17 @@ def _ends(
     return ends[0], ends[1]
 
 
-def _merged(stretches: list[Stretch]) -> list[Stretch]:
+def _merged(excursions: list[Excursion]) -> list[Excursion]:
     """In order. Those that touch are joined, as are those of one sensor with less than either between."""
-    merged: list[Stretch] = []
-    for stretch in sorted(stretches, key=lambda it: it.start):
-        before = merged[-1] if merged else stretch
-        bridged = before.sensors[0] in stretch.sensors and not stretch.may_be_normal
-        longest_gap = min(before.stop - before.start, stretch.stop - stretch.start) if bridged else 0
-        if merged and stretch.start - before.stop <= longest_gap:
-            rises = dict(zip(before.sensors + stretch.sensors, before.rises + stretch.rises, strict=True))
-            stop = max(before.stop, stretch.stop)
+    merged: list[Excursion] = []
+    for excursion in sorted(excursions, key=lambda it: it.start):
+        before = merged[-1] if merged else excursion
+        bridged = before.sensors[0] in excursion.sensors and not excursion.may_be_normal
+        longest_gap = min(before.stop - before.start, excursion.stop - excursion.start) if bridged else 0
+        if merged and excursion.start - before.stop <= longest_gap:
+            rises = dict(zip(before.sensors + excursion.sensors, before.rises + excursion.rises, strict=True))
+            stop = max(before.stop, excursion.stop)
             merged[-1] = replace(before, stop=stop, sensors=tuple(rises), rises=tuple(rises.values()))
         else:
-            merged.append(stretch)
+            merged.append(excursion)
     return merged

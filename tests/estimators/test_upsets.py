@@ -25,12 +25,12 @@ def history(kind="white", n=2000, seed=0, sensors=6):
     return np.round(x) if kind == "coarse" else x
 
 
-def summary(stretches):
-    return [(it.nature, set(it.sensors)) for it in stretches]
+def summary(excursions):
+    return [(it.nature, set(it.sensors)) for it in excursions]
 
 
-def ends(stretches):
-    return [end for it in stretches for end in (it.start, it.stop)]
+def ends(excursions):
+    return [end for it in excursions for end in (it.start, it.stop)]
 
 
 @pytest.mark.parametrize("kind", KINDS)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from spcmon._arrays import BoolArray, IntArray
-from spcmon.estimators.upsets import Stretch, find_upsets
+from spcmon.estimators.upsets import Excursion, find_upsets
 
 from ...core.batch import Batch, index_of
 from ...core.progress import Progress
@@ -24,14 +24,14 @@ MIN_VISITS = 3
 class _Found(NamedTuple):
     mode: int
     rows: IntArray
-    """Those of the stretch, in the training data."""
+    """Those of the excursion, in the training data."""
     stream: int
-    stretch: Stretch
+    excursion: Excursion
 
     @property
     def moves(self) -> list[tuple[int, int, bool]]:
-        """The mode, with each of the stretch's sensors and the way that it went."""
-        return [(self.mode, *move) for move in zip(self.stretch.sensors, self.stretch.rises, strict=True)]
+        """The mode, with each of the excursion's sensors and the way that it went."""
+        return [(self.mode, *move) for move in zip(self.excursion.sensors, self.excursion.rises, strict=True)]
 
 
 def search(
@@ -45,24 +45,26 @@ def search(
         progress("looking for upsets", number, len(groups))
         whole = rows[-1] - rows[0] == len(rows) - 1
         values = data.values[rows[0] : rows[-1] + 1] if whole else data.values[rows]
-        for stretch in find_upsets(values, np.flatnonzero(restarted[rows]).tolist(), int(rows_of_mode[mode])):
-            its_rows = rows[stretch.start : stretch.stop]
-            found.append(_Found(mode, its_rows, int(data.stream[its_rows[0]]), stretch))
+        for excursion in find_upsets(
+            values, np.flatnonzero(restarted[rows]).tolist(), int(rows_of_mode[mode])
+        ):
+            its_rows = rows[excursion.start : excursion.stop]
+            found.append(_Found(mode, its_rows, int(data.stream[its_rows[0]]), excursion))
 
     visits: defaultdict[tuple[int, int, bool], dict[int, int]] = defaultdict(dict)
     for each in found:
         for move in each.moves:
-            visits[move][each.stream] = max(each.stretch.visits, visits[move].get(each.stream, 1))
+            visits[move][each.stream] = max(each.excursion.visits, visits[move].get(each.stream, 1))
     spans = []
     for each in found:
-        stretch, sensors = each.stretch, tuple(data.columns[j] for j in each.stretch.sensors)
-        if not (stretch.may_be_normal or (stretch.nature == TRANSIENT and restarted[each.rows[0]])):
+        excursion, sensors = each.excursion, tuple(data.columns[j] for j in each.excursion.sensors)
+        if not (excursion.may_be_normal or (excursion.nature == TRANSIENT and restarted[each.rows[0]])):
             if _common_to_streams([visits[move] for move in each.moves], len(data.keys)):
-                stretch = replace(stretch, nature="recurring")
+                excursion = replace(excursion, nature="recurring")
             elif set(sensors) & set(covariates):  # the chart is meant to allow for what those do
-                stretch = replace(stretch, nature="lasting")
+                excursion = replace(excursion, nature="lasting")
         for ends in unbroken(data, each.rows):
-            spans.append(Span(*ends, stretch.nature, sensors, stretch.may_be_normal, stretch.visits))
+            spans.append(Span(*ends, excursion.nature, sensors, excursion.may_be_normal, excursion.visits))
     return spans
 
 
