@@ -139,7 +139,8 @@ def _assembled(batch: Batch, sifted: _Sifted) -> tuple[Batch, IntArray]:
 def _checksums(batch: Batch) -> NDArray[np.uint64]:
     """Of each row's values, whatever the order of the columns and whichever empty ones the batch has."""
     bits = np.where(np.isnan(batch.values), 0.0, batch.values).view(np.uint64)
-    return ((bits ^ bits >> np.uint64(32)) * _multipliers(batch.columns)).sum(axis=1) >> np.uint64(32)
+    sums: NDArray[np.uint64] = ((bits ^ bits >> np.uint64(32)) * _multipliers(batch.columns)).sum(axis=1)
+    return (sums >> np.uint64(32)).astype(np.uint64)
 
 
 @lru_cache(64)
