@@ -16,7 +16,7 @@ from .readings import Loss, Reading
 from .state import Rerun, StreamRows
 
 MARKS_PER_DOUBLING = 6
-THIN_EVERY = 16
+THIN_EVERY = 32
 ABANDONED_MARKS = 6
 MAX_PAUSES = 8
 ROWS_TO_GO_BACK = 30, 300

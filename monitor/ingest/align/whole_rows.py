@@ -84,7 +84,7 @@ def _go_on(stream: StreamRows, time: float, checksum: int, counts: ReadingCounts
     if stream.behind:
         give_up(stream, counts)
         stream.behind = None
-    if (step := time - stream.latest) < inf:
+    if (step := time - stream.latest) != stream.pace and step < inf:
         if step > 2 * stream.pace and step > _CLOCK.reach(stream):
             past.note_pause(stream, stream.latest, time)
         stream.pace = next_pace(stream.pace, step)
@@ -139,7 +139,8 @@ def _assembled(batch: Batch, sifted: _Sifted) -> tuple[Batch, IntArray]:
 def _checksums(batch: Batch) -> NDArray[np.uint64]:
     """Of each row's values, whatever the order of the columns and whichever empty ones the batch has."""
     bits = np.where(np.isnan(batch.values), 0.0, batch.values).view(np.uint64)
-    sums: NDArray[np.uint64] = ((bits ^ bits >> np.uint64(32)) * _multipliers(batch.columns)).sum(axis=1)
+    bits ^= bits >> np.uint64(32)  # a round number has all its bits in the upper half
+    sums: NDArray[np.uint64] = bits @ _multipliers(batch.columns)
     return (sums >> np.uint64(32)).astype(np.uint64)
 
 
