@@ -107,7 +107,7 @@ def migrate_alarm_state(status: State, chart_state: State, options: FitOptions |
     status["rule/by_evidence"] = status["rule/alarm"]
     if not isinstance(options, CalibratedOptions) or options.alarm_rule == "runs":
         status["rule/evidence"] = status["signal_run"]
-    if np.shape(chart_state.get("evidence")) == (2, 4):  # a percentile chart's
+    if np.shape(chart_state.get("evidence", ())) == (2, 4):  # a percentile chart's
         status["recovery"] = chart_state.pop("evidence")
 
 

@@ -60,9 +60,7 @@ def assert_pages_by_the_present_rule(name, result, stored):
 
 @pytest.mark.parametrize(("version", "name"), STORED)
 def test_a_stored_model_and_checkpoint_carry_on(version, name):
-    stored = fixture(version, name)
-    engine = Engine("c", Model.from_json(stored["model"].encode()))
-    engine.restore("", {part: base64.b64decode(data) for part, data in stored["checkpoint"].items()})
+    stored, engine = fixture(version, name), restored(version, name)
     result = engine.process(rows_from_dict(stored["rows"]))
     np.testing.assert_allclose(result.observations.values, np.array(stored["values"], float), rtol=1e-5)
     assert_pages_by_the_present_rule(name, result, stored)
@@ -80,6 +78,37 @@ def test_they_lose_nothing_when_written_in_the_present_formats(version, name):
     assert second.parts("") == first.parts("")
     values = second.process(rows_from_dict(stored["rows"])).observations.values
     np.testing.assert_allclose(values, np.array(stored["values"], float), rtol=1e-5)
+
+
+def restored(version, name):
+    stored = fixture(version, name)
+    engine = Engine("c", Model.from_json(stored["model"].encode()))
+    engine.restore("", {part: base64.b64decode(data) for part, data in stored["checkpoint"].items()})
+    return engine
+
+
+def test_a_stored_alarm_stands_without_another_page_until_its_fault_ends():
+    """The rows go on as in `eventful`: s0 wanders, the step of s1 was accepted, and that of s2 stands."""
+    plant, engine = Plant(0, sensors=4), restored(2, "pca-eventful")
+    values = plant.rows(1300) + np.array([0, 12, 0, 0])
+    values[:, 0] += np.minimum(np.arange(1300), 750) / 100
+    values[:1100, 2] += 12
+    rows = plant.batch(values, streams="", time=np.arange(1300))
+    assert engine.process(rows.take(slice(700, 1100))).events == []
+    state = engine.snapshot()
+    assert (state.alarm[0], state.alarms[0], state.contributors[0][0].sensor) == (True, 2, "s2")
+    assert [event.type for event in engine.process(rows.take(slice(1100, None))).events] == ["cleared"]
+
+
+@pytest.mark.parametrize("name", ["pca", "individuals", "pca-modes", "pca-knn", "pca-classic"])
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_stored_model_pages_for_two_wild_rows_and_not_for_one_unless_it_is_classic(version, name):
+    rows = data_for("pca")[1]
+    rows.values[20, 0] += 50
+    rows.values[60:62, 0] += 50
+    events = Engine("c", Model.from_json(fixture(version, name)["model"].encode())).process(rows).events
+    pages = [(event.row - 200, event.contributors[0].sensor) for event in events if event.type != "cleared"]
+    assert pages == [(62 if name == "pca-classic" else 61, "s0")]
 
 
 def data_for(kind):

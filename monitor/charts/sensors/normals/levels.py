@@ -62,7 +62,7 @@ class SensorLevels(Stackable):
             lagged.scale[:sensors] * share,
             covariates,
             lagged.mean[covariates],
-            slopes,
+            np.asarray(slopes, np.float64),
             shrink(unshrunk, max(choose_shrinkage(residuals), LEAST_SHRINKAGE), scales(unshrunk)),
         )
 
