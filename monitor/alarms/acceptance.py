@@ -38,4 +38,7 @@ def in_columns(readings: Mapping[str, float], columns: Sequence[str]) -> FloatAr
 def with_accepted(baseline: Baseline, normals: Sequence[AcceptedNormal], columns: Sequence[str]) -> Baseline:
     """The baseline, for which those are normal too."""
     table = [in_columns(readings, columns) for readings in normal_readings(normals)]
-    return baseline.with_normals(np.array(table)) if table else baseline
+    if not table:
+        return baseline
+    paces = np.nan_to_num([in_columns(normal.paces, columns) for normal in normals]).max(axis=0)
+    return baseline.with_normals(np.array(table)).with_paces(paces)

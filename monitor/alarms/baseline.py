@@ -14,17 +14,21 @@ from spcmon.estimators.covariance import from_triangle, inverse, triangle
 
 from .settings import AlarmSettings
 
-LEVEL, RELATION, SCATTER = range(3)
 KINDS = 3
-"""A sensor has a channel of each kind. Arrays of channels hold all the levels, then the relations, and so on."""
+LEVEL, RELATION, SCATTER = range(KINDS)
+"""A sensor has a channel of each kind. A row of channels holds all levels, then all relations, and so on."""
+SPANS = 2 * 4 ** np.arange(6)
+"""Of each channel's moving averages, in rows."""
 SCALES = 4
-"""The time scales at which a channel is watched: 2, 8, 32 and 128 rows."""
+"""The averages over 2, 8, 32 and 128 rows are each compared with the one that is 16 times slower."""
 FURTHEST = 1000.0
 """Standard deviations. A reading further out, or over range, counts as this far."""
-RIDGE = 0.003
-"""Added to each level's variance, so that no relation is trusted to under 5% of a standard deviation."""
-LOOSEST_RELATION = 0.7
-"""A sensor's error given the others is watched if it is under this share of its standard deviation."""
+NO_BOUND = 1e30
+
+MEAN, INVERSE_SCALE, PERIOD, INVERSE_JUMP, RELATION_WEIGHT = range(5)
+"""The rows of `Baseline.sensor_table`."""
+USUAL_RANGE, BOUND, FOLLOW_WEIGHT, LOWEST_NORMAL, HIGHEST_NORMAL = range(SCALES, SCALES + 5)
+"""The rows of `Baseline.limit_table`, after a floor for each scale."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,17 +41,20 @@ class Baseline(Stored):
     scale: Annotated[FloatArray, Shape("watched", positive=True)]
     period: Annotated[FloatArray, Shape("watched")]
     """The full turn of an angle that wraps; 0 for any other sensor."""
-    usual_step: Annotated[FloatArray, Shape("watched", positive=True)]
-    """From one reading to the next, in standard deviations."""
+    usual_jump: Annotated[FloatArray, Shape("watched", positive=True)]
+    """From one reading to the next, in standard deviations, as are the ranges and floors."""
+    followed: Annotated[IntArray, Integers("watched")]
+    """1 for the sensors of a plant that wanders, if its chart sees them."""
     covariates: Annotated[IntArray, Integers("explaining")]
     covariate_mean: Annotated[FloatArray, Shape("explaining")]
     slopes: Annotated[FloatArray, Shape("explaining", "watched")]
     correlations: Annotated[FloatArray, Shape(None)]
     """The upper triangle of the levels' covariance, with the ridge and the rounding on its diagonal."""
-    usual_range: Annotated[FloatArray, Shape(KINDS, "watched", positive=True)]
-    """How far from normal a channel may be without being news."""
     floors: Annotated[FloatArray, Shape(SCALES, KINDS, "watched", positive=True)]
     """The least change that is news."""
+    usual_range: Annotated[FloatArray, Shape(KINDS, "watched", positive=True)]
+    bound: Annotated[FloatArray, Shape("watched", positive=True)]
+    """The level that is news however slowly it was reached."""
     normals: Annotated[FloatArray | None, NOT_STORED] = None
     """(normals, channels): the channels at each accepted normal."""
 
@@ -69,31 +76,34 @@ class Baseline(Stored):
     ) -> Self:
         """Without training rows. `covariance` is of the standardised readings, and a constant has scale 0.
 
-        `steps` are those in which the sensors read, in their own units.
+        `steps` are those in which the sensors read, in their own units. A constant is given a deviation of
+        a thousandth of its value, so that a change in its last digits is none.
         """
         sensors = len(mean)
         scale = np.where(scale > 0, scale, np.maximum(1e-3 * np.abs(mean), 1e-9))
         steps = steps / scale
-        least = np.array([settings.least_level, settings.least_relation, settings.least_scatter])[:, None]
+        least = np.array([[settings.least_level], [settings.least_relation], [settings.least_scatter]])
         floors = np.tile(least, (SCALES, 1, sensors))
-        floors[:, LEVEL] = np.maximum(floors[:, LEVEL], 1.5 * steps)
+        floors[:, LEVEL] = np.maximum(floors[:, LEVEL], settings.rounding_steps * steps)
         return cls(
-            replace(settings, margin=settings.wander_margin) if wanders else settings,
-            width or sensors,
-            np.arange(sensors) if columns is None else columns,
-            mean,
-            scale,
-            np.zeros(sensors),
-            np.maximum(steps, 1.0),
-            np.array(covariates, np.int64),
-            np.array(covariate_mean, np.float64),
-            np.zeros((0, sensors)) if slopes is None else slopes,
-            triangle(covariance + np.diag(RIDGE + steps**2 / 12)),
-            np.tile(0.8 * least, (1, sensors)),
-            floors,
+            settings=replace(settings, margin=settings.wander_margin) if wanders else settings,
+            width=width or sensors,
+            columns=np.arange(sensors) if columns is None else columns,
+            mean=mean,
+            scale=scale,
+            period=np.zeros(sensors),
+            usual_jump=np.maximum(steps, 1.0),
+            followed=np.full(sensors, int(wanders)),
+            covariates=np.array(covariates, np.int64),
+            covariate_mean=np.array(covariate_mean, np.float64),
+            slopes=np.zeros((0, sensors)) if slopes is None else slopes,
+            correlations=triangle(covariance + np.diag(settings.ridge + steps**2 / 12)),
+            floors=floors,
+            usual_range=np.tile(least, (1, sensors)),
+            bound=np.maximum(settings.bound_factor * settings.least_level, floors[-1, LEVEL]),
         )
 
-    @property
+    @cached_property
     def shape(self) -> Hashable:
         """Baselines of one shape can be watched in one call."""
         return self.width, self.columns.tobytes(), self.covariates.tobytes()
@@ -104,23 +114,30 @@ class Baseline(Stored):
 
     @cached_property
     def relation_weight(self) -> FloatArray:
-        """Turns a row of precision × levels into errors in their own deviations; 0 for a loose relation."""
-        deviation = 1 / np.sqrt(self.precision.diagonal().astype(np.float64))
-        return np.where(deviation < LOOSEST_RELATION, deviation, 0.0)
+        """Turns precision × levels into each sensor's error given the others, in that error's deviations.
+
+        It is 0 where the others explain under half of a sensor's variance, as its level then says as much.
+        """
+        variance = 1 / self.precision.diagonal().astype(np.float64)
+        return np.where(variance < 0.5, np.sqrt(variance), 0.0)
 
     @cached_property
-    def sensor_table(self) -> NDArray[Any]:
-        table = np.empty(len(self.columns), SENSOR)
-        for name in SENSOR.names or ():
-            table[name] = getattr(self, name)
-        return table
+    def sensor_table(self) -> FloatArray:
+        return np.array([self.mean, 1 / self.scale, self.period, 1 / self.usual_jump, self.relation_weight])
 
     @cached_property
     def limit_table(self) -> NDArray[np.float32]:
-        """(rows, channels): the floors, the usual range, and the lowest and the highest normal."""
-        normals = np.zeros((1, self.usual_range.size)) if self.normals is None else self.normals
-        ends = normals.min(axis=0, initial=0), normals.max(axis=0, initial=0)
-        return np.vstack([self.floors.reshape(SCALES, -1), self.usual_range.ravel(), *ends], dtype=np.float32)
+        channels = self.usual_range.size
+        normals = np.zeros((1, channels)) if self.normals is None else self.normals
+        rows = [
+            *self.floors.reshape(SCALES, channels),
+            self.usual_range.ravel(),
+            np.pad(self.bound, (0, channels - len(self.bound)), constant_values=NO_BOUND),
+            np.tile(self.followed / self.settings.follow_rows, KINDS),
+            normals.min(axis=0, initial=0),
+            normals.max(axis=0, initial=0),
+        ]
+        return np.array(rows, np.float32)
 
     def channels_at(self, readings: FloatArray) -> FloatArray:
         """(rows, channels) of a plant that rests at these readings. NaN stands for a sensor's mean."""
@@ -130,15 +147,26 @@ class Baseline(Stored):
             levels = np.nan_to_num(offsets / self.scale).clip(-FURTHEST, FURTHEST)
         return np.hstack([levels, levels @ self.precision * self.relation_weight, np.zeros_like(levels)])
 
-    def by_column(self, values: NDArray[Any], other: float = 0.0) -> NDArray[Any]:
+    def by_column(self, values: NDArray[Any], other: float = 0.0) -> FloatArray:
         """(rows, watched sensors) as (rows, all columns)."""
-        spread = np.full((len(values), self.width), other, values.dtype)
+        spread = np.full((len(values), self.width), other)
         spread[:, self.columns] = values
         return spread
 
     def with_normals(self, readings: FloatArray) -> Self:
         """With these accepted normals, (normals, columns), the latest last."""
         return replace(self, normals=self.channels_at(readings) if len(readings) else None)
+
+    def with_paces(self, paces: FloatArray) -> Self:
+        """For which each column may move by so much a row, without end.
+
+        On a slope, a moving average lags by its span, so that is how far two of them lie apart.
+        """
+        levels = paces[self.columns] / self.scale
+        channels = np.array([levels, levels @ np.abs(self.precision) * self.relation_weight, 0 * levels])
+        lags = (SPANS[2:] - SPANS[:SCALES])[:, None, None]
+        bound = np.where(levels > 0, NO_BOUND, self.bound)
+        return replace(self, floors=self.floors + lags * channels, bound=bound)
 
     def check(self, sizes: Sizes) -> None:
         sensors, places = len(self.columns), [*self.columns.tolist(), *self.covariates.tolist()]
@@ -149,16 +177,7 @@ class Baseline(Stored):
         np.linalg.cholesky(from_triangle(self.correlations))  # its error is a ValueError
 
 
-SENSOR = np.dtype(
-    [("columns", np.int64)]
-    + [(name, np.float64) for name in ("mean", "scale", "period", "usual_step", "relation_weight")]
-)
-
-
 def stacked(baselines: Sequence[Baseline], name: str) -> NDArray[Any]:
     """An array of each baseline, along a new first axis."""
     arrays = [getattr(baseline, name) for baseline in baselines]
-    if len(arrays) == 1:
-        return np.asarray(arrays[0][None])
-    joined = np.frombuffer(b"".join(map(np.ascontiguousarray, arrays)), arrays[0].dtype)
-    return joined.reshape(len(arrays), *arrays[0].shape)
+    return np.asarray(arrays[0][None] if len(arrays) == 1 else arrays)

@@ -6,8 +6,8 @@ them is compared with the one that is 16 times slower:
     change = how far the faster lies outside the span of the slower, the normals, and what has paged already
     limit  = max(floor from training, noise_multiple × recent |faster − slower|, growth × the latest news)
 
-A change beyond its limit is news, if the faster average is outside the channel's usual range. The channel
-then holds the alarm until it is back.
+A change beyond its limit is news, if the channel is outside its usual range. So is a level beyond its bound.
+The channel then holds the alarm until it is back. `memory` describes what a stream keeps of all this.
 """
 
 import math
@@ -18,22 +18,24 @@ import numpy as np
 
 from spcmon._arrays import BoolArray, FloatArray, IntArray
 from spcmon._jit import Bools1, Floats1, Ints1, Written, compiled, inlined
+from spcmon.estimators.recursions import larger, smaller
 
-from .baseline import KINDS, SCALES, Baseline, stacked
+from .baseline import (
+    BOUND,
+    FOLLOW_WEIGHT,
+    HIGHEST_NORMAL,
+    KINDS,
+    LOWEST_NORMAL,
+    SCALES,
+    SCATTER,
+    USUAL_RANGE,
+    Baseline,
+    stacked,
+)
 from .channels import Singles2, Singles3, channel_values
-from .settings import Records
+from .memory import AGE, AVERAGES, BACK_ROWS, HELD, HIGHEST, LOWEST, NOISE, ORIGIN, PEAK, REACHED
+from .settings import Records, as_records
 from .state_machine import State
-
-# The rows of a stream's memory, each with an entry per channel.
-AVERAGES = SCALES + 2
-NOISE = AVERAGES
-"""And the next three: the recent mean of |faster − slower| at each scale."""
-HELD, ORIGIN, LOWEST, HIGHEST, REACHED, AGE, BACK = range(NOISE + SCALES, NOISE + SCALES + 7)
-"""HELD is 0, or 1 + the scale at which the channel was news. ORIGIN is where it was before, LOWEST and HIGHEST
-span what it has paged for since, and REACHED is the fading size of its latest news. AGE counts the rows since
-that news, and BACK those for which it has been back."""
-# The rows of `Baseline.limit_table`, after the floors.
-USUAL_RANGE, LOWEST_NORMAL, HIGHEST_NORMAL = range(SCALES, SCALES + 3)
 
 
 class Changes(NamedTuple):
@@ -41,6 +43,8 @@ class Changes(NamedTuple):
 
     size: FloatArray
     """The ratio of the greatest news to its limit; 0 where there is none."""
+    news_rows: IntArray
+    """How many rows ago the most sudden news may have begun; 0 where there is none."""
     holds: BoolArray
     judged: BoolArray
     """Whether any sensor was read."""
@@ -48,85 +52,25 @@ class Changes(NamedTuple):
     """(rows, columns): each sensor's part in the news, negative where it is low."""
 
 
-def initial_state(baseline: Baseline, start: FloatArray | None = None) -> State:
-    """Of a stream that has been at the readings `start`; by default at its latest normal."""
-    channels = np.zeros(baseline.usual_range.size) if baseline.normals is None else baseline.normals[-1]
-    if start is not None:
-        normal = _readings(baseline, channels[None])
-        channels = baseline.channels_at(np.where(np.isnan(start), normal, start))[0]
-    memory = np.zeros((BACK + 1, len(channels)), np.float32)
-    memory[:AVERAGES] = channels
-    return {"change_memory": memory, "change_earlier": memory[:2, : 2 * len(baseline.columns)].copy()}
-
-
 def watch(
-    baselines: Sequence[Baseline], counts: IntArray, readings: FloatArray, restarts: BoolArray, state: State
+    baselines: Sequence[Baseline], counts: IntArray, readings: FloatArray, signals: BoolArray, state: State
 ) -> Changes:
     """Run a batch that has `counts` rows of each stream, and update `state`.
 
-    `baselines` has one entry for all streams, or one for each, all of one shape.
+    `baselines` has one entry for all streams, or one for each, all of one shape. `signals` says on which rows
+    the chart's statistics are beyond a limit.
     """
     for name in ("change_memory", "change_earlier"):
         state[name] = np.require(state[name], np.float32, ["C", "W"])
-    values = channel_values(baselines, counts, readings, restarts, state["change_earlier"])
+    values = channel_values(baselines, counts, readings, state["change_earlier"])
     rows, first = len(readings), baselines[0]
+    holds, judged = np.zeros((2, rows), bool)
     parts = np.zeros((rows, first.width), np.float32)
-    changes = Changes(np.zeros(rows), np.zeros(rows, bool), np.zeros(rows, bool), parts)
-    records = np.frombuffer(b"".join(each.settings.record for each in baselines), first.settings.record.dtype)
+    changes = Changes(np.zeros(rows), np.zeros(rows, np.int64), holds, judged, parts)
+    records = as_records([baseline.settings for baseline in baselines])
     limits = stacked(baselines, "limit_table")
-    _watch(records, limits, first.columns, counts, values, state["change_memory"], *changes)
+    _watch(records, limits, first.columns, counts, values, signals, state["change_memory"], *changes)
     return changes
-
-
-def holding(baseline: Baseline, state: State) -> FloatArray:
-    """(streams, columns): the parts of the sensors that hold the alarm, negative where one is low."""
-    memory = state["change_memory"].astype(np.float64)
-    moved = np.where(memory[:, HELD] > 0, memory[:, 1] - memory[:, ORIGIN], 0.0)
-    moved = moved.reshape(len(memory), KINDS, -1)
-    return baseline.by_column(np.copysign(np.square(moved).sum(axis=1), moved.sum(axis=1)))
-
-
-def present_readings(baseline: Baseline, state: State) -> FloatArray:
-    """(streams, columns): the averages over 32 rows, at the covariates' mean. NaN for other columns."""
-    return _readings(baseline, state["change_memory"][:, 2])
-
-
-def accepted(baseline: Baseline, state: State) -> State:
-    """The state of streams whose present has been accepted: nothing holds, and no change is under way."""
-    memory = np.array(state["change_memory"])
-    memory[..., 2:AVERAGES, :] = memory[..., 1:2, :]
-    memory[..., HELD:, :] = 0
-    return state | {"change_memory": memory}
-
-
-def carried_over(
-    baseline: Baseline, previous: Baseline, names: Sequence[str], previous_names: Sequence[str], state: State
-) -> State:
-    """The state of the same streams after a refit. Averages keep their meaning, and what has paged holds."""
-    places = {previous_names[column]: j for j, column in enumerate(previous.columns)}
-    source = np.array([places.get(names[column], -1) for column in baseline.columns])
-
-    def taken(values: Any) -> Any:
-        by_kind = values.reshape(*values.shape[:-1], -1, len(previous.columns))
-        return np.where(source >= 0, by_kind[..., source], 0).reshape(*values.shape[:-1], -1)
-
-    def rebased(values: Any) -> Any:
-        readings = (values[..., : len(places)] * previous.scale + previous.mean)[..., source]
-        readings = np.where(source >= 0, readings, np.nan).reshape(-1, len(source))
-        channels = baseline.channels_at(baseline.by_column(readings))[:, : 2 * len(source)]
-        return channels.reshape(*values.shape[:-1], -1)
-
-    memory, located = taken(state["change_memory"]), slice(2 * len(source))
-    before = memory[..., 1, :].copy()
-    memory[..., :AVERAGES, located] = rebased(state["change_memory"][..., :AVERAGES, :])
-    shift = (memory[..., 1, :] - before) * (memory[..., HELD, :] > 0)
-    memory[..., ORIGIN : HIGHEST + 1, :] += shift[..., None, :]
-    earlier = rebased(state["change_earlier"]).astype(np.float32)
-    return state | {"change_memory": memory, "change_earlier": earlier}
-
-
-def _readings(baseline: Baseline, channels: Any) -> FloatArray:
-    return baseline.by_column(channels[:, : len(baseline.columns)] * baseline.scale + baseline.mean, np.nan)
 
 
 @compiled
@@ -136,93 +80,152 @@ def _watch(
     columns: Ints1,
     counts: Ints1,
     values: Singles2,
+    signals: Bools1,
     memories: Written[Singles3],
     size: Written[Floats1],
+    news_rows: Written[Ints1],
     holds: Written[Bools1],
     judged: Written[Bools1],
     parts: Written[Singles2],
 ) -> None:
-    channels, stop = values.shape[1], 0
-    ratios, origins = np.empty((SCALES, channels), np.float32), np.empty((SCALES, channels), np.float32)
+    stop = 0
+    ratios, origins = np.empty((2, SCALES, values.shape[1]), np.float32)
     for stream in range(len(counts)):
         start, stop = stop, stop + counts[stream]
         model = stream if len(records) > 1 else 0
         settings, limits, memory = records[model], limit_tables[model], memories[stream]
         for row in range(start, stop):
-            found = _compare(settings, limits, memory, values[row], ratios, origins)
-            for channel in range(channels):
-                if math.isnan(values[row, channel]):
-                    holds[row] |= memory[HELD, channel] > 0
+            channels, found = values[row], False
+            for scale in range(SCALES):
+                found |= _compare(settings, limits, memory, channels, scale, ratios, origins)
+            judged[row], eventful = _move_on(settings, limits, memory, channels)
+            if not (found or eventful):
+                continue
+            for c in range(len(channels)):
+                if math.isnan(channels[c]):
+                    holds[row] |= memory[HELD, c] > 0
                     continue
-                judged[row] = True
-                if found:
-                    for scale in range(SCALES):
-                        if ratios[scale, channel] > 1:
-                            change = _take_news(memory, channel, scale, origins[scale, channel])
-                            size[row] = max(size[row], ratios[scale, channel])
-                            column = columns[channel % len(columns)]
-                            parts[row, column] += math.copysign(change**2, parts[row, column] or change)
-                            break
-                if memory[HELD, channel] > 0:
-                    holds[row] |= _hold(settings, limits, memory, channel)
+                scale, ratio, origin = _news(limits, memory, c, ratios, origins)
+                if ratio > 1:
+                    change = _begin_hold(memory, c, scale, origin)
+                    size[row] = max(size[row], ratio)
+                    # A step takes up to eight spans of the faster average to stand out from the slower.
+                    news_rows[row] = min(news_rows[row] or 1 << 30, 8 * _span(scale))
+                    column = columns[c % len(columns)]
+                    parts[row, column] += math.copysign(change**2, parts[row, column] or change)
+                if memory[HELD, c]:
+                    holds[row] |= _hold(settings, limits, memory, c, signals[row])
 
 
 @inlined
-def _compare(settings: Any, limits: Any, memory: Any, values: Any, ratios: Any, origins: Any) -> bool:
-    """Move the averages by a row, and give each scale's ratio of change to limit. True if any is over 1."""
-    zero, found = np.float32(0), False
-    for scale in range(SCALES):
-        weight = np.float32(0.5 / 4**scale)
-        noise_weight = np.float32(1 / (settings.noise_rows * math.sqrt(2 * 4**scale)))
-        for c in range(len(values)):
-            read = not math.isnan(values[c])
-            fast, slow, noise = memory[scale, c], memory[scale + 2, c], memory[NOISE + scale, c]
-            fast += weight * (values[c] - fast) if read else zero
-            lowest = min(slow, limits[LOWEST_NORMAL, c], memory[LOWEST, c])
-            highest = max(slow, limits[HIGHEST_NORMAL, c], memory[HIGHEST, c])
-            change = max(fast - highest, lowest - fast)
-            limit = max(limits[scale, c], settings.noise_multiple * noise)
-            distance = max(fast - limits[HIGHEST_NORMAL, c], limits[LOWEST_NORMAL, c] - fast)
-            ratio = change / max(limit, settings.growth * memory[REACHED, c])
-            ratio = ratio if distance > limits[USUAL_RANGE, c] else zero
-            found |= ratio > 1
-            ratios[scale, c], origins[scale, c], memory[scale, c] = ratio, slow, fast
-            memory[NOISE + scale, c] = noise + (
-                noise_weight * (min(abs(fast - slow), limit) - noise) if read else zero
-            )
-    for average in range(SCALES, AVERAGES):
-        weight = np.float32(0.5 / 4**average)
-        for c in range(len(values)):
-            memory[average, c] += zero if math.isnan(values[c]) else weight * (values[c] - memory[average, c])
+def _span(average: int) -> int:
+    return 2 << 2 * average
+
+
+@inlined
+def _beyond(value: float, lowest: float, highest: float) -> float:
+    """How far a value lies outside a span; 0 or less inside it."""
+    return larger(value - highest, lowest - value)
+
+
+@inlined
+def _compare(settings: Any, limits: Any, memory: Any, values: Any, k: int, ratios: Any, origins: Any) -> bool:
+    """Move the average of scale `k` by a row, and give each ratio of change to limit. True if one is over 1.
+
+    It has no branches, so that the CPU does many channels at once.
+    """
+    zero, weight, found = np.float32(0), np.float32(1 / _span(k)), False
+    noise_weight = np.float32(1 / (settings.noise_rows * math.sqrt(_span(k))))
+    held_weight, sudden_levels = settings.held_speed * noise_weight, len(values) // KINDS if k < 2 else 0
+    for c in range(len(values)):
+        read, held = not math.isnan(values[c]), memory[HELD, c] > 0
+        fast, slow, noise = memory[k, c], memory[k + 2, c], memory[NOISE + k, c]
+        fast += weight * (values[c] - fast) if read else zero
+        lowest, highest = limits[LOWEST_NORMAL, c], limits[HIGHEST_NORMAL, c]
+        usual_range = settings.range_factor * limits[USUAL_RANGE, c]
+        known_low, known_high = smaller(lowest, memory[LOWEST, c]), larger(highest, memory[HIGHEST, c])
+        change = _beyond(fast, smaller(slow, known_low), larger(slow, known_high))
+        change = change if _beyond(fast, lowest, highest) > usual_range else zero
+        # A level that has drifted out unpaged is as much at fault if it jumps back.
+        drifted = (c < sudden_levels) & (not held) & (_beyond(slow, lowest, highest) > usual_range)
+        change = abs(fast - slow) if drifted else change
+        limit = larger(limits[k, c], settings.noise_multiple * noise)
+        ratios[k, c] = ratio = change / larger(limit, settings.growth * memory[REACHED, c])
+        found |= ratio > 1
+        step = (held_weight if held else noise_weight) * (smaller(abs(fast - slow), limit + limit) - noise)
+        memory[k, c], origins[k, c], memory[NOISE + k, c] = fast, slow, noise + step if read else noise
     return found
 
 
 @inlined
-def _take_news(memory: Any, channel: int, scale: int, origin: float) -> float:
-    if memory[HELD, channel] == 0:
-        memory[HELD, channel], memory[ORIGIN, channel] = 1 + scale, origin
-    memory[AGE, channel] = memory[BACK, channel] = 0
-    change: float = memory[scale, channel] - origin
+def _move_on(settings: Any, limits: Any, memory: Any, values: Any) -> tuple[bool, bool]:
+    """Move the two slowest averages. Returns whether a channel was read, and if one is held or unbounded."""
+    zero, kept = np.float32(0), np.float32(1 - 1 / settings.noise_rows)
+    any_read, eventful = False, False
+    for c in range(len(values)):
+        read = not math.isnan(values[c])
+        for k in range(SCALES, AVERAGES):
+            memory[k, c] += np.float32(1 / _span(k)) * (values[c] - memory[k, c]) if read else zero
+        memory[REACHED, c] = kept * memory[REACHED, c] if memory[REACHED, c] > 1 else zero
+        any_read |= read
+        eventful |= (memory[HELD, c] > 0) | (_distance(limits, c, memory[2, c]) > limits[BOUND, c])
+    return any_read, eventful
+
+
+@inlined
+def _distance(limits: Any, c: int, value: float) -> float:
+    """From the nearest normal, or from the way between two."""
+    return _beyond(value, limits[LOWEST_NORMAL, c], limits[HIGHEST_NORMAL, c])
+
+
+@inlined
+def _news(limits: Any, memory: Any, c: int, ratios: Any, origins: Any) -> tuple[int, float, float]:
+    """The fastest scale at which a channel is news, its ratio to the limit, and where it came from."""
+    for scale in range(SCALES):
+        if ratios[scale, c] > 1:
+            return scale, ratios[scale, c], origins[scale, c]
+    distance = smaller(_distance(limits, c, memory[0, c]), _distance(limits, c, memory[2, c]))
+    return 2, np.float32(0) if memory[HELD, c] else distance / limits[BOUND, c], np.float32(0)
+
+
+@inlined
+def _begin_hold(memory: Any, c: int, scale: int, origin: float) -> float:
+    """Returns the size of the change."""
+    if not memory[HELD, c]:
+        memory[HELD, c], memory[ORIGIN, c] = 1 + scale, origin
+    memory[AGE, c] = memory[BACK_ROWS, c] = 0
+    change: float = memory[scale, c] - origin
     return change
 
 
 @inlined
-def _hold(settings: Any, limits: Any, memory: Any, c: int) -> bool:
+def _hold(settings: Any, limits: Any, memory: Any, c: int, signals: bool) -> bool:
     """One row of a channel that has been news. Returns whether it is still away."""
-    now, origin = memory[int(memory[HELD, c]) - 1, c], memory[ORIGIN, c]
-    memory[REACHED, c] *= 1 - 1 / settings.growth_rows
+    scale, usual_range = int(memory[HELD, c]) - 1, limits[USUAL_RANGE, c]
+    now, origin = memory[scale, c], memory[ORIGIN, c]
     if memory[AGE, c] < settings.same_page_rows:
         memory[AGE, c] += 1
-        memory[LOWEST, c], memory[HIGHEST, c] = min(memory[LOWEST, c], now), max(memory[HIGHEST, c], now)
-        memory[REACHED, c] = max(memory[REACHED, c], abs(now - origin))
-    distance = max(now - limits[HIGHEST_NORMAL, c], limits[LOWEST_NORMAL, c] - now)
-    away: bool = (
-        distance > limits[USUAL_RANGE, c] and abs(now - origin) > settings.back_share * limits[SCALES - 1, c]
-    )
-    memory[BACK, c] = 0 if away else memory[BACK, c] + 1
-    if memory[BACK, c] >= settings.clear_after:
-        for average in range(int(memory[HELD, c]), AVERAGES):
+        memory[LOWEST, c], memory[HIGHEST, c] = (
+            smaller(memory[LOWEST, c], now),
+            larger(memory[HIGHEST, c], now),
+        )
+        memory[REACHED, c] = larger(memory[REACHED, c], abs(now - origin))
+        memory[PEAK, c] = now - origin if abs(now - origin) > abs(memory[PEAK, c]) else memory[PEAK, c]
+    if not signals:
+        memory[ORIGIN, c] += limits[FOLLOW_WEIGHT, c] * (now - origin)
+
+    distance, peak = _distance(limits, c, now), memory[PEAK, c]
+    moved = abs(now - origin) > smaller(settings.back_share * abs(peak), usual_range)
+    away = distance > limits[BOUND, c] or (moved and (signals or distance > usual_range))
+    # Scatter shows only now and then, so it counts as away until it has been calm for a while.
+    patience = settings.same_page_rows if c >= SCATTER * (memory.shape[1] // KINDS) else 0
+    memory[BACK_ROWS, c] = -patience if away else memory[BACK_ROWS, c] + 1
+    if memory[BACK_ROWS, c] >= settings.clear_after:
+        # The slower averages forget the episode, so that it numbs nothing afterwards.
+        for average in range(scale + 1, AVERAGES):
             memory[average, c] = now
-        for field in range(HELD, BACK + 1):
+        for field in range(HELD, BACK_ROWS + 1):
             memory[field, c] = 0
-    return away
+        memory[REACHED, c] = smaller(memory[REACHED, c], usual_range + usual_range)
+        return False
+    return bool(memory[BACK_ROWS, c] <= 0)

@@ -6,29 +6,25 @@ import numpy as np
 
 from spcmon._arrays import BoolArray, FloatArray
 
-from .baseline import Baseline
-from .change import HIGHEST_NORMAL, LOWEST_NORMAL
+from .baseline import HIGHEST_NORMAL, LOWEST_NORMAL, Baseline, stacked
 from .settings import AlarmSettings
 from .state_machine import State
 
-AVERAGE = 3
-"""The moving average over 128 rows."""
+
+def distances(baselines: Sequence[Baseline], state: State) -> FloatArray:
+    """(streams, columns): how far each level's average over 128 rows lies beyond its normals, with its sign.
+
+    `baselines` has one entry for all streams, or one for each.
+    """
+    sensors, limits = len(baselines[0].columns), stacked(baselines, "limit_table")
+    level = state["change_memory"][:, 3, :sensors]
+    nearest = level.clip(limits[:, LOWEST_NORMAL, :sensors], limits[:, HIGHEST_NORMAL, :sensors])
+    return baselines[0].by_column(level - nearest)
 
 
-def distances(baseline: Baseline, state: State) -> FloatArray:
-    """(streams, columns): how far each level lies beyond its normals, in signed standard deviations."""
-    sensors = len(baseline.columns)
-    level = state["change_memory"][:, AVERAGE, :sensors].astype(np.float64)
-    lowest, highest = baseline.limit_table[[LOWEST_NORMAL, HIGHEST_NORMAL], :sensors]
-    return baseline.by_column(level - level.clip(lowest, highest))
-
-
-def is_drifting(
-    settings: AlarmSettings | Sequence[AlarmSettings], distances: FloatArray | None, state: State
-) -> BoolArray:
+def is_drifting(settings: AlarmSettings, distances: FloatArray | None, state: State) -> BoolArray:
     """By stream: a level is far from normal, most recent rows signal, or a fault has outlasted a stop."""
     drifting = (state["signal_share"] > 0.5) | state["rested"]
     if distances is not None:
-        each = [settings] if isinstance(settings, AlarmSettings) else settings
-        drifting |= np.abs(distances).max(axis=1) > [one.drift_distance for one in each]
+        drifting |= np.abs(distances).max(axis=1) > settings.drift_distance
     return np.asarray(drifting)

@@ -1,22 +1,36 @@
-"""Learning a baseline from the training rows."""
+"""Learning a baseline from the training rows: what the channels usually do, and so what is news."""
 
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
 from spcmon._arrays import FloatArray, IntArray
-from spcmon.estimators import recursions
+from spcmon.estimators.recursions import ewma
 
-from .baseline import KINDS, LEVEL, RELATION, SCALES, SCATTER, Baseline
+from .baseline import LEVEL, SCALES, SCATTER, SPANS, Baseline
 from .channels import channel_values
+from .moments import baseline_of_moments
 from .settings import AlarmSettings
 
-LARGEST_READING = 1e100
-"""One beyond this is a marker for no value. Its square would overflow."""
 STRETCHES = 10
-"""Training is cut into so many. The second worst shows what is usual, so one upset does not count."""
+"""Training is cut into so many. The second worst shows what is usual, so that one upset does not count."""
+SHORTEST_STRETCH = 20
+"""Rows. The means of shorter ones differ by chance, and cannot show that a plant wanders."""
+
+
+class Habits(NamedTuple):
+    """What the channels did in training. The last two axes of each array are (kinds, sensors)."""
+
+    usual_peaks: FloatArray
+    """By scale, of |faster − slower|."""
+    mean_changes: FloatArray
+    """By scale, of the same."""
+    extremes: FloatArray
+    """Of the average over 8 rows."""
+    wander_shares: FloatArray
+    """The variance between the stretches' means."""
 
 
 def learn_baseline(
@@ -27,145 +41,69 @@ def learn_baseline(
     covariates: Sequence[int] = (),
     ignored: Sequence[int] = (),
 ) -> Baseline:
-    """From training rows, `counts` of each stream. A row that is not to be learnt is all NaN."""
-    readings = np.where(np.abs(readings) < LARGEST_READING, readings, np.nan)
+    """From training rows of finite readings or NaN, `counts` of each stream.
+
+    `ratio` is each row's highest of a statistic to its limit, under the chart that was fitted to them.
+    """
     read = ~np.isnan(readings).all(axis=1)
-    readings, ratio = readings[read], ratio[read]
-    baseline, steps = _moments(readings, settings, covariates, ignored)
-    return _with_limits(baseline, steps, *_peaks(baseline, readings))
+    readings = readings if read.all() else readings[read]
+    baseline, switch_steps = baseline_of_moments(readings, settings, covariates, ignored)
+    return with_limits(baseline, switch_steps, habits_of(baseline, readings), ratio)
 
 
-def _moments(
-    readings: FloatArray, settings: AlarmSettings, covariates: Sequence[int], ignored: Sequence[int]
-) -> tuple[Baseline, FloatArray]:
-    """A baseline with the limits that hold without training, and the sensors' rounding steps."""
-    coverage = (~np.isnan(readings)).mean(axis=0)
-    columns = np.setdiff1d(np.flatnonzero(coverage), [*covariates, *ignored]).astype(np.int64)
-    values = np.asfortranarray(readings[:, columns])
-    period = np.array([_unwrap(column) for column in values.T])
-    steps = np.array([_resolution(column) for column in values.T])
-    mean, spread = np.nanmean(values, axis=0), np.nanstd(values, axis=0)
-    spread[spread <= 1e-13 * np.abs(mean)] = 0.0
-    values -= mean
-    values[:, spread == 0] *= 0
-
-    explaining = readings[:, list(covariates)]
-    covariate_mean = np.nanmean(explaining, axis=0)
-    slopes = np.zeros((len(covariates), len(columns)))
-    if len(covariates):
-        slopes = _regression(explaining - covariate_mean, values)
-        values -= (explaining - covariate_mean) @ slopes
-        spread = np.maximum(np.sqrt(np.nanmean(values**2, axis=0)), 0.03 * spread)
-    values /= np.where(spread > 0, spread, 1.0)
-    jumps = np.array([_usual_step(column) for column in values.T])
-    baseline = Baseline.from_moments(
-        mean,
-        spread,
-        _correlations(values),
-        steps,
-        settings,
-        wanders=_wanders(values),
-        columns=columns,
-        width=readings.shape[1],
-        covariates=covariates,
-        covariate_mean=covariate_mean,
-        slopes=slopes,
+def habits_of(baseline: Baseline, readings: FloatArray) -> Habits:
+    shape = baseline.usual_range.shape
+    earlier, levels = np.zeros((1, 2, np.prod(shape)), np.float32), np.zeros((len(SPANS), 1, np.prod(shape)))
+    peaks, totals = np.zeros((2, STRETCHES, SCALES + 1, np.prod(shape)))
+    sums, reads = np.zeros((2, STRETCHES, np.prod(shape)))
+    for stretch, rows in enumerate(np.array_split(readings, STRETCHES)):
+        for part in np.array_split(rows, 1 + rows.size // 50_000):  # parts that fit the CPU's cache
+            counts = np.array([len(part)])
+            values = channel_values([baseline], counts, part, earlier).astype(np.float64)
+            averages = [
+                ewma(counts, values, 1 / span, level) for span, level in zip(SPANS, levels, strict=True)
+            ]
+            changes = [averages[k] - averages[k + 2] for k in range(SCALES)]
+            sizes = np.fmax(np.abs([*changes, averages[1]]), 0.0)
+            peaks[stretch] = np.maximum(peaks[stretch], sizes.max(axis=1, initial=0.0))
+            totals[stretch] += sizes.sum(axis=1)
+            sums[stretch] += np.nansum(values.clip(-6, 6), axis=0)
+            reads[stretch] += (~np.isnan(values)).sum(axis=0)
+    peaks.sort(axis=0)
+    between = (sums / np.maximum(reads, 1)).var(axis=0, ddof=1) * (reads.mean(axis=0) >= SHORTEST_STRETCH)
+    return Habits(
+        peaks[-2, :SCALES].reshape(SCALES, *shape),
+        (totals.sum(axis=0)[:SCALES] / np.maximum(reads.sum(axis=0), 1)).reshape(SCALES, *shape),
+        peaks[-1, SCALES].reshape(shape),
+        between.reshape(shape),
     )
-    steps = steps / baseline.scale
-    return replace(baseline, period=period, usual_step=np.maximum(jumps, np.maximum(steps, 0.05))), steps
 
 
-def _unwrap(column: FloatArray) -> float:
-    """If the readings are an angle that wraps, join them up in place and return the full turn. Else 0."""
-    known = column[~np.isnan(column)]
-    for period in (360.0, 2 * np.pi):
-        in_turn = (
-            0.95 * period < np.ptp(known) < 1.001 * period and -0.501 * period < known.min() < 0.05 * period
-        )
-        if in_turn and len(np.unique(known)) > 10:
-            centre = np.angle(np.exp(2j * np.pi * known / period).mean()) * period / (2 * np.pi)
-            joined = column - period * np.rint((column - centre) / period)
-            if np.nanstd(joined) < 0.75 * known.std():
-                column[:] = joined
-                return period
-    return 0.0
+def with_limits(baseline: Baseline, switch_steps: FloatArray, habits: Habits, ratio: FloatArray) -> Baseline:
+    """Raise the limits that hold for any plant to what this one needs."""
+    settings, least = baseline.settings, baseline.usual_range
+    caps = np.maximum(settings.highest_floor / 2 ** np.arange(SCALES), 1.0)[:, None, None] * least
+    floors = baseline.floors.copy()
+    # A switch's averages tell how often it is on, which matters well within one step.
+    floors[1:, LEVEL] = np.where(switch_steps > 0, least[LEVEL], floors[1:, LEVEL])
+    floors = np.maximum(floors, np.minimum(settings.peak_multiple * habits.usual_peaks, caps))
+    floors = np.maximum(floors, settings.noise_multiple * habits.mean_changes)
 
-
-def _resolution(column: FloatArray) -> float:
-    values = np.unique(column[~np.isnan(column)])
-    return float(np.diff(values).min()) if len(values) > 1 else 0.0
-
-
-def _usual_step(column: FloatArray) -> float:
-    known = column[~np.isnan(column)]
-    if len(known) < 3:
-        return 1.0
-    return float(np.minimum(np.abs(known[2:] - known[1:-1]), np.abs(known[2:] - known[:-2])).mean())
-
-
-def _regression(covariates: FloatArray, values: FloatArray) -> FloatArray:
-    """(covariates, sensors): each sensor's slopes, from the rows that have it and all the covariates."""
-    scale = np.nanstd(covariates, axis=0)
-    scaled, slopes = covariates / scale, np.zeros((covariates.shape[1], values.shape[1]))
-    complete = ~np.isnan(scaled).any(axis=1)
-    for j, column in enumerate(values.T):
-        if (rows := complete & ~np.isnan(column)).sum() > 3 * len(scale):
-            slopes[:, j] = np.linalg.lstsq(scaled[rows], column[rows], rcond=1e-4)[0] / scale
-    return slopes
-
-
-def _correlations(levels: FloatArray) -> FloatArray:
-    """A sensor that is constant, or missing from most rows, counts as independent of the others."""
-    missing = np.isnan(levels)
-    related = np.flatnonzero((missing.mean(axis=0) < 0.5) & (np.nan_to_num(levels) != 0).any(axis=0))
-    complete = ~missing[:, related].any(axis=1)
-    sample = np.nan_to_num(levels[:, related][complete if complete.mean() > 0.5 else slice(None)])
-    products = sample.T @ sample / len(sample)
-    np.fill_diagonal(products, np.maximum(products.diagonal(), np.nanmean(levels[:, related] ** 2, axis=0)))
-    correlations = np.eye(levels.shape[1])
-    correlations[np.ix_(related, related)] = products
-    return correlations
-
-
-def _wanders(levels: FloatArray) -> bool:
-    means = np.array([np.nan_to_num(part).mean(axis=0) for part in np.array_split(levels, 8)])
-    return bool(means.var(axis=0, ddof=1).max() > 0.3)
-
-
-def _peaks(baseline: Baseline, readings: FloatArray) -> tuple[FloatArray, FloatArray]:
-    """The usual peak of each channel's |faster − slower| at each scale, and of its average over 8 rows."""
-    channels = baseline.usual_range.size
-    earlier, averages = (
-        np.zeros((1, 2, channels // KINDS * 2), np.float32),
-        np.zeros((SCALES + 2, 1, channels)),
-    )
-    peaks = np.zeros((STRETCHES, SCALES + 1, channels))
-    edges = np.linspace(0, len(readings), STRETCHES + 1).astype(int)
-    for stretch, (start, stop) in enumerate(pairwise(edges)):
-        counts = np.array([stop - start])
-        values = channel_values(
-            [baseline], counts, readings[start:stop], np.zeros(stop - start, bool), earlier
-        )
-        smoothed = [recursions.ewma(counts, values, 0.5 / 4**k, level) for k, level in enumerate(averages)]
-        for scale, change in enumerate(
-            [*(smoothed[k] - smoothed[k + 2] for k in range(SCALES)), smoothed[1]]
-        ):
-            peaks[stretch, scale] = np.fmax.reduce(np.abs(change), axis=0, initial=0.0)
-    usual = np.sort(peaks, axis=0)[-2].reshape(SCALES + 1, KINDS, -1)
-    return usual[:SCALES], usual[SCALES]
-
-
-def _with_limits(baseline: Baseline, steps: FloatArray, changes: FloatArray, extent: FloatArray) -> Baseline:
-    settings = baseline.settings
-    least = np.array([settings.least_level, settings.least_relation, settings.least_scatter])[:, None]
-    lowest = least * np.array([1, 0.7, 0.7, 0.7])[:, None, None]
-    highest = least * np.array([3, 1.5, 1, 1])[:, None, None]
-    floors = np.clip(settings.peak_multiple * changes, lowest, highest)
-    floors[:, LEVEL] = np.maximum(floors[:, LEVEL], 1.5 * steps)
-    floors[:, RELATION] = np.maximum(
-        floors[:, RELATION], 1.5 * steps * baseline.relation_weight * baseline.precision.diagonal()
-    )
-    floors[0, SCATTER] = 1e6
+    wanders = habits.wander_shares[:SCATTER, baseline.followed > 0].max(initial=0) > settings.wander_share
+    margin = settings.wander_margin if wanders or settings.plain_runs else _steady_margin(ratio, settings)
     return replace(
-        baseline, floors=floors * settings.strictness, usual_range=np.clip(extent, 0.75 * least, least)
+        baseline,
+        settings=replace(settings, margin=margin),
+        followed=baseline.followed * wanders,
+        floors=floors,
+        usual_range=np.where(switch_steps > 0, np.maximum(least, habits.extremes), least),
+        bound=np.maximum(baseline.bound, settings.growth * habits.extremes[LEVEL]),
     )
+
+
+def _steady_margin(ratio: FloatArray, settings: AlarmSettings) -> float:
+    """As far above the 95th percentile of the smoothed ratio as that is above the median, on a log scale."""
+    known = ratio[~np.isnan(ratio), None].clip(1e-3, settings.wander_margin)
+    smoothed = ewma(np.array([len(known)]), known, 1 / SPANS[1], np.median(known, keepdims=True))
+    median, high = np.quantile(smoothed, [0.5, 0.95])
+    return float(min(high**2 / median, settings.wander_margin))

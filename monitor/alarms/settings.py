@@ -1,6 +1,7 @@
-"""Every constant of the alarm rule. A model file stores them."""
+"""Every tuned constant of the alarm rule. A model file stores them, and docs/alarms.md explains them."""
 
-from dataclasses import astuple, dataclass, fields
+from collections.abc import Sequence
+from dataclasses import astuple, dataclass, fields, replace
 from functools import cached_property
 from typing import Annotated, Any, Self
 
@@ -11,66 +12,99 @@ from numpy.typing import NDArray
 from spcmon._stored import Positive, Stored
 
 Share = Annotated[float, Meta(ge=0, le=1)]
-Rows = Annotated[int, Meta(ge=0)]
+Factor = Annotated[float, Meta(ge=1)]
 Size = Annotated[float, Meta(ge=0)]
-
-USUAL_BUDGET = 1e-4
-"""The false pages a row that the defaults are meant for."""
+Rows = Annotated[int, Meta(ge=1)]
 
 
 @dataclass(frozen=True)
 class AlarmSettings(Stored):
-    """Sizes of a change are in its channel's standard deviations in training."""
+    """A channel's sizes are in its standard deviations in training, and a margin is a ratio to a limit."""
 
-    # The state machine
+    plain_runs: bool = False
+    """Only a run of signals raises or holds the alarm. A change can still escalate it."""
     clear_after: Rows = 10
     same_page_rows: Rows = 32
-    changes_raise: bool = True
-    # Evidence
+    """What shows within so many rows of a page is part of it."""
+    growth: Factor = 2.0
+    """What has paged must grow by this factor to page again."""
+
     margin: Positive = 1.0
+    """The ratio above which a row is evidence. Training sets it."""
     wander_margin: Positive = 2.5
-    full_ratio: Annotated[float, Meta(ge=1)] = 2.0
-    evidence_limit: Positive = 5.0
-    evidence_kept: Share = 0.9
-    hold_share: Positive = 0.6
-    # Change
+    """The margin of a plant that wanders, whose training has not shown all that it does."""
+    wander_share: Positive = 0.3
+    """A plant wanders if so much of a channel's variance lies between the stretches of training."""
+    full_excess: Factor = 3.0
+    """A row at so many times the margin adds 1 to the evidence, and no row adds more."""
+    evidence_limit: Positive = 3.0
+    kept_share: Share = 0.9
+    """What a calm row leaves of the evidence."""
+
     least_level: Positive = 4.0
-    least_relation: Positive = 5.0
-    least_scatter: Positive = 3.0
-    peak_multiple: Positive = 3.0
-    noise_multiple: Size = 5.0
-    noise_rows: Positive = 400.0
-    growth: Size = 2.5
-    growth_rows: Positive = 200.0
+    least_relation: Positive = 4.5
+    least_scatter: Positive = 2.0
+    """These three are the least change that is news, and the usual range, of each kind of channel."""
+    peak_multiple: Size = 2.5
+    """A change must pass so many times its usual peak in training..."""
+    highest_floor: Factor = 4.0
+    """...up to so many times the least change at the fastest scale, and half of that at the next."""
+    rounding_steps: Size = 1.5
+    noise_multiple: Size = 4.5
+    """A change must pass so many times its recent mean size..."""
+    noise_rows: Factor = 400.0
+    """...which is remembered for so many rows, times the square root of the scale."""
+    held_speed: Factor = 8.0
+    """How much sooner a channel that holds an alarm gets used to its changes."""
+    range_factor: Positive = 1.2
+    """News lies so many times outside the usual range, so that an alarm does not chatter at its edge."""
     back_share: Share = 0.3
-    bound: Positive = 3.0
-    # Drift
+    """A channel is back when it is within this share of its change from where it was."""
+    follow_rows: Factor = 512.0
+    """The time constant with which a plant that wanders absorbs a change that its chart does not signal."""
+    bound_factor: Positive = 3.0
+    """A level is never followed beyond so many times its usual range, or its extreme in training."""
+
+    ridge: Positive = 0.003
+    """Added to each level's variance, so that no relation is trusted to under 5% of a deviation."""
+    least_jump: Positive = 0.1
+    """The usual jump of a sensor that is smoother than this."""
     drift_distance: Positive = 3.0
-    drift_rows: Positive = 200.0
-    strictness: Positive = 1.0
+    drift_rows: Factor = 200.0
+    """The time constant of the share of rows that signal."""
 
     @classmethod
     def runs(cls, raise_after: int, clear_after: int) -> Self:
         """Any `raise_after` signals in a row raise the alarm, and nothing else does."""
         return cls(
+            plain_runs=True,
             clear_after=clear_after,
-            changes_raise=False,
             wander_margin=1.0,
-            full_ratio=1.0,
+            full_excess=1.0,
             evidence_limit=float(raise_after),
-            evidence_kept=0.0,
-            hold_share=1.0,
+            kept_share=0.0,
         )
 
     @classmethod
     def for_budget(cls, pages_per_row: float) -> Self:
-        return cls(strictness=(USUAL_BUDGET / pages_per_row) ** 0.2)
+        """The defaults are for one false page in 10,000 rows. Each tenth of that raises all limits by 58%.
+
+        The excursions of real plants have power-law tails, so limits must grow by a power of the budget.
+        """
+        usual, factor = cls(), max((1e-4 / pages_per_row) ** 0.2, 0.6)
+        limits = ("least_level", "least_relation", "least_scatter", "peak_multiple", "noise_multiple")
+        raised: dict[str, Any] = {name: factor * getattr(usual, name) for name in (*limits, "wander_margin")}
+        return replace(usual, **raised, evidence_limit=max(factor, 1.0) * usual.evidence_limit)
 
     @cached_property
-    def record(self) -> NDArray[Any]:
-        """The same fields as compiled loops read them."""
-        return np.array([astuple(self)], RECORD)
+    def record(self) -> bytes:
+        return np.array([astuple(self)], _RECORD).tobytes()
 
 
-RECORD = np.dtype([(field.name, np.float32) for field in fields(AlarmSettings)])
-Records = Annotated[NDArray[Any], RECORD, 1]
+_RECORD = np.dtype([(field.name, np.float32) for field in fields(AlarmSettings)])
+Records = Annotated[NDArray[Any], _RECORD, 1]
+
+
+def as_records(settings: Sequence[AlarmSettings]) -> Records:
+    """For a compiled loop, which reads the same fields by the same names."""
+    return np.frombuffer(b"".join([each.record for each in settings]), _RECORD)

@@ -1,12 +1,6 @@
 """The life of an alarm, for every chart: normal, in alarm, escalated.
 
-A page has one of two causes. One is news of a change in some sensor. The other is evidence from the chart's
-statistics. With r a row's highest ratio of a statistic to its limit:
-
-    r > margin:  evidence ← evidence + min(1, log(r / margin) / log(full_ratio))
-    otherwise:   evidence ← evidence × evidence_kept
-
-With a full ratio of 1 and nothing kept, the evidence is the length of a run of signals.
+A page has one of two causes: news of a change in some sensor, or `evidence` from the chart's statistics.
 """
 
 import math
@@ -19,7 +13,8 @@ from numpy.typing import NDArray
 from spcmon._arrays import BoolArray, FloatArray, IntArray
 from spcmon._jit import Bools1, Bools2, Floats1, Ints1, Written, compiled, inlined
 
-from .settings import AlarmSettings, Records
+from .evidence import gather, get_used_to
+from .settings import AlarmSettings, Records, as_records
 
 State = dict[str, NDArray[Any]]
 NORMAL, IN_ALARM, ESCALATED = range(3)
@@ -27,9 +22,10 @@ NORMAL, IN_ALARM, ESCALATED = range(3)
 _STATUS = np.dtype(
     [
         ("alarm", np.int8),
-        ("by_evidence", np.bool_),  # whether the statistics have paged, and so may hold the alarm
-        ("rested", np.bool_),  # whether a stop ended the alarm, and its cause has not gone since
+        ("by_evidence", np.bool_),  # the statistics have paged, and so may hold the alarm
+        ("rested", np.bool_),  # a stop ended the alarm, and its cause has not gone since
         ("evidence", np.float64),
+        ("known_excess", np.float64),  # see `evidence`
         ("calm_run", np.int64),
         ("alarm_age", np.int64),  # rows since the latest page
         ("signal_share", np.float64),
@@ -58,7 +54,7 @@ def decide(
     settings: Sequence[AlarmSettings],
     counts: IntArray,
     ratio: FloatArray,
-    news: FloatArray,
+    news_rows: IntArray,
     holds: BoolArray,
     judged: BoolArray,
     off: BoolArray,
@@ -66,15 +62,15 @@ def decide(
 ) -> Decisions:
     """Run a batch that has `counts` rows of each stream, and update `state`.
 
-    `settings` has one entry for all streams, or one for each. `ratio` is NaN for a row without a statistic.
-    Such a row counts only if it was `judged` on the sensors that it has.
+    `settings` has one entry for all streams, or one for each. `ratio` is each row's highest of a statistic to
+    its limit, and NaN without a statistic: such a row counts only if it was `judged` on the sensors that it
+    has. `news_rows` and `holds` are as in `change.Changes`.
     """
     status = np.empty(len(counts), _STATUS)
     for name in _NAMES:
         status[name] = state[name]
     flags = np.zeros((len(Decisions._fields), len(ratio)), bool)
-    records = np.frombuffer(b"".join(each.record for each in settings), settings[0].record.dtype)
-    _decide(records, counts, ratio, news > 0, holds, judged, off, status, flags)
+    _decide(as_records(settings), counts, ratio, news_rows, holds, judged, off, status, flags)
     state.update({name: status[name].copy() for name in _NAMES})
     return Decisions(*flags)
 
@@ -84,7 +80,7 @@ def _decide(
     records: Records,
     counts: Ints1,
     ratio: Floats1,
-    news: Bools1,
+    news_rows: Ints1,
     holds: Bools1,
     judged: Bools1,
     off: Bools1,
@@ -98,52 +94,44 @@ def _decide(
         for row in range(start, stop):
             was_active, page, by_change = status.alarm != NORMAL, False, False
             if off[row]:
-                status.rested |= was_active and settings.changes_raise > 0
+                status.rested |= was_active and not settings.plain_runs
                 status.alarm, status.evidence, status.calm_run = NORMAL, 0.0, 0
             elif judged[row] or not math.isnan(ratio[row]):
-                page, by_change = _step(settings, status, ratio[row], news[row], holds[row])
+                page, by_change = _page(settings, status, ratio[row], news_rows[row])
+                _clear(settings, status, ratio[row], holds[row] or page)
             active = status.alarm != NORMAL
             flags[0, row], flags[1, row], flags[2, row] = active, page and not was_active, page and was_active
-            flags[3, row], flags[4, row] = was_active and not active, page and by_change
+            flags[3, row], flags[4, row] = was_active and not active, by_change
 
 
 @inlined
-def _step(settings: Any, status: Any, ratio: float, news: bool, holds: bool) -> tuple[bool, bool]:
-    """One row of a running machine. Returns whether it pages, and whether for a change."""
-    _gather(settings, status, ratio)
-    convinced = ratio > settings.margin and status.evidence >= settings.evidence_limit
+def _page(settings: Any, status: Any, ratio: float, news_rows: int) -> tuple[bool, bool]:
+    """Raise or escalate, if this row gives cause. Returns whether it pages, and whether for a change."""
     active = status.alarm != NORMAL
     status.alarm_age += 1
-    same_page = active and status.alarm_age <= settings.same_page_rows
-
-    by_change = news and (active or settings.changes_raise > 0)
-    # Statistics that outlast the sensors of an alarm point to other sensors, so they page for themselves.
-    unexplained = not (status.rested or (active and (holds or status.by_evidence)))
-    page = (by_change or (convinced and unexplained)) and not same_page
+    by_evidence = gather(settings, status, ratio, active or status.rested)
+    if active:
+        # What began before the latest page, or just after it, is part of that page.
+        by_evidence &= status.alarm_age > settings.same_page_rows and not settings.plain_runs
+        by_change = news_rows > 0 and status.alarm_age > max(settings.same_page_rows, news_rows)
+    else:
+        by_change = news_rows > 0 and not settings.plain_runs
+    page = by_change or by_evidence
     if page:
-        status.alarm, status.alarm_age = ESCALATED if active else IN_ALARM, 0
-        status.by_evidence, status.rested = status.by_evidence and active, False
-    status.by_evidence |= convinced and (page or same_page)
-
-    statistics_hold = status.by_evidence and ratio > max(1.0, settings.hold_share * settings.margin)
-    if holds or news or statistics_hold or page:
-        status.calm_run = 0
-    elif not (status.by_evidence and math.isnan(ratio)):
-        status.calm_run += 1
-        if status.calm_run >= settings.clear_after:
-            if active:
-                status.evidence = 0.0
-            status.alarm, status.by_evidence, status.rested = NORMAL, False, False
+        status.by_evidence = (by_evidence and not by_change) or (status.by_evidence and active)
+        status.alarm, status.alarm_age, status.rested = ESCALATED if active else IN_ALARM, 0, False
+    if not settings.plain_runs:
+        just_paged = status.alarm != NORMAL and status.alarm_age <= settings.same_page_rows
+        get_used_to(settings, status, ratio, status.alarm != NORMAL or status.rested, just_paged)
     return page, by_change
 
 
 @inlined
-def _gather(settings: Any, status: Any, ratio: float) -> None:
-    if ratio > settings.margin:
-        excess = ratio / settings.margin
-        gain = 1.0 if excess >= settings.full_ratio else math.log(excess) / math.log(settings.full_ratio)
-        status.evidence = min(status.evidence + gain, settings.evidence_limit)
-    elif ratio <= settings.margin:
-        status.evidence *= settings.evidence_kept
-    if not math.isnan(ratio):
-        status.signal_share += ((ratio > 1) - status.signal_share) / settings.drift_rows
+def _clear(settings: Any, status: Any, ratio: float, holds: bool) -> None:
+    """Clear after enough calm rows. Only what has paged can hold an alarm: its sensors, or the statistics."""
+    if holds or (status.by_evidence and ratio > settings.margin):
+        status.calm_run = 0
+    elif not (status.by_evidence and math.isnan(ratio)):
+        status.calm_run += 1
+        if status.calm_run >= settings.clear_after and (status.alarm != NORMAL or status.rested):
+            status.alarm, status.by_evidence, status.rested = NORMAL, False, False

@@ -79,7 +79,6 @@ class WatchedRows(NamedTuple):
     """Where they lie in the batch."""
     columns: tuple[str, ...]
     readings: FloatArray
-    restarts: BoolArray
     baselines: Sequence[Baseline]
     """One for all streams, or in a stack one for each."""
     mode: str = ""

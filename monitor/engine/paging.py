@@ -7,7 +7,7 @@ from typing import Self
 
 import numpy as np
 
-from spcmon._arrays import BoolArray, FloatArray
+from spcmon._arrays import BoolArray, FloatArray, IntArray
 
 from ..alarms import recovery, state_machine
 from ..alarms.settings import AlarmSettings
@@ -29,6 +29,7 @@ class Grounds:
     ratio: FloatArray
     """The highest of a statistic to its limit: over 1 for a signal, and NaN without a statistic."""
     news: FloatArray
+    news_rows: IntArray
     holds: BoolArray
     judged: BoolArray
     """Whether it has a statistic, or at least a sensor that is watched."""
@@ -39,14 +40,16 @@ class Grounds:
         judged = observations.unscored == Unscored.NO
         ratio = np.where(judged, _ratio(observations), np.nan)
         news, holds = np.zeros(len(ratio)), np.zeros(len(ratio), bool)
+        news_rows = np.zeros(len(ratio), np.int64)
         for chart in charts:
             for found in chart.changes:
                 news[found.rows], holds[found.rows] = found.changes.size, found.changes.holds
+                news_rows[found.rows] = found.changes.news_rows
                 judged[found.rows] |= found.changes.judged
             if (scores := chart.scores.normal_scores) is not None:
                 stream = observations.batch.stream[chart.rows]
                 holds[chart.rows] = recovery.holds(scores, stream, status.recovery)
-        return cls(ratio, news, holds, judged)
+        return cls(ratio, news, news_rows, holds, judged)
 
 
 def _ratio(observations: Observations) -> FloatArray:
@@ -65,7 +68,7 @@ def decide(
         settings,
         segments.counts,
         grounds.ratio,
-        grounds.news,
+        grounds.news_rows,
         grounds.holds,
         grounds.judged,
         off,

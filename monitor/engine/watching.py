@@ -5,12 +5,13 @@ That state lies beside the chart's, under the same prefix of the mode, and is ch
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 
 from spcmon._arrays import FloatArray, IntArray
 
-from ..alarms import change, drift
+from ..alarms import change, drift, memory
 from ..alarms.baseline import Baseline
 from ..alarms.settings import AlarmSettings
 from ..charts.base import Chart, Scores
@@ -50,7 +51,7 @@ def initial_state(chart: Chart, chart_state: State) -> State:
     state: State = {}
     for mode, inner, baseline, _ in _watched_modes(chart):
         start = inner.expected_readings(mode_state(mode, chart_state))
-        state |= prefixed(mode, change.initial_state(baseline, start))
+        state |= prefixed(mode, memory.initial_state(baseline, start))
     return state
 
 
@@ -62,7 +63,7 @@ def after_refit(chart: Chart, previous: Chart, state: State) -> State:
         if mode in before:
             old_baseline, old_columns = before[mode]
             old = _watch_state(mode_state(mode, state))
-            carried |= prefixed(mode, change.carried_over(baseline, old_baseline, columns, old_columns, old))
+            carried |= prefixed(mode, memory.carried_over(baseline, old_baseline, columns, old_columns, old))
     return carried
 
 
@@ -76,10 +77,8 @@ def after_command(chart: Chart, state: State, changed_mode: str, undone: bool) -
         if mode == changed_mode:
             of_mode = mode_state(mode, state)
             if undone:
-                return prefixed(mode, change.initial_state(baseline, inner.expected_readings(of_mode)))
-            one_stream = {name: array[None] for name, array in _watch_state(of_mode).items()}
-            accepted = change.accepted(baseline, one_stream)
-            return prefixed(mode, {name: array[0] for name, array in accepted.items()})
+                return prefixed(mode, memory.initial_state(baseline, inner.expected_readings(of_mode)))
+            return prefixed(mode, memory.accepted(_watch_state(of_mode)))
     return {}
 
 
@@ -88,15 +87,16 @@ def watch(scores: Scores, stream: IntArray, rows: IntArray, state: State) -> Ite
 
     `stream` numbers each row's stream as `state` does, and `rows` places it in the whole batch.
     """
+    signals = reduce(np.logical_or, (scores.values > scores.upper).T)
     for part in scores.watched:
         counts, arrays = np.bincount(stream[part.rows]), _watch_state(mode_state(part.mode, state))
         streams = np.flatnonzero(counts)
         chosen = slice(len(counts)) if counts.all() else streams  # a slice needs no copy
         of_mode = {name: array[chosen] for name, array in arrays.items()}
-        changes = change.watch(part.baselines, counts[streams], part.readings, part.restarts, of_mode)
+        changes = change.watch(part.baselines, counts[streams], part.readings, signals[part.rows], of_mode)
         for name, array in of_mode.items():
             arrays[name][chosen] = array
-        if not part.baselines[0].settings.changes_raise:  # then they only escalate
+        if part.baselines[0].settings.plain_runs:  # then they only escalate
             changes.holds[:] = False
         yield FoundChanges(rows[part.rows], part.columns, changes)
 
@@ -116,15 +116,11 @@ def standing(part: InForce) -> SensorStanding | None:
     if not (isinstance(part.chart, HasBaseline) and (baselines := part.chart.baselines)):
         return None
     state = _watch_state(part.state)
-    states = [state]
-    if len(baselines) > 1:
-        states = [{name: array[[i]] for name, array in state.items()} for i in range(len(baselines))]
-    distances, holding = map(drift.distances, baselines, states), map(change.holding, baselines, states)
-    return SensorStanding(np.vstack(list(distances)), np.vstack(list(holding)))
+    return SensorStanding(drift.distances(baselines, state), memory.holding(baselines[0], state))
 
 
 def present_readings(part: InForce) -> FloatArray | None:
     """The level at which each column of the part's one stream stands. None without a baseline."""
     if not (isinstance(part.chart, HasBaseline) and (baselines := part.chart.baselines)):
         return None
-    return np.asarray(change.present_readings(baselines[0], _watch_state(part.state))[0])
+    return np.asarray(memory.present_readings(baselines[0], _watch_state(part.state))[0])
