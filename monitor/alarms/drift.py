@@ -22,9 +22,9 @@ def distances(baselines: Sequence[Baseline], state: State) -> FloatArray:
     return baselines[0].by_column(level - nearest)
 
 
-def is_drifting(settings: AlarmSettings, distances: FloatArray | None, state: State) -> BoolArray:
+def is_drifting(settings: Sequence[AlarmSettings], distances: FloatArray | None, state: State) -> BoolArray:
     """By stream: a level is far from normal, most recent rows signal, or a fault has outlasted a stop."""
     drifting = (state["signal_share"] > 0.5) | state["rested"]
     if distances is not None:
-        drifting |= np.abs(distances).max(axis=1) > settings.drift_distance
+        drifting |= np.abs(distances).max(axis=1) > [each.drift_distance for each in settings]
     return np.asarray(drifting)

@@ -63,7 +63,8 @@ def _accept(chart: str, known: KnownStreams, stream: Stream, command: Batch) -> 
     status = known.read_status(np.array([stream.slot]))
     sensors = watching.standing(part) if part else None
     if not (
-        status.alarm[0] or (sensors and drift.is_drifting(group.settings, sensors.distances, status.rule)[0])
+        status.alarm[0]
+        or (sensors and drift.is_drifting([group.settings], sensors.distances, status.rule)[0])
     ):
         return None, "accept was ignored, as it is neither in alarm nor drifting"
     normal = None
