@@ -40,7 +40,8 @@ MEMBERS = {
     "ReadOptions": "",
     "Result": "outcomes observations events notices",
     "SelfStart": "kind options observations columns",
-    "Summary": "log rows observations signals alarm_count alarms sensor_faults labels warnings to_dict",
+    "Summary": "log rows observations signals alarm_count alarms sensor_faults labels results "
+    "warnings to_dict",
 }
 """The public members of each class that also has members for spcmon's own use."""
 INTRODUCTION = """\

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from ..charts.model import fit
-from ..charts.options import FitOptions, SensorOptions
+from ..charts.options import FitOptions
 from ..charts.registry import chart_type
 from ..checking import fit_and_check
 from ..checking.each_stream import StreamFitter
@@ -15,7 +15,8 @@ from ..core.batch import Batch
 from ..core.errors import InputError
 from ..core.files import check_folder, check_outputs
 from ..core.text import listing, quoted
-from ..ingest import ReadOptions, open_log, read_labels, write_labels
+from ..ingest import ReadOptions, read_labels, write_labels
+from ..ingest.logs.log import open_training_log
 from . import terminal
 from .fit_text import print_fit
 from .flags.from_models import Command, with_flags
@@ -78,12 +79,9 @@ def command_for(kind: str) -> Command:
             check_folder(folder)
         files = [labels_output] if each_stream else [output, report, labels_output]
         check_outputs(files, inputs=[*data, *filter(None, [labels])])
-        if isinstance(options, SensorOptions):
-            options = options.not_watching(reading.leaves_out)
-            reading = reading.also_reading(options.off_only)
         source = ", ".join(str(path) for path in data)
         with terminal.progress_bar() as progress:
-            log = open_log(data, options.inputs, reading, stream=key, progress=progress)
+            log, options = open_training_log(data, options, reading, progress, key)
             known = read_labels(labels, log) if labels else None
             batch = log.read() if key is None else _only_stream(log.read(), key)
         if each_stream:

@@ -13,6 +13,7 @@ from spcmon._arrays import BoolArray, FloatArray, IntArray
 
 from .names import fold
 from .text import listing
+from .times import as_seconds
 
 __all__ = ["DEFAULT_STREAM", "Batch", "ColumnType", "Inputs"]
 
@@ -198,7 +199,7 @@ class Batch:
         if table.ndim != 2 or (len(columns) and table.shape[1] != len(columns)):
             raise ValueError(f"values of shape {table.shape} do not fit {len(columns)} columns")
         keys, stream = ([streams], np.zeros(n, np.int64)) if isinstance(streams, str) else index_of(streams)
-        times = np.full(n, np.nan) if time is None else np.asarray(time, dtype=np.float64)
+        times = np.full(n, np.nan) if time is None else as_seconds(time)
         if (
             len(stream) != n
             or times.shape != (n,)

@@ -4,8 +4,11 @@ import math
 from datetime import UTC, datetime, timedelta
 
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
 from spcmon._arrays import FloatArray
+
+from .errors import InputError
 
 EARLIEST = -2208988800.0  # 1900-01-01
 LATEST = 32503680000.0  # 3000-01-01; readers refuse a time outside these two
@@ -22,6 +25,37 @@ def from_epoch(number: float) -> float:
         if abs(number) < LATEST * unit:
             break
     return number / unit
+
+
+def as_seconds(times: ArrayLike) -> FloatArray:
+    """Datetimes, durations or numbers of seconds, as seconds. A datetime without a zone is in UTC.
+
+    >>> as_seconds(np.array(["1970-01-02", "NaT"], "M8[ns]"))
+    array([86400.,    nan])
+    """
+    given = np.asarray(times)
+    if given.dtype == object and any(isinstance(time, datetime) for time in given.flat):
+        # pandas' NaT is a datetime that differs from itself.
+        known = [time if isinstance(time, datetime) and time == time else None for time in given.flat]
+        return np.array(
+            [time.replace(tzinfo=time.tzinfo or UTC).timestamp() if time else np.nan for time in known]
+        )
+    if given.dtype.kind in "mM":
+        since = given - np.datetime64(0, "s") if given.dtype.kind == "M" else given
+        return np.asarray(since.astype("m8[us]") / np.timedelta64(1, "s"))
+    try:
+        seconds = given.astype(np.float64)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"time must hold datetimes or seconds: {error}") from error
+    if (np.abs(seconds) > LATEST).any():
+        raise InputError(f"time must be in seconds, and {np.nanmax(np.abs(seconds)):g} is past the year 3000")
+    return seconds
+
+
+def as_datetimes(seconds: FloatArray) -> NDArray[np.datetime64]:
+    """To the microsecond. NaN becomes NaT."""
+    whole = np.floor(seconds)
+    return np.asarray(whole.astype("M8[s]") + np.round((seconds - whole) * 1e6).astype("m8[us]"))
 
 
 def from_epochs(numbers: FloatArray) -> FloatArray:

@@ -13,6 +13,7 @@ from ..charts.history.codes import without_codes
 from ..charts.model import Model
 from ..core.batch import Batch, Inputs
 from ..core.gather import gather
+from ..ingest.logs.log import DataFrame, open_log
 from .learning.fitting import FitQueue
 from .models import Models, ModelSource
 from .results import Outcome, Result
@@ -100,8 +101,19 @@ class Engine:
         learnt = found.learner.exported() if found.learner else None
         return learnt.with_accepted(found.accepted) if learnt else found.group.model
 
-    def process(self, batch: Batch) -> Result:
-        """Score the next rows of any streams. Sensors are matched by name; an absent one is missing."""
+    def process(self, batch: Batch | DataFrame) -> Result:
+        """Score the next rows of any streams. Sensors are matched by name; an absent one is missing.
+
+        A pandas or polars frame is read as the model's training log was, and its rows count from 0.
+        """
+        if not isinstance(batch, Batch):
+            if not len(batch):
+                return self.process(
+                    Batch.of(np.empty((0, len(self.inputs.columns))), columns=self.inputs.columns)
+                )
+            log = open_log(batch, self.inputs, remembered=self.models.layout(), partial=True)
+            result = self.process(log.read())
+            return replace(result, notices=[*log.warnings, *result.notices])
         if self.models.missing:
             missing = np.isin(batch.values, self.models.missing)
             batch = replace(batch, values=np.where(missing, np.nan, batch.values))

@@ -103,6 +103,11 @@ class Models:
     def of(self, stream: str) -> ModelSource | None:
         return self.by_stream.get(stream, self.default)
 
+    def layout(self, stream: str | None = None) -> Mapping[str, Any]:
+        """How the training log of this stream's model was laid out, or else that of any model."""
+        sources = [self.of(stream or ""), *self.by_stream.values()]
+        return next((source.layout for source in sources if source and source.fitted), {})
+
     @cached_property
     def missing(self) -> tuple[float, ...]:
         """The numbers that any of the models takes for a missing value."""

@@ -2,13 +2,15 @@
 
 import codecs
 import re
-from typing import Literal
+from collections.abc import Mapping
+from typing import Any, Literal, Self
 from zoneinfo import ZoneInfo
 
-from pydantic import BaseModel, ConfigDict, Field, field_validator
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
 
 from ..charts.options import Names
 from ..core.batch import Inputs
+from ..core.errors import InputError, explain_invalid
 from ..core.names import Lookup
 from .messages.layouts import PRESETS, LayoutSpec
 
@@ -161,6 +163,13 @@ class ReadOptions(BaseModel):
             return name and codecs.lookup(name).name
         except (LookupError, ValueError):
             raise ValueError("must be an encoding's name, such as utf-8, cp1252 or shift_jis") from None
+
+    @classmethod
+    def of(cls, given: "ReadOptions | Mapping[str, Any] | None") -> Self:
+        try:
+            return cls.model_validate(given or {})
+        except ValidationError as error:
+            raise InputError(explain_invalid(error)) from error
 
     @staticmethod
     def inapplicable(inputs: Inputs) -> list[str]:

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack, closing
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -10,8 +11,9 @@ from ..charts.model import Model
 from ..core.files import atomic_write
 from ..core.labels import Labels
 from ..core.progress import Progress, silent
-from ..engine import Engine, Models, Result
+from ..engine import Engine, Result
 from ..ingest import ReadOptions, open_log, read_labels
+from ..ingest.logs.log import LogData
 from .counts import SummaryBuilder
 from .scores import ScoresWriter
 from .summary import Summary
@@ -24,8 +26,8 @@ FilePath = str | os.PathLike[str]
 
 def replay(
     chart: Model | Engine,
-    logs: FilePath | Sequence[FilePath],
-    reading: ReadOptions | None = None,
+    logs: LogData | Sequence[LogData],
+    reading: ReadOptions | Mapping[str, Any] | None = None,
     *,
     stream: str | None = None,
     remembered: Mapping[str, Any] | None = None,
@@ -33,29 +35,39 @@ def replay(
     scores: FilePath | None = None,
     events: FilePath | None = None,
     on_result: Callable[[Result], object] | None = None,
+    keep_results: bool = False,
     progress: Progress = silent,
 ) -> Summary:
     """Score logs in bounded memory. Raises `InputError` for one that cannot be read, and then writes no file.
 
     Args:
         chart: A model, or a new engine without an executor: that names the chart, and may start itself.
+        logs: Paths, or pandas or polars frames.
         stream: The stream of a log without a stream column.
         remembered: The layout to expect. By default, the model's.
         labels: Known periods, or their file, for `Summary.labels`.
         scores: A CSV file to write, with a line for each observation.
         events: A JSON Lines file to write.
         on_result: Called with each of the engine's results, in order.
+        keep_results: Keep those in `Summary.results`, for `to_pandas` and `plot`. A frame's are always kept.
     """
     engine = chart if isinstance(chart, Engine) else Engine(chart.kind, chart)
-    layout = _layout(engine.models, stream) if remembered is None else remembered
+    layout = engine.models.layout(stream) if remembered is None else remembered
     several = len({model.inputs.columns for model in engine.models.by_stream.values()}) > 1
     log = open_log(
-        logs, engine.inputs, reading, remembered=layout, stream=stream, partial=several, progress=progress
+        logs,
+        engine.inputs,
+        ReadOptions.of(reading),
+        remembered=layout,
+        stream=stream,
+        partial=several,
+        progress=progress,
     )
     engine.report_fault_spells = engine.inputs.of_sensors
     builder = SummaryBuilder(
         engine, labels if isinstance(labels, Labels | None) else read_labels(labels, log)
     )
+    keep_results, results = keep_results or hasattr(logs, "columns"), []
     with ExitStack() as stack:
         table = scores and ScoresWriter(
             stack.enter_context(atomic_write(Path(scores))),
@@ -74,9 +86,6 @@ def replay(
                 events_file.writelines(event.to_json() + b"\n" for event in result.events)
             if on_result:
                 on_result(result)
-        return builder.summary(log)
-
-
-def _layout(models: Models, stream: str | None) -> Mapping[str, Any]:
-    sources = [models.of(stream or ""), *models.by_stream.values()]
-    return next((source.layout for source in sources if source and source.fitted), {})
+            if keep_results:
+                results.append(result)
+        return replace(builder.summary(log), results=results)

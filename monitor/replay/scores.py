@@ -5,11 +5,11 @@ from collections.abc import Sequence
 from typing import BinaryIO
 
 import numpy as np
-from numpy.typing import NDArray
 
 from spcmon._arrays import FloatArray
 
 from ..core.text import text_cell
+from ..core.times import as_datetimes
 from ..engine import Observations
 
 DIGITS = 10
@@ -33,7 +33,7 @@ class ScoresWriter:
         values = rounded_scores(np.ascontiguousarray(observations.values.T))
         columns = [
             pl.Series([text_cell(key) for key in batch.keys]).gather(batch.stream),
-            pl.Series(_microseconds(batch.time)),
+            pl.Series(as_datetimes(batch.time)),
             pl.Series(batch.row),
             *(pl.Series(column, nan_to_null=True) for column in values),
             pl.Series(observations.signal.astype(np.uint8)),
@@ -63,10 +63,3 @@ def rounded_scores(values: FloatArray) -> FloatArray:
     if (extreme := (sizes > 0) & ((places < 0) | (places >= len(_EXACT_POWERS)))).any():
         rounded[extreme] = pl.Series(np.clip(values[extreme], -1e308, 1e308)).round_sig_figs(DIGITS)
     return rounded
-
-
-def _microseconds(time: FloatArray) -> NDArray[np.datetime64]:
-    """NaN becomes NaT."""
-    whole = np.floor(time)
-    stamps: NDArray[np.datetime64] = whole.astype("M8[s]") + np.round((time - whole) * 1e6).astype("m8[us]")
-    return stamps

@@ -1,11 +1,11 @@
 """What a replay found."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
 from typing import Any
 
 from ..core.times import iso_time
-from ..engine import Snapshot
+from ..engine import Result, Snapshot
 from ..ingest import Log
 from .alarms import Alarm
 from .labels.score import LabelScore
@@ -36,6 +36,8 @@ class Summary:
     escalation_count: int = 0
     labels: LabelScore | None = None
     """How the alarms compare with the known periods, if any were given."""
+    results: Sequence[Result] = ()
+    """The engine's, if they were kept."""
 
     @property
     def rows(self) -> int:

@@ -21,9 +21,8 @@ from spcmon._version import __version__
 if TYPE_CHECKING:
     from spcmon.monitor.charts.base import Chart, Limits, Unscored
     from spcmon.monitor.charts.findings import Answer, Findings, Verdict
-    from spcmon.monitor.charts.model import Model, fit, fit_options
+    from spcmon.monitor.charts.model import Model, fit_options
     from spcmon.monitor.charts.options import FitOptions
-    from spcmon.monitor.checking import fit_and_check
     from spcmon.monitor.core.batch import Batch, Inputs
     from spcmon.monitor.core.errors import InputError
     from spcmon.monitor.core.labels import Labels, Period
@@ -38,6 +37,7 @@ if TYPE_CHECKING:
         SelfStart,
     )
     from spcmon.monitor.ingest import Log, ReadOptions, open_log, read_labels, write_labels
+    from spcmon.monitor.notebook import fit, fit_and_check, plot, to_pandas, to_polars
     from spcmon.monitor.replay import Alarm, LabelScore, PeriodScore, SensorFault, Summary, replay
 
 __all__ = [
@@ -74,8 +74,11 @@ __all__ = [
     "fit_and_check",
     "fit_options",
     "open_log",
+    "plot",
     "read_labels",
     "replay",
+    "to_pandas",
+    "to_polars",
     "write_labels",
 ]
 
@@ -83,14 +86,14 @@ __all__ = [
 _HOMES = {
     "charts.base": ("Chart", "Limits", "Unscored"),
     "charts.findings": ("Answer", "Findings", "Verdict"),
-    "charts.model": ("Model", "fit", "fit_options"),
+    "charts.model": ("Model", "fit_options"),
     "charts.options": ("FitOptions",),
-    "checking": ("fit_and_check",),
     "core.batch": ("Batch", "Inputs"),
     "core.errors": ("InputError",),
     "core.labels": ("Labels", "Period"),
     "engine": ("Contributor", "Engine", "Event", "Models", "Observations", "Outcome", "Result", "SelfStart"),
     "ingest": ("Log", "ReadOptions", "open_log", "read_labels", "write_labels"),
+    "notebook": ("fit", "fit_and_check", "plot", "to_pandas", "to_polars"),
     "replay": ("Alarm", "LabelScore", "PeriodScore", "SensorFault", "Summary", "replay"),
 }
 

@@ -17,7 +17,7 @@ from typing import IO, Any, Literal
 
 from ...core.errors import InputError
 
-FileKind = Literal["text", "parquet", "workbook"]
+FileKind = Literal["text", "parquet", "workbook", "frame"]
 
 _UNPACKERS: dict[bytes, Callable[[IO[bytes]], Any]] = {
     b"\x1f\x8b": gzip.open,
@@ -38,6 +38,9 @@ _DAMAGE = (
 
 class LogSource:
     """The format is told by the content, never by the file's name."""
+
+    frame: Any = None
+    """The rows of a log that is no file, as a polars frame."""
 
     def __init__(self, path: str) -> None:
         self.name = "standard input" if path == "-" else path

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import accumulate, groupby
+from typing import Any
 
 import numpy as np
 
@@ -16,9 +17,9 @@ from ...core.times import EARLIEST
 from ..files.delimited import DelimitedTable
 from ..files.encoding import Text
 from ..files.json_lines import first_documents, line_blocks
-from ..files.parquet import ParquetTable
 from ..files.source import LogSource
 from ..files.table import BATCH_CELLS, NoRows
+from ..files.typed_tables import TypedTable
 from ..messages.general import LINE_PROTOCOL, NEEDS_JSON
 from ..read_report import Cursor, ReadReport, Trouble
 from ..request import ReadRequest, RememberedLog
@@ -36,13 +37,15 @@ MAX_BATCH_ROWS = 32_768
 
 
 class LogReader:
-    def __init__(self, paths: Sequence[str], request: ReadRequest, progress: Progress) -> None:
-        if paths.count("-") > 1:
+    def __init__(self, logs: Sequence[Any], request: ReadRequest, progress: Progress) -> None:
+        """Each of `logs` is a path as text, or a data frame."""
+        if [log for log in logs if isinstance(log, str)].count("-") > 1:
             raise InputError("standard input can be named only once")
         self._request, self._progress = request, progress
-        self._name = listing(("standard input" if path == "-" else path for path in paths), 3)
+        sources = [LogSource(log) if isinstance(log, str) else _frame_source(log) for log in logs]
+        self._name = listing((source.name for source in sources), 3)
         self._warnings: list[str] = []
-        self._files = self._open_all([LogSource(path) for path in paths])
+        self._files = self._open_all(sources)
         if request.options.layout and all(isinstance(file, TableFile) for file in self._files):
             raise InputError(f"{self._name}: --layout is for JSON Lines of messages, and this is a table")
         order = request.options.row_order
@@ -166,9 +169,15 @@ class LogReader:
         return f"{self._name}: has no rows of data"
 
 
+def _frame_source(frame: Any) -> LogSource:
+    from ..files.frame_source import FrameSource  # it imports narwhals
+
+    return FrameSource(frame)
+
+
 def _open(source: LogSource, request: ReadRequest) -> File:
-    if source.kind == "parquet":
-        return TableFile(ParquetTable(source), request)
+    if source.kind in ("parquet", "frame"):
+        return TableFile(TypedTable(source, source.frame), request)
     if source.kind == "workbook":
         from ..files.workbook import WorkbookTable
 

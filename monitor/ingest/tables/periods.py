@@ -16,9 +16,9 @@ from ...core.names import fold, tidy, word
 from ...core.text import from_text_cell, listing, quoted
 from ..files.delimited import DelimitedTable
 from ..files.encoding import Text
-from ..files.parquet import ParquetTable
 from ..files.source import LogSource
 from ..files.table import Chunk, LogTable
+from ..files.typed_tables import TypedTable
 from ..options import ReadOptions
 from ..request import ReadRequest, RememberedLog
 from .columns import ColumnProfile
@@ -83,9 +83,7 @@ def _table(source: LogSource, request: ReadRequest) -> LogTable:
         from ..files.workbook import WorkbookTable
 
         return WorkbookTable(source, request)
-    return (
-        ParquetTable(source) if source.kind == "parquet" else DelimitedTable(Text(source, request), request)
-    )
+    return TypedTable(source) if source.kind == "parquet" else DelimitedTable(Text(source, request), request)
 
 
 def _rows(table: LogTable) -> Chunk | None:

@@ -1,4 +1,4 @@
-"""A Parquet file. A struct's fields are columns, and so are the places of a list."""
+"""A Parquet file or a data frame. A struct's fields are columns, and so are the places of a list."""
 
 import contextlib
 from collections.abc import Collection, Iterator
@@ -13,14 +13,17 @@ from .source import LogSource
 from .table import CHUNK_CELLS, Chunk, LogTable, check_width
 
 
-class ParquetTable(LogTable):
+class TypedTable(LogTable):
     line_noun = "record"
-    description = "Parquet"
 
-    def __init__(self, source: LogSource) -> None:
-        self.source = source
+    def __init__(self, source: LogSource, frame: pl.DataFrame | None = None) -> None:
+        """Without a `frame`, the source is a Parquet file."""
+        self.source, self.description = source, "Parquet" if frame is None else "a table"
         with self._failures():
-            self._file = pl.scan_parquet(source.path.resolve(), glob=False, hive_partitioning=False)
+            if frame is None:
+                self._file = pl.scan_parquet(source.path.resolve(), glob=False, hive_partitioning=False)
+            else:
+                self._file = frame.lazy()
             self._rows = int(self._file.select(pl.len()).collect().item())
             columns = [
                 column
@@ -65,4 +68,4 @@ class ParquetTable(LogTable):
             yield
         except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError) as error:
             cause = str(error).partition("\n")[0]
-            raise InputError(f"{self.source.name}: cannot be read as Parquet: {cause}") from error
+            raise InputError(f"{self.source.name}: cannot be read as {self.description}: {cause}") from error
