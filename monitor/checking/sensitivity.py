@@ -145,9 +145,10 @@ def _table(found: Sensitivity) -> Table:
 
 
 def _evidence(found: Sensitivity) -> Iterator[str]:
-    if len(spreads := found.spreads[np.isfinite(found.spreads)]):
-        span = " to ".join(dict.fromkeys(map(rounded, (spreads.min(), spreads.max()))))
-        yield f"In trials, it paged for a lasting step of {span} times a sensor's usual spread."
+    if np.isfinite(typical := np.median(found.spreads)):
+        yield (
+            f"In trials, a typical sensor paged for a lasting step of {rounded(typical)} times its usual spread."
+        )
 
 
 def _doubts(found: Sensitivity) -> Iterator[Doubt]:

@@ -22,7 +22,7 @@ class Spread:
 
     sd: FloatArray
     usual: FloatArray
-    """From the interquartile range, which upsets do not widen. It is at least one step of the readings."""
+    """From the interquartile range, which upsets do not widen. For a flag or a sensor at rest, `sd`."""
     unexplained: FloatArray
     """The standard deviation of the sensor's error, given the other sensors."""
 
@@ -40,8 +40,9 @@ class Spread:
             deviations = deviations[:, varies]
             least = resolution[varies]
             sd[varies] = np.maximum(np.nanstd(deviations, axis=0), least / 2)
-            usual[varies] = np.maximum(
-                np.ptp(np.nanquantile(deviations, [0.25, 0.75], axis=0), axis=0) / NORMAL_IQR, least
+            middle_half = np.ptp(np.nanquantile(deviations, [0.25, 0.75], axis=0), axis=0)
+            usual[varies] = np.where(
+                middle_half >= least / 2, middle_half / NORMAL_IQR, np.maximum(sd[varies], least)
             )
             z = np.nan_to_num(deviations / sd[varies])
             correlation = z.T @ z / len(z)

@@ -1,0 +1,57 @@
+"""Whether steps page as the sensitivity from `fit` says: `python -m benchmarks.sensitivity [SET ...]`."""
+
+import sys
+
+import numpy as np
+
+import spcmon
+from benchmarks.markdown import table
+from benchmarks.plants import Case
+from tests.support.needs import DATA
+from tests.support.plants import Plant
+from tests.support.steps import LEAD_ROWS, STEP_ROWS, pages_for_steps
+
+FACTORS = (1.5, 1, 1 / 3)
+TRIALS, CASES = 150, 3
+"""About so many trials in each of the first few cases of a set."""
+SIMULATED = [(8, 0.5, 3000), (8, 0.95, 3000), (8, 0.5, 200), (80, 0.5, 1000)]
+"""Sensors, autocorrelation and training rows."""
+
+
+def trials(training, later, normal):
+    model, findings = spcmon.fit_and_check("pca", training)
+    sensitivity, span = findings.facts["sensitivity"], LEAD_ROWS + STEP_ROWS
+    usable = normal & (np.diff(later.stream, prepend=later.stream[0]) == 0)
+    possible = np.flatnonzero(np.convolve(usable, np.ones(span), "valid") == span) + LEAD_ROWS
+    onsets = np.random.default_rng(0).permutation(possible)[: -(-TRIALS // max(len(sensitivity), 1))]
+    return pages_for_steps(model, sensitivity, later, onsets, FACTORS)
+
+
+def simulated(sensors, phi, rows, seed):
+    plant = Plant(seed, sensors, phi)
+    return trials(plant.batch(plant.rows(rows)), plant.batch(plant.rows(10_000)), np.ones(10_000, bool))
+
+
+def real(case):
+    training, later = (case.read(part, spcmon.Inputs.sensors(discover=True)) for part in ("train", "test"))
+    later = later.by_stream()[0]
+    return trials(training, later, case.normal(later))
+
+
+def row(name, cases):
+    paged = np.concatenate(cases)
+    return [name, len(paged), *(f"{100 * share:.0f}" for share in paged.sum(axis=0) / max(len(paged), 1))]
+
+
+def rows(sets):
+    for sensors, phi, length in SIMULATED:
+        name = f"{sensors} simulated sensors, autocorrelation {phi}, {length:,} rows"
+        yield row(name, [simulated(sensors, phi, length, seed) for seed in range(CASES)])
+    for name in sets:
+        cases = sorted((DATA / "plants" / name).glob("*.labels.csv"))[:CASES]
+        yield row(f"`{name}`", [real(Case(path)) for path in cases])
+
+
+if __name__ == "__main__":
+    header = ["Plant", "Trials", "Paged at 1.5 times, %", "At the stated step, %", "At a third, %"]
+    table(header, rows(sys.argv[1:] or ["batadal", "gecco", "cranfield"]))
