@@ -1,4 +1,4 @@
-"""Whether a chart can be trusted: fit one like it to the first part of its data, and replay the rest.
+"""The forward check: fit a like chart to the first part of the training data, and replay the rest.
 
 Held-out folds have training rows on both sides, so they hide a drift. Going forward in time shows it.
 """
@@ -24,6 +24,7 @@ from ..core.progress import Progress
 from ..core.text import counted, listing, rounded
 from ..core.times import duration_text
 from ..engine import Engine
+from .spread import from_group_means
 
 TRAINING_SHARE = 2 / 3
 MIN_ROWS = 150
@@ -35,6 +36,8 @@ correlated signals can reach."""
 MAX_SHARE_IN_ALARM = 0.05
 TOLERABLE_PAGES_PER_ROW = 1e-4
 """Beyond one page, which chance may give."""
+MIN_SETTLED_SHARE = 0.4
+"""Of its variance, what a settled sensor shows within a tenth of the history. A random walk shows 0.1."""
 SUMMED_UNITS = {"s": "stream-seconds", "min": "stream-minutes", "h": "stream-hours", "days": "stream-days"}
 ZERO_COUNT_BOUND = 3
 """The rule of three: the upper 95% confidence limit of a Poisson mean, after a count of zero."""
@@ -86,7 +89,9 @@ def check_forward(model: Model, findings: Findings, data: Batch, progress: Progr
     fact = asdict(check) | {"promise_holds": not (broken or wandering)}
     if check.seconds:
         fact["pages_per_month"] = check.pages * PERIODS["month"] / check.seconds
-    doubts = list(_doubts(check, troubled, broken or _restless(check, model), wandering))
+    moving = {*check.sensors, *_unsettled(data)} if wandering else set()
+    unsettled = [name for name in wandering if name in moving]
+    doubts = list(_doubts(check, troubled, broken or _restless(check, model), unsettled))
     return findings.joined(
         Findings(notes, facts={"forward_check": fact}, doubts=doubts, evidence=_evidence(check))
     )
@@ -127,6 +132,16 @@ def _last_part(data: Batch) -> BoolArray:
     if np.median(segments.counts) >= LONG_STREAM_ROWS:
         return np.asarray(segments.depth >= TRAINING_SHARE * segments.counts[data.stream])
     return np.arange(len(data)) >= TRAINING_SHARE * len(data)
+
+
+def _unsettled(data: Batch) -> list[str]:
+    """The sensors that vary mostly between tenths of a stream's history, which so shows few of their levels."""
+    segments = Segments(data.stream)
+    tenth = 10 * data.stream + 10 * segments.depth // segments.counts[data.stream]
+    within, total = (
+        np.nansum(from_group_means(data.values, group) ** 2, axis=0) for group in (tenth, data.stream)
+    )
+    return [data.columns[column] for column in np.flatnonzero(within < MIN_SETTLED_SHARE * total)]
 
 
 def _over_budget(check: ForwardCheck, model: Model) -> bool:

@@ -50,7 +50,7 @@ def test_constants_and_covariates_have_no_step_and_a_sensor_with_gaps_has_one():
     plant = Plant(0, sensors=5)
     values = plant.rows(600)
     values[:, 0], values[::3, 2] = 7, np.nan
-    stated = fit_and_check("pca", plant.batch(values), {"detrend": "linear", "covariates": "s1"})[1].facts[
+    stated = fit_and_check("pca", plant.batch(values), {"detrend": "ridge", "covariates": "s1"})[1].facts[
         "sensitivity"
     ]
     assert list(stated) == ["s2", "s3", "s4"]

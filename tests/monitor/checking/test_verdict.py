@@ -1,5 +1,7 @@
 """What takes the "Yes" away, what does not, and how the verdict is shown."""
 
+import re
+
 import numpy as np
 import pytest
 
@@ -35,6 +37,13 @@ def test_ordinary_data_gets_a_yes_and_the_checks_leave_the_model_alone(kind):
     assert model.to_json() == fit(kind, data)[0].to_json()
 
 
+def test_a_slow_plant_that_keeps_to_its_range_gets_a_yes():
+    plant = Plant(0, sensors=5, phi=0.9)
+    findings = fit_and_check("pca", plant.batch(plant.rows(300)))[1]
+    assert findings.facts["wandering"]
+    assert findings.verdict.answer == Answer.YES
+
+
 def test_limits_that_a_few_periods_set_get_no_yes():
     plant = Plant(0, sensors=4)
     values = plant.rows(2000)
@@ -42,7 +51,7 @@ def test_limits_that_a_few_periods_set_get_no_yes():
         values[first : first + 60, 1] += 10
     verdict = fit_and_check("pca", plant.batch(values), {"screen": False})[1].verdict
     assert verdict.answer == Answer.NOT_YET
-    assert any("set by 3 periods" in reason and "in s1." in reason for reason in verdict.reasons)
+    assert any("set by 3 periods" in reason and "in s1:" in reason for reason in verdict.reasons)
 
 
 def test_batches_with_a_trajectory_get_no_yes():
@@ -72,10 +81,13 @@ def test_the_span_of_several_streams_is_in_stream_days():
 
 
 def test_a_percentile_chart_has_a_verdict():
-    lives, options = lifetimes(np.random.default_rng(0), (40, 5)), {"family": "weibull", "resamples": 4000}
+    lives = np.sqrt(lifetimes(np.random.default_rng(0), (40, 5)))
+    options = {"family": "weibull", "resamples": 4000}
     good = fit_and_check("percentile", Batch.of(lives), options)[1].verdict
     assert good.answer == Answer.YES
     assert "takes" in good.evidence[-1]
+    slow = fit_and_check("percentile", Batch.of(lives**3), options)[1].verdict
+    assert (slow.answer, slow.reasons[0][:17]) == (Answer.WITH_CARE, "The chart is slow")
     lives[20:] *= 2
     changed = fit_and_check("percentile", Batch.of(lives), options)[1].verdict
     assert changed.answer == Answer.NOT_YET
@@ -104,8 +116,8 @@ def test_the_terminal_is_short_and_tells_its_numbers_apart(tmp_path):
     assert short.startswith("Can this chart be trusted? Yes")
     assert "threshold" not in short
     assert "Upper limits by threshold" in spcmon(*command, "--details").out
-    (limits,) = found["limits"].values()
-    printed = short.split("\nLimits\n")[1].splitlines()[1].split()[1:]
+    (limits,) = found["sensor_limits"].values()
+    printed = re.findall(r"^  length +(1249\S*) +(\S+) +(1250\S*)$", short, re.MULTILINE)[0]
     assert list(map(float, printed)) == pytest.approx(list(limits.values()), abs=0.001)
     assert found["verdict"]["answer"] == "yes"
     assert found["verdict"]["next_step"] in short

@@ -139,6 +139,27 @@ def test_the_fit_report_draws_any_findings(visit, path):
     assert page.locator("main img, main a").count() == 0
 
 
+def test_the_fit_report_leads_with_the_verdict_and_draws_the_log_against_time(visit, tmp_path):
+    values, start = np.random.default_rng(0).normal(50, 1, (1200, 2)), 1.77e9
+    values[300:400, 0] = 0  # a stop, after which a place among the rows learnt would be 100 too early
+    values[1000:, 1] += 8
+    table = np.c_[start + 60 * np.arange(1200), values]
+    np.savetxt(log := tmp_path / "log.csv", table, "%.3f", ",", header="time,speed,flow", comments="")
+    flags = "--off-when", "speed < 5", "--no-screen", "--report", tmp_path / "fit.html"
+    spcmon("fit", "pca", log, "-o", tmp_path / "m.json", *flags)
+    data = data_of(tmp_path / "fit.html")
+    assert data["leftOut"] == [[1000 * (start + 60 * 300), 1000 * (start + 60 * 399)]]
+    speed, _, statistic = data["figures"][:3]
+    assert (speed["series"][1]["name"], set(speed["series"][1]["y"])) == ("left out", {0})
+    assert statistic["series"][0]["x"][-1] == 1000 * (start + 60 * 1199)
+    page = visit(tmp_path / "fit.html", width=390)
+    expect(page.locator("#verdict.alarm .answer")).to_have_text("Not yet.")
+    expect(page.locator("#verdict .next code", has_text="--labels")).to_be_visible()
+    assert "`" not in page.locator("main").inner_text()
+    expect(page.locator("#sensors h3")).to_have_text(["speed", "flow"])
+    assert page.locator("#sensors .shapelayer path").count() == 2
+
+
 def test_both_reports_of_a_real_plant_from_the_command_line(visit, tmp_path):
     plant, model = data_file("mines-park/ph-fault.csv"), tmp_path / "mines.json"
     spcmon("fit", "pca", plant, "--rows", ":1235", "-o", model, "--report", tmp_path / "fit.html")

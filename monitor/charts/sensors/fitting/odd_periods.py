@@ -13,6 +13,7 @@ import numpy as np
 from spcmon._arrays import BoolArray, FloatArray, IntArray
 
 from ....core.text import counted, listing
+from ....core.times import iso_time
 from ...findings import Answer, Doubt
 from .calibration import LEAST_LIMIT, Calibration
 from .training import Training
@@ -43,13 +44,12 @@ def odd_periods(training: Training, found: Calibration) -> Iterator[Doubt]:
     names = [
         name for name, it in zip(training.lagged.columns, of_sensors, strict=False) if it[0] >= DOUBTFUL_RATIO
     ]
-    spans = _spans(training, odd, edges)
+    spans, place = _spans(training, odd, edges), f" in {listing(names, 5)}" if names else ""
     yield Doubt(
         Answer.NOT_YET if ratio >= GRAVE_RATIO else Answer.WITH_CARE,
-        f"The limits were set by {counted(len(spans), 'period')} unlike the rest, "
-        f"near rows {listing(spans, 4)}"
-        f"{f', in {listing(names, 5)}' if names else ''}. A fault of that size will pass.",
-        "Look at those rows in `--report`. If they were not normal running, leave them out with `--labels`. "
+        f"The limits were set by {counted(len(spans), 'period')} unlike the rest{place}: about "
+        f"{listing(spans, 3)}. A fault of that size may pass.",
+        "Look at those periods in `--report`. If they were not normal running, leave them out with `--labels`. "
         "If they are another operating mode, give `--mode-column`.",
     )
 
@@ -66,7 +66,13 @@ def _widening(series: FloatArray) -> tuple[float, BoolArray]:
 
 
 def _spans(training: Training, odd: BoolArray, edges: IntArray) -> list[str]:
-    """Each run of odd blocks, by the rows of the log."""
-    first, end = np.flatnonzero(np.diff(np.r_[False, odd, False])).reshape(-1, 2).T
-    log_rows = training.data.row[training.rows]
-    return [f"{log_rows[a]} to {log_rows[b - 1]}" for a, b in zip(edges[first], edges[end], strict=True)]
+    """Each run of odd blocks, by the times or else the rows of the log."""
+    data, spans = training.data, []
+    for begin, end in edges[np.flatnonzero(np.diff(np.r_[False, odd, False]))].reshape(-1, 2):
+        rows = training.rows[begin:end]
+        stream = data.stream[rows[len(rows) // 2]]
+        ends = rows[data.stream[rows] == stream][[0, -1]]
+        first, last = (iso_time(float(time)) for time in data.when[ends])
+        span = f"{first} to {last}" if first and last else "rows {} to {}".format(*data.row[ends])
+        spans.append(span + f" of {data.keys[stream]}" * (len(data.keys) > 1))
+    return spans

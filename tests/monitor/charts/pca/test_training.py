@@ -103,7 +103,7 @@ def test_another_regime_in_training_is_pointed_out():
     x = plant(0, 1500, 8)
     x[600:750, :4] += 4
     (doubt,) = fit("pca", batch(x), {"screen": False})[1].doubts
-    rows = re.search(r"set by 1 period unlike the rest, near rows (\d+) to (\d+)", doubt.reason).groups()
+    rows = re.search(r"set by 1 period unlike the rest.*: about rows (\d+) to (\d+)", doubt.reason).groups()
     assert list(map(int, rows)) == pytest.approx([600, 749], abs=20)
 
 
