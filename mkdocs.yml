@@ -37,6 +37,7 @@ nav:
       - how-to/managed-kafka.md
       - how-to/upgrade.md
   - Charts:
+      - verdict.md
       - alarms.md
       - pca-charts.md
       - companion-charts.md
@@ -73,6 +74,7 @@ nav:
   - Benchmarks:
       - Overview: benchmarks/README.md
       - Real plants: benchmarks/plants.md
+      - Sensitivity: benchmarks/sensitivity.md
       - PCA charts: benchmarks/pca.md
       - Companion charts: benchmarks/companion-charts.md
       - Thresholds: benchmarks/thresholds.md

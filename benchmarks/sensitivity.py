@@ -12,8 +12,9 @@ from tests.support.plants import Plant
 from tests.support.steps import LEAD_ROWS, STEP_ROWS, pages_for_steps
 
 FACTORS = (1.5, 1, 1 / 3)
-TRIALS, CASES = 150, 3
+TRIALS, CASES = 100, 2
 """About so many trials in each of the first few cases of a set."""
+SETS = ["asd", "cranfield", "gas-turbine", "gecco", "heating", "hydraulic", "wind"]
 SIMULATED = [(8, 0.5, 3000), (8, 0.95, 3000), (8, 0.5, 200), (80, 0.5, 1000)]
 """Sensors, autocorrelation and training rows."""
 
@@ -54,4 +55,4 @@ def rows(sets):
 
 if __name__ == "__main__":
     header = ["Plant", "Trials", "Paged at 1.5 times, %", "At the stated step, %", "At a third, %"]
-    table(header, rows(sys.argv[1:] or ["batadal", "gecco", "cranfield"]))
+    table(header, rows(sys.argv[1:] or SETS))

@@ -24,7 +24,7 @@ from ..core.progress import Progress
 from ..core.text import counted, listing, rounded
 from ..core.times import duration_text
 from ..engine import Engine
-from .spread import from_group_means
+from .spread import from_group_means, winsorised
 
 TRAINING_SHARE = 2 / 3
 MIN_ROWS = 150
@@ -135,11 +135,11 @@ def _last_part(data: Batch) -> BoolArray:
 
 
 def _unsettled(data: Batch) -> list[str]:
-    """The sensors that vary mostly between tenths of a stream's history, which so shows few of their levels."""
-    segments = Segments(data.stream)
+    """The sensors that vary mostly between tenths of the history, so that it shows few of their levels."""
+    segments, values = Segments(data.stream), winsorised(data.values)
     tenth = 10 * data.stream + 10 * segments.depth // segments.counts[data.stream]
     within, total = (
-        np.nansum(from_group_means(data.values, group) ** 2, axis=0) for group in (tenth, data.stream)
+        np.nansum(from_group_means(values, group) ** 2, axis=0) for group in (tenth, data.stream)
     )
     return [data.columns[column] for column in np.flatnonzero(within < MIN_SETTLED_SHARE * total)]
 

@@ -146,9 +146,7 @@ def _table(found: Sensitivity) -> Table:
 
 def _evidence(found: Sensitivity) -> Iterator[str]:
     if np.isfinite(typical := np.median(found.spreads)):
-        yield (
-            f"In trials, a typical sensor paged for a lasting step of {rounded(typical)} times its usual spread."
-        )
+        yield (f"In trials, a typical sensor paged at a step of {rounded(typical)} times its usual spread.")
 
 
 def _doubts(found: Sensitivity) -> Iterator[Doubt]:

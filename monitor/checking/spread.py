@@ -7,9 +7,11 @@ import numpy as np
 
 from spcmon._arrays import FloatArray, IntArray
 
+from ..charts.sensors.fitting.columns import MAX_READING
 from ..core.batch import Batch, index_of
 
 SAMPLE_ROWS = 5000
+EXTREME_SHARE = 0.01
 NORMAL_IQR = 1.349
 """The interquartile range of a standard normal variable."""
 RIDGE = 0.003
@@ -18,7 +20,7 @@ RIDGE = 0.003
 
 @dataclass(frozen=True, eq=False)
 class Spread:
-    """By column, in its own units, about the mean of each stream and mode. NaN or 0 for a constant."""
+    """By column, in its own units, about the mean of each stream and mode. 0 for a constant."""
 
     sd: FloatArray
     usual: FloatArray
@@ -31,8 +33,8 @@ class Spread:
         """From at most `SAMPLE_ROWS` rows, drawn at random so that no cycle of the plant biases them."""
         rows = np.sort(np.random.default_rng(0).choice(len(data), min(len(data), SAMPLE_ROWS), replace=False))
         sample = data.take(rows)
-        deviations = from_group_means(sample.values, _groups(sample))
-        steps = np.diff(np.sort(sample.values, axis=0), axis=0)
+        deviations = from_group_means(winsorised(sample.values), _groups(sample))
+        steps = np.diff(np.sort(np.clip(sample.values, -MAX_READING, MAX_READING), axis=0), axis=0)
         resolution = np.where(steps > 0, steps, np.inf).min(axis=0, initial=np.inf)
         varies = np.isfinite(resolution)
         sd, usual, unexplained = np.zeros((3, len(data.columns)))
@@ -49,6 +51,18 @@ class Spread:
             np.fill_diagonal(correlation, 1 + RIDGE)
             unexplained[varies] = sd[varies] / np.sqrt(np.diag(np.linalg.inv(correlation)))
         return cls(sd, usual, unexplained)
+
+
+def winsorised(values: FloatArray) -> FloatArray:
+    """With the most extreme readings of each column drawn in, so that no glitch decides a mean."""
+    sample = np.sort(values[:: -(-len(values) // SAMPLE_ROWS)], axis=0)  # NaN sorts last
+    readings, columns = (~np.isnan(sample)).sum(axis=0), np.arange(values.shape[1])
+    cut = np.minimum(np.ceil(EXTREME_SHARE * readings).astype(np.int64), readings // 4)
+    low, high = (
+        np.fmax(sample[cut, columns], -MAX_READING),
+        np.fmin(sample[readings - 1 - cut, columns], MAX_READING),
+    )
+    return np.asarray(np.clip(values, low, high))
 
 
 def group_means(values: FloatArray, group: IntArray, groups: int) -> FloatArray:

@@ -12,7 +12,7 @@ from ..charts.findings import Answer, Doubt, Findings
 from ..charts.segments import Segments
 from ..core.batch import Batch, index_of
 from ..core.text import listing
-from .spread import from_group_means, group_means
+from .spread import from_group_means, group_means, winsorised
 
 MIN_RUNS, MIN_RUN_ROWS = 5, 10
 STAGES = 10
@@ -33,25 +33,25 @@ NEXT_STEP = (
 def check_trajectory(data: Batch) -> Findings:
     """Of grouped data. The runs are its streams, or else the stretches between a sensor's resets."""
     data = data.take(slice(max(MAX_CELLS // len(data.columns), 2000)))
-    values = (
-        data.values if data.mode is None else from_group_means(data.values, index_of(data.mode.tolist())[1])
-    )
+    if _side_by_side(data):
+        return Findings()
+    values = winsorised(data.values)
+    if data.mode is not None:
+        values = from_group_means(values, index_of(data.mode.tolist())[1])
     new_stream = np.diff(data.stream, prepend=-1) > 0
-    doubts = []
-    if not _side_by_side(data) and (following := _following(values, new_stream)).any():
-        reason = "The streams look like batches, in each of which {} the same course."
-        doubts.append(_doubt(Answer.NOT_YET, reason, data, following))
-    elif (following := _following(values, new_stream | _resets(values))).any() and not _side_by_side(data):
-        reason = "The data looks like one batch or cycle after another, in each of which {} the same course."
-        doubts.append(_doubt(Answer.WITH_CARE, reason, data, following))
-    return Findings(doubts=doubts)
+    if (following := _following(values, new_stream)).any():
+        return Findings(doubts=[_doubt(Answer.NOT_YET, "The streams look like batches", data, following)])
+    if (following := _following(values, new_stream | _resets(values))).any():
+        runs = "The data looks like one batch or cycle after another"
+        return Findings(doubts=[_doubt(Answer.WITH_CARE, runs, data, following)])
+    return Findings()
 
 
-def _doubt(answer: Answer, reason: str, data: Batch, following: BoolArray) -> Doubt:
+def _doubt(answer: Answer, runs: str, data: Batch, following: BoolArray) -> Doubt:
     names = [data.columns[column] for column in np.flatnonzero(following)]
     subject = f"{listing(names, 5, last='and')} {'follow' if len(names) > 1 else 'follows'}"
     limit = "The chart takes any point of it for normal at any time, so a bad batch may pass."
-    return Doubt(answer, f"{reason.format(subject)} {limit}", NEXT_STEP)
+    return Doubt(answer, f"{runs}, in each of which {subject} the same course. {limit}", NEXT_STEP)
 
 
 def _side_by_side(data: Batch) -> bool:

@@ -29,6 +29,14 @@ def test_half_as_much_again_pages_and_a_third_does_not(kind, phi, rows):
     assert_holds(model, findings, plant.batch(1e5 + UNITS * plant.rows(3000)))
 
 
+def test_a_glitch_of_any_size_leaves_it_as_it_was():
+    plant = Plant(0, sensors=4)
+    values = plant.rows(1000)
+    clean = fit_and_check("pca", plant.batch(values))[1].facts["sensitivity"]
+    values[5, 1], values[9, 2] = 1e308, -1e20
+    assert fit_and_check("pca", plant.batch(values))[1].facts["sensitivity"] == pytest.approx(clean, rel=0.3)
+
+
 def test_it_holds_for_streams_at_different_levels():
     plant, level = Plant(1, sensors=4), np.array([0, 0, 20, 0])
     values = np.vstack([plant.rows(1000), plant.rows(1000) + level])

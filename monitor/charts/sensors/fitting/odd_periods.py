@@ -49,8 +49,8 @@ def odd_periods(training: Training, found: Calibration) -> Iterator[Doubt]:
         Answer.NOT_YET if ratio >= GRAVE_RATIO else Answer.WITH_CARE,
         f"The limits were set by {counted(len(spans), 'period')} unlike the rest{place}: about "
         f"{listing(spans, 3)}. A fault of that size may pass.",
-        "Look at those periods in `--report`. If they were not normal running, leave them out with `--labels`. "
-        "If they are another operating mode, give `--mode-column`.",
+        "Look at those periods in `--report`. If they were not normal running, leave them out with "
+        "`--labels`. If they are another operating mode, give `--mode-column`.",
     )
 
 
