@@ -88,24 +88,23 @@ def _watch(
     judged: Written[Bools1],
     parts: Written[Singles2],
 ) -> None:
-    stop = 0
-    ratios, origins = np.empty((2, SCALES, values.shape[1]), np.float32)
+    stop, channels = 0, values.shape[1]
+    speeds, notable = np.empty(channels, np.float32), np.empty(channels, np.int32)
     for stream in range(len(counts)):
         start, stop = stop, stop + counts[stream]
         model = stream if len(records) > 1 else 0
         settings, limits, memory = records[model], limit_tables[model], memories[stream]
         for row in range(start, stop):
-            channels, found = values[row], False
-            for scale in range(SCALES):
-                found |= _compare(settings, limits, memory, channels, scale, ratios, origins)
-            judged[row], eventful = _move_on(settings, limits, memory, channels)
-            if not (found or eventful):
+            judged[row] = _move_averages(settings, memory, values, row, speeds)
+            if not _learn_noise(settings, limits, memory, speeds, notable):
                 continue
-            for c in range(len(channels)):
-                if math.isnan(channels[c]):
+            for c in range(channels):
+                if not notable[c]:
+                    continue
+                if math.isnan(values[row, c]):
                     holds[row] |= memory[HELD, c] > 0
                     continue
-                scale, ratio, origin = _news(limits, memory, c, ratios, origins)
+                scale, ratio, origin = _news(settings, limits, memory, c, values[row, c])
                 if ratio > 1:
                     change = _begin_hold(memory, c, scale, origin)
                     size[row] = max(size[row], ratio)
@@ -123,53 +122,52 @@ def _span(average: int) -> int:
 
 
 @inlined
+def _move_averages(settings: Any, memory: Any, values: Any, row: int, speeds: Any) -> bool:
+    """Returns whether any channel was read. `speeds` gets how fast each is to learn its noise from this row.
+
+    The loops here and in `_learn_noise` are short and branchless, so that the CPU does many channels at once.
+    """
+    zero, one, any_read = np.float32(0), np.float32(1), False
+    for k in range(AVERAGES):
+        weight = np.float32(1 / _span(k))
+        for c in range(len(speeds)):
+            step = weight * (values[row, c] - memory[k, c])
+            memory[k, c] += zero if math.isnan(step) else step
+    held_speed, kept = settings.held_speed, np.float32(1 - 1 / settings.noise_rows)
+    for c in range(len(speeds)):
+        read, speed = not math.isnan(values[row, c]), held_speed if memory[HELD, c] > 0 else one
+        speeds[c] = speed if read else zero
+        any_read |= read
+    for c in range(len(speeds)):
+        memory[REACHED, c] *= kept if memory[REACHED, c] > one else zero
+    return any_read
+
+
+@inlined
+def _learn_noise(settings: Any, limits: Any, memory: Any, speeds: Any, notable: Any) -> bool:
+    """Also marks the few `notable` channels, which are held or may be news. Returns whether there are any.
+
+    A change counts as noise up to twice its limit, so that a wild one leaves little behind.
+    """
+    for c in range(len(speeds)):
+        notable[c] = (memory[HELD, c] > 0) | (abs(memory[2, c]) > limits[BOUND, c])
+    multiple, count = settings.noise_multiple, np.int32(0)
+    for k in range(SCALES):
+        weight = np.float32(1 / (settings.noise_rows * math.sqrt(_span(k))))
+        for c in range(len(speeds)):
+            gap, noise = abs(memory[k, c] - memory[k + 2, c]), memory[NOISE + k, c]
+            limit = larger(limits[k, c], multiple * noise)
+            memory[NOISE + k, c] = noise + weight * speeds[c] * (smaller(gap, limit + limit) - noise)
+            notable[c] |= gap > limit
+    for c in range(len(speeds)):
+        count |= notable[c]
+    return bool(count)
+
+
+@inlined
 def _beyond(value: float, lowest: float, highest: float) -> float:
     """How far a value lies outside a span; 0 or less inside it."""
     return larger(value - highest, lowest - value)
-
-
-@inlined
-def _compare(settings: Any, limits: Any, memory: Any, values: Any, k: int, ratios: Any, origins: Any) -> bool:
-    """Move the average of scale `k` by a row, and give each ratio of change to limit. True if one is over 1.
-
-    It has no branches, so that the CPU does many channels at once.
-    """
-    zero, weight, found = np.float32(0), np.float32(1 / _span(k)), False
-    noise_weight = np.float32(1 / (settings.noise_rows * math.sqrt(_span(k))))
-    held_weight, sudden_levels = settings.held_speed * noise_weight, len(values) // KINDS if k < 2 else 0
-    for c in range(len(values)):
-        read, held = not math.isnan(values[c]), memory[HELD, c] > 0
-        fast, slow, noise = memory[k, c], memory[k + 2, c], memory[NOISE + k, c]
-        fast += weight * (values[c] - fast) if read else zero
-        lowest, highest = limits[LOWEST_NORMAL, c], limits[HIGHEST_NORMAL, c]
-        usual_range = settings.range_factor * limits[USUAL_RANGE, c]
-        known_low, known_high = smaller(lowest, memory[LOWEST, c]), larger(highest, memory[HIGHEST, c])
-        change = _beyond(fast, smaller(slow, known_low), larger(slow, known_high))
-        change = change if _beyond(fast, lowest, highest) > usual_range else zero
-        # A level that has drifted out unpaged is as much at fault if it jumps back.
-        drifted = (c < sudden_levels) & (not held) & (_beyond(slow, lowest, highest) > usual_range)
-        change = abs(fast - slow) if drifted else change
-        limit = larger(limits[k, c], settings.noise_multiple * noise)
-        ratios[k, c] = ratio = change / larger(limit, settings.growth * memory[REACHED, c])
-        found |= ratio > 1
-        step = (held_weight if held else noise_weight) * (smaller(abs(fast - slow), limit + limit) - noise)
-        memory[k, c], origins[k, c], memory[NOISE + k, c] = fast, slow, noise + step if read else noise
-    return found
-
-
-@inlined
-def _move_on(settings: Any, limits: Any, memory: Any, values: Any) -> tuple[bool, bool]:
-    """Move the two slowest averages. Returns whether a channel was read, and if one is held or unbounded."""
-    zero, kept = np.float32(0), np.float32(1 - 1 / settings.noise_rows)
-    any_read, eventful = False, False
-    for c in range(len(values)):
-        read = not math.isnan(values[c])
-        for k in range(SCALES, AVERAGES):
-            memory[k, c] += np.float32(1 / _span(k)) * (values[c] - memory[k, c]) if read else zero
-        memory[REACHED, c] = kept * memory[REACHED, c] if memory[REACHED, c] > 1 else zero
-        any_read |= read
-        eventful |= (memory[HELD, c] > 0) | (_distance(limits, c, memory[2, c]) > limits[BOUND, c])
-    return any_read, eventful
 
 
 @inlined
@@ -179,13 +177,25 @@ def _distance(limits: Any, c: int, value: float) -> float:
 
 
 @inlined
-def _news(limits: Any, memory: Any, c: int, ratios: Any, origins: Any) -> tuple[int, float, float]:
+def _news(settings: Any, limits: Any, memory: Any, c: int, value: float) -> tuple[int, float, float]:
     """The fastest scale at which a channel is news, its ratio to the limit, and where it came from."""
-    for scale in range(SCALES):
-        if ratios[scale, c] > 1:
-            return scale, ratios[scale, c], origins[scale, c]
+    usual_range, held = settings.range_factor * limits[USUAL_RANGE, c], memory[HELD, c] > 0
+    lowest = smaller(limits[LOWEST_NORMAL, c], memory[LOWEST, c])
+    highest = larger(limits[HIGHEST_NORMAL, c], memory[HIGHEST, c])
+    for k in range(SCALES):
+        fast, slow = memory[k, c], memory[k + 2, c]
+        slow -= (value - slow) / (_span(k + 2) - 1)  # as it was before this row
+        change = 0.0
+        if _distance(limits, c, fast) > usual_range:
+            change = _beyond(fast, smaller(slow, lowest), larger(slow, highest))
+        if k < 2 and not held and c < memory.shape[1] // KINDS and _distance(limits, c, slow) > usual_range:
+            change = abs(fast - slow)  # a level that has drifted out unpaged may also jump back
+        noise, reached = memory[NOISE + k, c], memory[REACHED, c]
+        limit = larger(limits[k, c], larger(settings.noise_multiple * noise, settings.growth * reached))
+        if change > limit:
+            return k, change / limit, slow
     distance = smaller(_distance(limits, c, memory[0, c]), _distance(limits, c, memory[2, c]))
-    return 2, np.float32(0) if memory[HELD, c] else distance / limits[BOUND, c], np.float32(0)
+    return 2, 0.0 if held else distance / limits[BOUND, c], 0.0
 
 
 @inlined

@@ -18,7 +18,7 @@ from numpy.typing import NDArray
 from spcmon._arrays import FloatArray, IntArray
 from spcmon._jit import Floats2, Floats3, Ints1, Written, compiled, inlined
 from spcmon.estimators.missing_values import fill_row
-from spcmon.estimators.recursions import clipped, dot, larger, smaller
+from spcmon.estimators.recursions import clipped, larger, smaller
 
 from .baseline import (
     FURTHEST,
@@ -28,6 +28,7 @@ from .baseline import (
     MEAN,
     PERIOD,
     RELATION_WEIGHT,
+    SCATTER,
     Baseline,
     stacked,
 )
@@ -73,55 +74,61 @@ def _channel_values(
     values: Written[Singles2],
 ) -> None:
     sensors, stop = len(columns), 0
-    offsets, levels, missing = np.empty(sensors), np.empty(sensors, np.float32), np.empty(sensors, np.bool_)
+    offsets, missing = np.empty(sensors), np.empty(sensors, np.bool_)
+    levels, errors = np.empty(sensors, np.float32), np.empty(sensors, np.float32)
     for stream in range(len(counts)):
         start, stop = stop, stop + counts[stream]
         model = stream if len(records) > 1 else 0
         table, precision, last_two = sensor_tables[model], precisions[model], earlier[stream]
+        kept = np.float32(1 - 1 / records[model].same_page_rows)
         for row in range(start, stop):
             for j in range(sensors):
-                offsets[j] = readings[row, columns[j]] - table[MEAN, j]
+                offsets[j] = readings[row, np.uint64(columns[j])]
             for k in range(len(covariates)):
                 covariate = readings[row, covariates[k]] - covariate_means[model, k]
                 for j in range(sensors):
                     offsets[j] -= slopes[model, k, j] * covariate if slopes[model, k, j] else 0.0
-            gaps, channels = 0, values[row]
+            gaps = 0
             for j in range(sensors):
-                level = _within_half_a_turn(offsets[j], table[PERIOD, j]) * table[INVERSE_SCALE, j]
-                channels[j] = levels[j] = clipped(level, -FURTHEST, FURTHEST)
-                missing[j] = math.isnan(level)
-                gaps += missing[j]
-            _scatters(levels, table, 1 - 1 / records[model].same_page_rows, last_two, channels)
-            if 0 < gaps < sensors:
+                offset = _within_half_a_turn(offsets[j] - table[MEAN, j], table[PERIOD, j])
+                levels[j] = clipped(offset * table[INVERSE_SCALE, j], -FURTHEST, FURTHEST)
+                gaps += math.isnan(offset)
+            _scatters(levels, table, kept, last_two, values[row, SCATTER * sensors :])
+            _medians(levels, last_two[0], last_two[1], values[row])
+            if gaps:
+                for j in range(sensors):
+                    missing[j] = math.isnan(levels[j])
                 fill_row(levels, missing, precision)
+            np.dot(precision, levels, errors)
             for j in range(sensors):
-                weight = table[RELATION_WEIGHT, j]
-                error = weight * dot(precision[j], levels) if weight else 0.0
-                channels[sensors + j] = np.nan if missing[j] else error
-            _medians(channels, 2 * sensors, last_two)
+                errors[j] *= np.nan if math.isnan(offsets[j]) else table[RELATION_WEIGHT, j]
+            _medians(errors, last_two[0, sensors:], last_two[1, sensors:], values[row, sensors:])
 
 
 @inlined
 def _within_half_a_turn(offset: float, period: float) -> float:
     """An angle the shorter way round. One that is turns away is a wild reading, and stays as it is."""
-    half = period / 2
-    return offset - math.copysign(period, offset) if half < abs(offset) <= 3 * half else offset
+    wraps = (2 * abs(offset) > period) & (2 * abs(offset) <= 3 * period)
+    return offset - math.copysign(period if wraps else 0.0, offset)
 
 
 @inlined
-def _scatters(levels: Any, table: Any, kept_share: float, last_two: Any, channels: Any) -> None:
+def _scatters(levels: Any, table: Any, kept: float, last_two: Any, scatters: Any) -> None:
+    one, wildest = np.float32(1), np.float32(WILDEST_JUMP)
     for j in range(len(levels)):
-        channel = 2 * len(levels) + j
         nearer = smaller(abs(levels[j] - last_two[0, j]), abs(levels[j] - last_two[1, j]))
-        jump, peak = np.float32(smaller(nearer * table[INVERSE_JUMP, j], WILDEST_JUMP)), last_two[0, channel]
-        channels[channel] = 2 * np.sqrt(smaller(jump, peak)) - 2
-        last_two[0, channel] = larger(larger(kept_share * peak, jump), np.float32(1))
+        scatters[j] = smaller(nearer * np.float32(table[INVERSE_JUMP, j]), wildest)
+    peaks = last_two[0, SCATTER * len(levels) :]
+    for j in range(len(levels)):
+        jump, peak = scatters[j], peaks[j]
+        scatters[j] = np.float32(2) * (np.sqrt(smaller(jump, peak)) - one)
+        peaks[j] = larger(larger(kept * peak, jump), one)
 
 
 @inlined
-def _medians(channels: Any, count: int, last_two: Any) -> None:
-    for c in range(count):
-        value, last, before = channels[c], last_two[0, c], last_two[1, c]
+def _medians(new: Any, lasts: Any, befores: Any, medians: Any) -> None:
+    for j in range(len(new)):
+        value, last, before = new[j], lasts[j], befores[j]
         read = not math.isnan(value)
-        channels[c] = clipped(value, smaller(last, before), larger(last, before))
-        last_two[0, c], last_two[1, c] = value if read else last, last if read else before
+        medians[j] = clipped(value, smaller(last, before), larger(last, before))
+        lasts[j], befores[j] = value if read else last, last if read else before

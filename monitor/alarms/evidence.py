@@ -1,12 +1,12 @@
 """When a chart's signals amount to a page.
 
-About one normal row in a hundred signals, which is too often to call anyone. With r a row's highest ratio of a
-statistic to its limit, its excess is log(r / margin), less what has paged already. Then
+About one normal row in a hundred signals, which is too often to call anyone. With r a row's highest ratio of
+a statistic to its limit, its excess is log(r / margin), less what has paged already. Then
 
     excess > 0:  evidence ← evidence + min(1, excess / log(full_excess))
     otherwise:   evidence ← evidence × kept_share
 
-So evidence survives calm rows. With a full excess of 1 and nothing kept, it is the length of a run of signals.
+So evidence survives calm rows. With a full excess of 1 and nothing kept, it counts a run of signals.
 Both functions are steps of the state machine, whose `status` they update. A NaN ratio changes nothing.
 """
 

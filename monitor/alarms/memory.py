@@ -1,6 +1,6 @@
 """What a stream remembers of its channels, and what becomes of that at an acceptance or a refit.
 
-`change_memory` has the rows named here, each with an entry per channel. `change_earlier` belongs to `channels`.
+`change_memory` has the rows named here, with an entry per channel. `channels` keeps `change_earlier`.
 """
 
 from collections.abc import Sequence

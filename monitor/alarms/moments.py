@@ -1,4 +1,4 @@
-"""Each training column's mean, deviation, steps and relations to the others, whatever kind of column it is."""
+"""The mean, deviation, steps and relations of each training column, whatever kind of column it is."""
 
 from collections.abc import Sequence
 from dataclasses import replace
