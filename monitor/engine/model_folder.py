@@ -70,6 +70,7 @@ class ModelFolder:
     def __init__(self, path: Path) -> None:
         check_folder(path)
         self.path, self._files = path, model_files(path) if path.is_dir() else {}
+        self._by_lower_case = {file.name.lower(): file for file in self._files.values()}
 
     def __contains__(self, stream: str) -> bool:
         return stream in self._files
@@ -90,10 +91,10 @@ class ModelFolder:
         path = self.file_of(stream)
         if len(os.fsencode(path.name)) > MAX_NAME_BYTES:
             raise NoFileName(f"{path}: the stream's name is too long for a file")
-        if stream not in self and path.exists():  # Windows and macOS ignore letter case
-            twin = next((other.name for other in self._files.values() if other.samefile(path)), "another")
-            raise NoFileName(f"{path}: is the same file as {twin}")
+        twin = self._by_lower_case.get(path.name.lower(), path)
+        if twin.name != path.name and path.exists() and path.samefile(twin):  # as on Windows and macOS
+            raise NoFileName(f"{path}: is the same file as {twin.name}")
         self.path.mkdir(exist_ok=True)
         with atomic_write(path) as file:
             file.write(content)
-        self._files[stream] = path
+        self._files[stream] = self._by_lower_case[path.name.lower()] = path

@@ -11,6 +11,7 @@ import numpy as np
 
 from ...core.batch import Batch
 from ...core.errors import InputError
+from ...core.names import fold
 from ...core.progress import Progress
 from ...core.text import listing
 from ...core.times import EARLIEST
@@ -99,6 +100,11 @@ class LogReader:
 
     def batches(self, report: ReadReport) -> Iterator[Batch]:
         batches = self._in_file_order(report, self._wanted())
+        renamed = self._request.inputs.renamed.items()
+        if aliases := [
+            f"{name} is read as {sensor}" for name, sensor in renamed if fold(name) != fold(sensor)
+        ]:
+            report.notes.append(f"By --rename, any {listing(aliases)}.")
         if self._span:
             batches = self._span.chosen(batches, self._name, report)
         if self._sorted:

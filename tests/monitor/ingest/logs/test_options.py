@@ -61,6 +61,9 @@ CASES = {
 COLUMNS = [name for name in ReadOptions.model_fields if name.endswith("_column")]
 TRIED = {name: ["absent"] for name in COLUMNS} | {
     "rows": ["2:5"],
+    "since": [str(int(TIMES[2]))],
+    "until": [str(int(TIMES[2]))],
+    "rename": [["a=new"], ["absent=new"]],
     "columns": ["b", "absent"],
     "ignore": ["b", "absent"],
     "time_column": ["absent", "none"],
