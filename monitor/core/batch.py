@@ -193,6 +193,8 @@ class Batch:
     ) -> Self:
         """Make a batch of sensor rows (with `columns`), of subgroups, or of single lifetimes (1-D)."""
         table = np.asarray(values, dtype=np.float64)
+        if len(columns):  # an infinite reading is over its sensor's range, and no gap
+            table = np.nan_to_num(table, nan=np.nan)
         n = len(table)
         single = np.ones(n, dtype=bool) if table.ndim == 1 and not len(columns) else None
         table = table[:, None] if table.ndim == 1 else table

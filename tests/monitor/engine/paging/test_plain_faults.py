@@ -101,6 +101,12 @@ def test_a_reading_over_range_counts_as_out(kind, cell, side, tmp_path):
     assert_pages(result, ("raised", ONSET, f"s2 {side}"), within=1)
 
 
+def test_an_infinite_reading_counts_as_out_and_is_not_learnt(kind):
+    rows = later(1200)
+    rows[500, 2] = rows[1100:, 2] = np.inf
+    assert_pages(watch(fit(kind, batch(rows[:1000]))[0], rows[1000:]), ("raised", 100, "s2 high"), within=1)
+
+
 def test_every_fourth_part_far_out(kind):
     bore = 20 + 0.01 * noise()[:, None]
     bore[TRAINING + 50 :: 4] += 0.5
