@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 from typing_extensions import TypeVar
 
-from spcmon._arrays import BoolArray, FloatArray, IntArray
+from spcmon._arrays import FloatArray, IntArray
 from spcmon._stored import Stored
 
 from ..alarms.baseline import Baseline

@@ -13,7 +13,10 @@ from typing import Any
 
 import numpy as np
 
-from ..alarms.baseline import Baseline
+from spcmon._stored import Shape
+
+from ..alarms.baseline import SCALES, Baseline
+from ..alarms.learning import Habits, with_limits
 from .base import Chart
 from .modes import ModalChart
 from .options import FitOptions
@@ -64,15 +67,39 @@ def migrate_model(model: Record) -> None:
         migrate(model)
 
 
-def migrate_chart(chart: Chart, model_format: int) -> Chart:
-    """Give a loaded chart the alarm rule's baseline, which earlier formats lack."""
+def migrate_chart(chart: Chart, stored: Record, model_format: int) -> Chart:
+    """Give a chart that was loaded from `stored` the alarm rule's baseline, which earlier formats lack."""
     if model_format == MODEL_FORMAT:
         return chart
     if isinstance(chart, ModalChart):
-        return chart.map(lambda _, inner: migrate_chart(inner, model_format))
-    if isinstance(chart, SensorChart) and chart.options and chart.options.robust:
-        return replace(chart, baseline=_baseline(chart, chart.options))
-    return chart
+        return chart.map(lambda mode, inner: migrate_chart(inner, stored["charts"][mode], model_format))
+    if not (isinstance(chart, SensorChart) and chart.options and chart.options.robust):
+        return chart
+    baseline = _baseline(chart, chart.options)
+    if chart.allowances:
+        baseline = _with_stored_limits(
+            baseline, stored["allowances"]["limits"], bool(chart.allowances.wander)
+        )
+    return replace(chart, baseline=baseline)
+
+
+def _with_stored_limits(baseline: Baseline, limits: Record, wanders: bool) -> Baseline:
+    """Format 2 kept how far each level, relation and jump went in training, which stands in for its rows.
+
+    Its limits on a change were 1.5 times the usual peak, at one time scale. Here that peak serves for all.
+    """
+    sensors = len(baseline.columns)
+    change, at_once, level, relation, jump = (
+        np.pad(Shape(None, positive=True).read(limits[name], {}), (0, sensors - len(limits[name])))
+        for name in ("change", "at_once", "level", "relation", "scatter")
+    )
+    peak, none = np.where(at_once > 5, at_once, change) / 1.5, np.zeros(sensors)  # 5 was the least stored
+    peaks = np.tile([peak, relation, none], (SCALES, 1, 1))
+    habits = Habits(
+        peaks, 0 * peaks, np.array([level, relation, none]), np.full(peaks.shape[1:], float(wanders))
+    )
+    baseline = replace(baseline, usual_jump=np.maximum(baseline.usual_jump, jump))
+    return with_limits(baseline, none, habits, ratio=np.ones(1))
 
 
 def _baseline(chart: SensorChart[Any], options: CalibratedOptions) -> Baseline:
@@ -107,6 +134,8 @@ def migrate_alarm_state(status: State, chart_state: State, options: FitOptions |
     status["rule/by_evidence"] = status["rule/alarm"]
     if not isinstance(options, CalibratedOptions) or options.alarm_rule == "runs":
         status["rule/evidence"] = status["signal_run"]
+    if "signal_share" in chart_state:
+        status["rule/signal_share"] = chart_state.pop("signal_share")
     if np.shape(chart_state.get("evidence", ())) == (2, 4):  # a percentile chart's
         status["recovery"] = chart_state.pop("evidence")
 

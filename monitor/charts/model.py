@@ -135,7 +135,7 @@ class Model:
             chart = from_stored(_chart_class(stored["kind"], options), stored["chart"], options)
             model = cls(
                 kind=stored["kind"],
-                chart=migrate_chart(chart, stored["format"]),
+                chart=migrate_chart(chart, stored["chart"], stored["format"]),
                 options=options,
                 digest=str(stored["training"]["digest"]),
                 observations=int(stored["training"]["observations"]),

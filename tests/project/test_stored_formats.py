@@ -103,12 +103,18 @@ def test_a_stored_alarm_stands_without_another_page_until_its_fault_ends():
 @pytest.mark.parametrize("name", ["pca", "individuals", "pca-modes", "pca-knn", "pca-classic"])
 @pytest.mark.parametrize("version", [1, 2])
 def test_a_stored_model_pages_for_two_wild_rows_and_not_for_one_unless_it_is_classic(version, name):
-    rows = data_for("pca")[1]
-    rows.values[20, 0] += 50
-    rows.values[60:62, 0] += 50
-    events = Engine("c", Model.from_json(fixture(version, name)["model"].encode())).process(rows).events
-    pages = [(event.row - 200, event.contributors[0].sensor) for event in events if event.type != "cleared"]
-    assert pages == [(62 if name == "pca-classic" else 61, "s0")]
+    model = Model.from_json(fixture(version, name)["model"].encode())
+
+    def pages(wild_rows):
+        rows = data_for("pca")[1]
+        rows.values[50 : 50 + wild_rows, 0] += 50
+        events = Engine("c", model).process(rows).events
+        return [
+            (event.row - 200, event.contributors[0].sensor) for event in events if event.type != "cleared"
+        ]
+
+    assert pages(1) == []
+    assert pages(2) == [(52 if name == "pca-classic" else 51, "s0")]
 
 
 def data_for(kind):

@@ -146,7 +146,8 @@ class KnownStreams:
         return stream
 
     def _start_from_new_normal(self, stream: Stream, group: ModelGroup) -> None:
-        """Where the sensors were followed to under another model is no normal of this one."""
+        """Where another model followed the sensors to is no normal of this one, nor any drift."""
+        self.status.rule["signal_share"][stream.slot] = 0.0
         for mode, chart in by_mode(group.model.chart).items():
             if isinstance(chart, MovingNormal):
                 group.update(stream, prefixed(mode, chart.state_after()))
