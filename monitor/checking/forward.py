@@ -178,10 +178,11 @@ def _evidence(check: ForwardCheck) -> list[str]:
 def _doubts(check: ForwardCheck, troubled: bool, changed: bool, wandering: list[str]) -> Iterator[Doubt]:
     if troubled or changed:
         led = f", led by {listing(check.sensors, 5)}" if check.sensors else ""
+        often = check.signal_rate >= MAX_SHARE_IN_ALARM or not check.pages
+        outcome = f"signalled on {check.signal_rate:.0%} of" if often else "paged on"
         yield Doubt(
             Answer.NOT_YET if troubled else Answer.WITH_CARE,
-            f"The data changes over time: a chart of its first two thirds signalled on "
-            f"{check.signal_rate:.0%} of the rest{led}.",
+            f"The data changes over time: a chart of its first two thirds {outcome} the rest{led}.",
             "If the data holds faults or stops, leave them out with `--labels` or `--off-when`. If not, "
             "train on a longer history, name the modes with `--mode-column`, or `--ignore` those sensors.",
         )

@@ -23,7 +23,7 @@ class TrainingLog:
 
     def spans_left_out(self) -> FloatArray:
         """(spans, 2): the first and last place of each run of rows of which nothing was learnt."""
-        left_out = ~self._learnt.any(axis=1) & ~np.isnan(self._data.values).all(axis=1)
+        left_out = np.asarray(~self._learnt.any(axis=1) & ~np.isnan(self._data.values).all(axis=1))
         same_stream = np.diff(self._data.stream) == 0
         continues = np.r_[False, left_out[1:] & left_out[:-1] & same_stream]
         first, last = (

@@ -10,7 +10,7 @@ from ....core.text import listing
 from ..control_limits import ControlLimits
 from ..fitting.fit import Evidence
 from .facts import ADVISED_SMOOTHING
-from .tables import spell
+from .tables import estimate_digits, spell
 
 SLOW_RUN_LENGTH = 5
 """Subgroups up to a signal, past which smoothing is advised."""
@@ -19,11 +19,13 @@ SLOW_RUN_LENGTH = 5
 def notes(chart: ControlLimits, evidence: Evidence, facts: Mapping[str, Any]) -> Iterator[str]:
     yield from _fit(chart, evidence, facts)
     options, statistic, interval = chart.options, chart.statistic, facts["confidence_interval"]
+    digits = estimate_digits(facts)
+    now, low, high = (f"{at:.{digits}g}" for at in (facts["estimate"], interval["lower"], interval["upper"]))
     floor = f", with a shape of at least {statistic.min_shape:.4g}" if statistic.min_shape else ""
     yield (
         f"The chart watches the value that {100 * options.percentile:g}% of the units fall short of, as "
-        f"estimated from each subgroup of {chart.size}{floor}. It is now {facts['estimate']:.5g}, with a "
-        f"{interval['level']:.0%} confidence interval of {interval['lower']:.4g} to {interval['upper']:.4g}."
+        f"estimated from each subgroup of {chart.size}{floor}. It is now {now}, with a "
+        f"{interval['level']:.0%} confidence interval of {low} to {high}."
     )
     if chart.smoothed_limit:
         yield f"It plots an EWMA ({options.smoothing:g}) of the estimates' normal scores, in the data's unit."
@@ -59,7 +61,9 @@ def _fit(chart: ControlLimits, evidence: Evidence, facts: Mapping[str, Any]) -> 
     if evidence.rivals and len(options.candidates) > 1:
         close = {rival.family.name for rival, _ in evidence.rivals}
         others = (
-            f"{fit['family']} {fit['estimate']:.4g}" for fit in facts["families"] if fit["family"] in close
+            f"{fit['family']} {fit['estimate']:.{estimate_digits(facts)}g}"
+            for fit in facts["families"]
+            if fit["family"] in close
         )
         yield (
             f"The data leave other families open, with other percentiles: {listing(others)}. The interval "

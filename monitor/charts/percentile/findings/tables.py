@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ....core.text import digits_apart
 from ...findings import Table
 from ..control_limits import ControlLimits
 from ..fitting.phase_one import PhaseOne
@@ -15,6 +16,12 @@ def spell(parameters: Mapping[str, Any], digits: int = 6) -> str:
     return ", ".join(
         f"{name} {np.inf if at is None else float(at):.{digits}g}" for name, at in parameters.items()
     )
+
+
+def estimate_digits(facts: Mapping[str, Any]) -> int:
+    """As many as tell the percentile's estimate from the ends of its confidence interval."""
+    interval = facts["confidence_interval"]
+    return digits_apart([interval["lower"], facts["estimate"], interval["upper"]], least=4)
 
 
 def tables(chart: ControlLimits, training: PhaseOne, facts: Mapping[str, Any]) -> Iterator[Table]:
@@ -42,7 +49,7 @@ def _ranking_table(chart: ControlLimits, facts: Mapping[str, Any]) -> Table:
         (
             fit["family"] + " *" * (fit["family"] == chart.family),
             spell(fit["parameters"], 4),
-            float(f"{fit['estimate']:.4g}"),
+            float(f"{fit['estimate']:.{estimate_digits(facts)}g}"),
             *(round(fit[name], 1) for name in ("aic", "bic")),
             *(fit[name] and round(fit[name], 3) for name in ("ks", "p_value")),
         )
