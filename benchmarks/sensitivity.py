@@ -7,9 +7,9 @@ import numpy as np
 import spcmon
 from benchmarks.markdown import table
 from benchmarks.plants import Case
+from tests.support.charts.steps import LEAD_ROWS, STEP_ROWS, pages_for_steps
 from tests.support.needs import DATA
 from tests.support.plants import Plant
-from tests.support.steps import LEAD_ROWS, STEP_ROWS, pages_for_steps
 
 FACTORS = (1.5, 1, 1 / 3)
 TRIALS, CASES = 100, 2

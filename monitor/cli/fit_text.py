@@ -23,4 +23,5 @@ def print_fit(
     rows = [(name, limit.lower, limit.center, limit.upper) for name, limit in model.chart.limits.items()]
     rule = " ".join(model.options.counting_rules().values())
     terminal.print_table(Table("Limits", ("statistic", "lower", "centre", "upper"), rows, rule))
-    terminal.say(f"\nWrote {output}" + ("" if details else ". `--report FILE` and `--details` show more."))
+    terminal.say("" if details else "\nFor more, give --report FILE or --details.")
+    terminal.say(f"Wrote {output}")

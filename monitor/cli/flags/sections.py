@@ -18,7 +18,8 @@ SECTIONS = {
         "--classic --alpha --limit --run-length --limits --guarantee --smoothing --reference --sigma "
         "--laney --moving-range "
         "--variance --components --lags --detrend --weighted-spe --per-sensor --estimator --lot-variation "
-        "--min-shape --resamples --threshold --calibration --dependence --screen --robust --check --seed"
+        "--min-shape --resamples --threshold --calibration --dependence --screen --robust --check --seed "
+        "--details"
     ),
     "Reading the file": (
         "--time-column --time-zone --date-order --time-format --row-order --rename --missing "

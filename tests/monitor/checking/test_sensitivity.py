@@ -5,8 +5,8 @@ import pytest
 
 from spcmon import Answer, fit_and_check
 from spcmon.monitor.checking import sensitivity
+from tests.support.charts.steps import pages_for_steps
 from tests.support.plants import Plant
-from tests.support.steps import pages_for_steps
 
 UNITS = np.array([1e-3, 1, 50, 1e4])
 
