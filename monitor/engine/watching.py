@@ -19,8 +19,10 @@ from ..charts.model import Model
 from ..charts.modes import InForce, by_mode, mode_state, prefixed
 from ..charts.protocols import HasBaseline
 from ..charts.segments import State
+from ..core.batch import Batch
 
 STATE_PREFIX = "change_"
+MAX_CATCH_UP_ROWS = 1000
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,6 +101,20 @@ def watch(scores: Scores, stream: IntArray, rows: IntArray, state: State) -> Ite
         if part.baselines[0].settings.plain_runs:  # then they only escalate
             changes.holds[:] = False
         yield FoundChanges(rows[part.rows], part.columns, changes)
+
+
+def caught_up(chart: Chart, state: State, alarm_rows: Batch, alarm_age: int) -> State:
+    """One stream's new watch, once it has seen the fault that stands, so that the fault holds the alarm.
+
+    Only the latest rows of an alarm are kept. The slow averages need more, so those rows are repeated.
+    """
+    count = max(len(alarm_rows), min(alarm_age, MAX_CATCH_UP_ROWS))
+    rows = chart.inputs.conform(alarm_rows.take(np.arange(-count, 0) % len(alarm_rows)))
+    trial = {name: array[None].copy() for name, array in state.items()}
+    list(watch(chart.score(rows, trial), rows.stream, np.arange(count), trial))
+    return {
+        name: array[0] for name, array in trial.items() if name.rpartition("/")[2].startswith(STATE_PREFIX)
+    }
 
 
 @dataclass(frozen=True, eq=False)

@@ -153,10 +153,15 @@ class KnownStreams:
                 group.update(stream, prefixed(mode, chart.state_after()))
 
     def _watch_anew(self, stream: Stream, group: ModelGroup) -> None:
-        """A fault that stands will be found again. It then holds the alarm, and is part of its page."""
-        if state := watching.initial_state(group.model.chart, group.states.row(stream.group_slot)):
-            group.update(stream, state)
-            self.status.rule["alarm_age"][stream.slot] = 0
+        """What the new watch finds in a standing alarm's rows, and in the next few, is part of its page."""
+        chart, alarm_age = group.model.chart, self.status.rule["alarm_age"]
+        if not (state := watching.initial_state(chart, group.states.row(stream.group_slot))):
+            return
+        group.update(stream, state)
+        if stream.alarm_rows and (rows := stream.alarm_rows.rows()):
+            state = group.states.row(stream.group_slot)
+            group.update(stream, watching.caught_up(chart, state, rows, int(alarm_age[stream.slot])))
+        alarm_age[stream.slot] = 0
 
     def remove(self, stream: Stream) -> None:
         self._leave(stream)

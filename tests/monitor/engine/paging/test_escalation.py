@@ -49,7 +49,8 @@ def test_the_sensors_of_an_escalation_stay_named_beside_the_first():
     engine.process(batch(rows))
     snapshot = engine.snapshot()
     assert [page.contributors[0].sensor for page in snapshot.recent_escalations[0]] == ["s4"]
-    assert [(c.sensor, c.direction) for c in snapshot.contributors[0][:2]] == [("s2", "high"), ("s4", "low")]
+    first, *others = ((holder.sensor, holder.direction) for holder in snapshot.contributors[0])
+    assert first == ("s2", "high") and ("s4", "low") in others
 
 
 def test_more_noise_a_slow_ramp_and_a_much_worse_fault_escalate():

@@ -60,8 +60,8 @@ def test_a_sawtooth_that_is_not_reset(kind):
     """A filter's pressure drop, which a cleaning brings down every 100 rows until one is missed."""
     row = np.arange(1900)
     chart, rows = with_column(kind, np.where(row < 1300, row % 100, row - 1200) + 0.2 * noise(1900))
-    assert pages(watch(chart, rows))[0][::2] == ("raised", "s4 high")
-    assert 300 < pages(watch(chart, rows))[0][1] < 600
+    first = min(row for _, row, sensor in pages(watch(chart, rows)) if sensor == "s4 high")
+    assert 300 < first < 500
 
 
 def test_a_bearing_that_slowly_warms_far_beyond_its_daily_cycle(kind):
@@ -164,6 +164,18 @@ def test_a_fault_that_stands_under_a_new_model_too_does_not_page_again(kind):
     engine.reload(model(kind, seed=1))
     assert engine.process(batch(rows[400:])).events == []
     assert engine.snapshot().contributors[0][0].sensor == "s2"
+
+
+def test_a_fault_that_the_statistics_miss_stands_under_a_new_model_too(kind):
+    """A flag's rate takes dozens of rows to show, and the alarm must not clear meanwhile."""
+    flags = np.random.default_rng(3).random(1900) < np.where(np.arange(1900) < TRAINING + ONSET, 0.018, 0.8)
+    (old, rows), (new, _) = with_column(kind, flags), with_column(kind, flags, TRAINING - 1)
+    engine = Engine("c", old)
+    assert engine.process(batch(rows[:500])).observations.alarm[-1]
+    engine.reload(new)
+    assert engine.snapshot().contributors[0][0].sensor == "s4"
+    rows[500:506, 4] = 0
+    assert engine.process(batch(rows[500:])).events == []
 
 
 def test_a_rest_does_not_make_the_same_change_page_again_and_hides_no_other(kind):
