@@ -1,4 +1,4 @@
-"""Finding the excursions of a history that are unlike the rest, by a forward search over blocks of rows.
+"""Finding the stretches of a history that are unlike the rest, by a forward search over blocks of rows.
 
 The search starts from the calmest blocks, and admits every block that lies near the rows admitted so far,
 until none is left to admit. So a slow wander is taken in step by step, and an upset cannot hide by widening
@@ -41,8 +41,8 @@ MAX_GAP_SHARE = 0.3
 """A sensor with more gaps has no error, and is in no other's."""
 MIN_UPSET_ROWS = 8
 MIN_WEIGHT, MAX_WEIGHED_SD = 1000, 10
-"""The squared distances of an excursion's rows must add up to the first, as a heavy tail has brief bursts. That
-is 10 rows at 10 standard deviations or more, or 40 rows at 5."""
+"""The squared distances of an excursion's rows must add up to the first, as a heavy tail has brief bursts.
+That is 10 rows at 10 standard deviations or more, or 40 rows at 5."""
 MIN_INFLATION = 0.25
 """The blocks outside are harmless to a channel unless they add this share to its variance."""
 RECURRING_VISITS = 4
@@ -65,6 +65,8 @@ class Excursion:
     """The columns behind it, the furthest first."""
     rises: tuple[bool, ...]
     """For each of those, whether it lies above the usual."""
+    in_level: bool
+    """Whether it shows in their levels, and not only in a relation or in their noise."""
     visits: int
     """How often the history is in a like state."""
 
@@ -83,7 +85,7 @@ def true_runs(flags: BoolArray) -> IntArray:
 
 
 def find_upsets(x: FloatArray, restarts: Sequence[int] = (), history_rows: int = 0) -> list[Excursion]:
-    """The unusual excursions of an (n, d) table in time order, in which NaN is missing.
+    """The excursions of an (n, d) table in time order, in which NaN is missing.
 
     `restarts` are the rows that follow a stop. A transient after those is no normal state, however often it
     comes. `history_rows` is the length of the whole history, if the table is a part of it.
@@ -97,7 +99,8 @@ def find_upsets(x: FloatArray, restarts: Sequence[int] = (), history_rows: int =
         harmful = (distances[~admitted] ** 2).sum(axis=0) >= MIN_INFLATION * len(blocks)
         upsets, outside = [], (~admitted).sum()
         for first, last in true_runs(~admitted).tolist():
-            sizes = np.abs(distances[first:last][:, harmful]).max(axis=1, initial=0)
+            run = distances[first:last]
+            sizes = np.abs(run[:, harmful]).max(axis=1, initial=0)
             weight = np.minimum(sizes, MAX_WEIGHED_SD) ** 2 @ np.diff(blocks.edges[first : last + 1])
             if weight < min(MIN_WEIGHT, 2 * len(x)) or not (
                 excursion := _judged(blocks, yardstick, distances, first, last, setting)
@@ -105,9 +108,7 @@ def find_upsets(x: FloatArray, restarts: Sequence[int] = (), history_rows: int =
                 admitted[first:last] = True
             elif excursion.may_be_normal:
                 # The typical half goes in, and the rest follows unless it is an upset within the state.
-                odd = np.abs(distances[first:last] - np.median(distances[first:last], axis=0)).max(
-                    axis=(1, 2)
-                )
+                odd = np.abs(run - np.median(run, axis=0)).max(axis=(1, 2))
                 admitted[first:last] = odd <= np.median(odd)
                 doubtful.append(excursion)
             else:
@@ -276,31 +277,26 @@ def _judged(
     """What a run of blocks that stayed outside is. None if it is too short to be more than a glitch."""
     run = distances[first:last]
     kind, sensors, signature = _signature(run)
-    likeness = np.median(distances[:, kind, sensors] / signature, axis=1)
     start, stop = _ends(blocks, yardstick, distances, first, last, kind, sensors)
     if stop - start < MIN_UPSET_ROWS:
         return None
-    alike = np.quantile(distances[:, kind, sensors] / signature, 0.25, axis=1, method="lower") >= 0.5
-    visits = _visits(alike, likeness)
+    # A block is in a like state if three quarters of the sensors are at least half as far out.
+    shares = np.sort(distances[:, kind, sensors] / signature, axis=1)
+    alike = shares[:, (len(sensors) - 1) // 4] >= 0.5
+    visits = _visits(alike, shares[:, len(sensors) // 2])
     margin = blocks.edges[1]
     dies_away = np.argmax(np.abs(run).max(axis=(1, 2))) <= len(run) / 3
     nature: Nature = "upset"
     if dies_away and len(begun := setting.restarts[np.abs(setting.restarts - start) <= margin]):
         nature, start = "transient", int(begun[0])
-    elif _recurs(visits, len(sensors) if kind == LEVEL else 1, len(blocks)):
+    elif _recurs(visits, kind == LEVEL and len(sensors) == 1, len(blocks)):
         nature = "recurring"
     elif alike.mean() >= setting.lasting_share:
         nature = "lasting"
     elif dies_away and start <= margin:
         nature, start = "transient", 0
-    return Excursion(
-        start,
-        stop,
-        nature,
-        tuple(blocks.columns[sensors].tolist()),
-        tuple((signature > 0).tolist()),
-        len(visits),
-    )
+    columns, rises = blocks.columns[sensors].tolist(), (signature > 0).tolist()
+    return Excursion(start, stop, nature, tuple(columns), tuple(rises), kind == LEVEL, len(visits))
 
 
 def _signature(run: FloatArray) -> tuple[int, IntArray, FloatArray]:
@@ -323,12 +319,12 @@ def _visits(alike: BoolArray, likeness: FloatArray) -> IntArray:
     return np.array([start + alike[start:stop].argmax() for start, stop in spells if alike[start:stop].any()])
 
 
-def _recurs(visits: IntArray, sensors: int, blocks: int) -> bool:
-    """One sensor may well fail three times alike, but hardly to a timetable, and several hardly together."""
+def _recurs(visits: IntArray, one_level: bool, blocks: int) -> bool:
+    """One sensor may well read far off three times alike, but hardly to a timetable."""
     if not len(visits) or np.ptp(visits) < MIN_RECURRING_SPAN * blocks:
         return False
     if len(visits) == RECURRING_VISITS - 1:
-        return sensors > 1 or bool(np.ptp(np.diff(visits)) <= max(1, 0.05 * np.diff(visits).mean()))
+        return not one_level or bool(np.ptp(np.diff(visits)) <= max(1, 0.05 * np.diff(visits).mean()))
     return len(visits) >= RECURRING_VISITS
 
 

@@ -16,9 +16,10 @@ from .periods import TRANSIENT, Span, unbroken
 
 LONG_STREAM_ROWS = 250
 """A stream so long is searched alone, about its own level. The shorter ones are searched end to end."""
+DAY_SECONDS, PUNCTUAL_SECONDS = 86400, 600
 COMMON_SHARE = 2 / 3
 MIN_VISITS = 3
-"""Of a state that shows in one sensor alone, in all streams together."""
+"""Of a state that shows in one sensor's level alone, in all streams together."""
 
 
 class _Found(NamedTuple):
@@ -55,17 +56,34 @@ def search(
     for each in found:
         for move in each.moves:
             visits[move][each.stream] = max(each.excursion.visits, visits[move].get(each.stream, 1))
-    spans = []
-    for each in found:
+    spans, daily = [], _daily(data, found)
+    for number, each in enumerate(found):
         excursion, sensors = each.excursion, tuple(data.columns[j] for j in each.excursion.sensors)
         if not (excursion.may_be_normal or (excursion.nature == TRANSIENT and restarted[each.rows[0]])):
-            if _common_to_streams([visits[move] for move in each.moves], len(data.keys)):
+            least = MIN_VISITS if excursion.in_level and len(sensors) == 1 else 2
+            common = _common_to_streams([visits[move] for move in each.moves], len(data.keys), least)
+            if common or number in daily:
                 excursion = replace(excursion, nature="recurring")
             elif set(sensors) & set(covariates):  # the chart is meant to allow for what those do
                 excursion = replace(excursion, nature="lasting")
         for ends in unbroken(data, each.rows):
             spans.append(Span(*ends, excursion.nature, sensors, excursion.may_be_normal, excursion.visits))
     return spans
+
+
+def _daily(data: Batch, found: Sequence[_Found]) -> set[int]:
+    """Which of them last under a day, and begin or end at the same time of day as another like them."""
+    alike, when = defaultdict(list), data.when
+    for number, each in enumerate(found):
+        if when[each.rows[-1]] - when[each.rows[0]] < DAY_SECONDS and not each.excursion.may_be_normal:
+            alike[each.stream, each.moves[0]].append(number)
+    daily = set()
+    for numbers in alike.values():
+        ends = when[[found[number].rows[[0, -1]] for number in numbers]]
+        days = np.abs(ends[:, None] - ends) / DAY_SECONDS
+        punctual = (days > 0.5) & (np.abs(days - days.round()) * DAY_SECONDS <= PUNCTUAL_SECONDS)
+        daily |= set(np.compress(punctual.any(axis=(1, 2)), numbers).tolist())
+    return daily
 
 
 def _groups(data: Batch, open_rows: BoolArray) -> Iterator[tuple[int, IntArray]]:
@@ -79,11 +97,11 @@ def _groups(data: Batch, open_rows: BoolArray) -> Iterator[tuple[int, IntArray]]
             yield mode, np.concatenate(short)
 
 
-def _common_to_streams(visits: Sequence[Mapping[int, int]], streams: int) -> bool:
+def _common_to_streams(visits: Sequence[Mapping[int, int]], streams: int, least: int) -> bool:
     """Whether most streams are in a like state at some time, as days are that each have a night.
 
-    `visits` counts by stream, for each of the state's sensors, how often it goes the same way.
+    `visits` counts by stream, for each of the state's sensors, how often it goes the same way. They must
+    add up to `least`.
     """
-    least = MIN_VISITS if len(visits) == 1 else 2
     common = [len(some) >= max(2, COMMON_SHARE * streams) and sum(some.values()) >= least for some in visits]
     return bool(np.mean(common) > 0.5)

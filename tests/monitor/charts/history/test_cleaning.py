@@ -151,6 +151,14 @@ def test_a_night_setback_is_kept_and_the_fit_says_that_it_cannot_tell():
     assert first_page(model, values[:600]) is None
 
 
+@pytest.mark.parametrize(("second", "which"), [(920, "doubtful"), (1100, "periods")])
+def test_a_state_that_comes_twice_is_kept_if_it_keeps_to_the_clock(second, which):
+    values = hot(hot(pump(), 200, 250), second, second + 50)
+    findings = fit("pca", batch(values, time=120.0 * np.arange(1600)))[1]
+    assert len(periods(findings, which)) == 2
+    assert any("cannot tell" in doubt.reason for doubt in findings.doubts)
+
+
 def test_an_upset_that_ends_the_data_may_be_the_new_normal():
     findings = fit("pca", batch(hot(pump(), 1500)))[1]
     assert any("new normal" in doubt.reason for doubt in findings.doubts)
