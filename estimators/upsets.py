@@ -128,7 +128,7 @@ def _medians(values: FloatArray) -> FloatArray:
 def _quantile(values: FloatArray, share: float) -> FloatArray:
     """Of each column, without NaN."""
     ranks = share * ((~np.isnan(values)).sum(axis=0, keepdims=True) - 1)
-    return np.take_along_axis(np.sort(values, axis=0), ranks.round().astype(np.int64), axis=0)[0]
+    return np.asarray(np.take_along_axis(np.sort(values, axis=0), ranks.round().astype(np.int64), axis=0)[0])
 
 
 @dataclass(frozen=True, eq=False)
@@ -251,7 +251,7 @@ def _nearest(channels: FloatArray) -> BoolArray:
     A quantile misses no large upset, but lets a channel that is often a little off crowd out one that is
     seldom far off. The root mean square does the opposite.
     """
-    away = np.nan_to_num(np.abs(channels - _medians(channels[None])))
+    away = np.nan_to_num(np.abs(channels - _medians(channels[None]))).clip(max=1e150)  # it is squared
     rank = int(CALM_SHARE * len(away))
     quantile, rms = np.sort(away, axis=0)[rank], np.sqrt(np.mean(away**2, axis=0))
     nearest = np.ones(len(away), bool)

@@ -97,4 +97,4 @@ def _found(
 def _restarts(data: Batch, stopped: BoolArray) -> IntArray:
     """The rows that follow a stop of their stream."""
     after = np.array([stop for _, stop in unbroken(data, np.flatnonzero(stopped)) if stop < len(data)], int)
-    return after[data.stream[after] == data.stream[after - 1]]
+    return np.asarray(after[data.stream[after] == data.stream[after - 1]])

@@ -29,7 +29,7 @@ def describe(
     assert isinstance(given, SensorOptions)
     left_out, kept = ([span for span in spans if span.kept == flag] for flag in (False, True))
     condition = options.off_when if options.off_when != given.off_when else None
-    facts = {
+    facts: dict[str, Any] = {
         "periods": [span.facts(data) for span in left_out],
         "doubtful": [span.facts(data) for span in kept],
         "error_codes": [asdict(code) for code in codes],

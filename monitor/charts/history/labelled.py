@@ -29,7 +29,7 @@ class Labelled:
     @classmethod
     def of(cls, data: Batch, labels: Labels | None) -> Self:
         if labels is None:
-            return cls(*np.zeros((2, len(data)), bool), [], Findings())
+            return cls(np.zeros(len(data), bool), np.zeros(len(data), bool), [], Findings())
         if labels.by == "time" and (labels.periods or labels.normal) and np.isnan(data.when).all():
             raise InputError(NO_TIMES)
         index = LabelIndex(labels)
