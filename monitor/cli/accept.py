@@ -8,6 +8,7 @@ from ..core.batch import DEFAULT_STREAM
 from ..ingest.messages import ACCEPT, UNDO_ACCEPT
 from . import terminal
 from .flags.settings import ConfigFlag
+from .flags.state import StateFlag, local_chart
 from .flags.streams import EncodedKeyFlag, KeyFlag, stream_name
 from .topics.producing import ChartFlag, ServersFlag, TopicFlag, destination
 from .topics.stream_command import PartitionFlag, send_command
@@ -21,6 +22,7 @@ def command(
     config: ConfigFlag = None,
     chart: ChartFlag = None,
     partition: PartitionFlag = None,
+    state: StateFlag = None,
     undo: Annotated[bool, typer.Option("--undo", help="Take back the stream's latest acceptance.")] = False,
 ) -> None:
     """Tell the daemon that what a stream does now is normal too.
@@ -30,10 +32,11 @@ def command(
     chart ignores it.
     """
     key = stream_name(key, encoded_key)
-    to = destination(topic, bootstrap_servers, config, chart)
-    if undo:
-        send_command("undo-accept", UNDO_ACCEPT, to, key, partition)
-        terminal.note("The daemon's log and status page show the outcome.")
+    name, message = ("undo-accept", UNDO_ACCEPT) if undo else ("accept", ACCEPT)
+    if local := local_chart(state, config, chart, to_kafka=bool(topic or bootstrap_servers)):
+        local.send(name, message, key)
     else:
-        send_command("accept", ACCEPT, to, key, partition)
-        terminal.note("The daemon's log and status page show the outcome. --undo takes it back.")
+        send_command(name, message, destination(topic, bootstrap_servers, config, chart), key, partition)
+    terminal.note(
+        "The daemon's log and status page show the outcome." + " --undo takes it back." * (not undo)
+    )

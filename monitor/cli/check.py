@@ -25,11 +25,14 @@ def command(config: ConfigFlag = None) -> None:
             errors.append(str(error))
     if errors:
         raise InputError(f"{config}: " + "; ".join(errors))
-    terminal.say(f"Kafka   {kafka.bootstrap_servers} by {_login(kafka)}, in group {kafka.group_id}")
-    terminal.say(f"Writes  {kafka.events_topic}, {kafka.rejected_topic} and {kafka.state_topic}")
+    if any(chart.topic for chart in settings.chart):
+        terminal.say(f"Kafka   {kafka.bootstrap_servers} by {_login(kafka)}, in group {kafka.group_id}")
+        terminal.say(f"Writes  {kafka.events_topic}, {kafka.rejected_topic} and {kafka.state_topic}")
+    if any(chart.file for chart in settings.chart):
+        terminal.say(f"Writes  {', '.join(str(path) for _, path in settings.files if path)}")
     terminal.say(f"HTTP    {settings.http.listen}")
     for loaded in charts:
-        terminal.say(f"Chart   {loaded.settings.name} on {loaded.settings.topic}: {_describe(loaded)}")
+        terminal.say(f"Chart   {loaded.settings.name} on {loaded.settings.origin}: {_describe(loaded)}")
     if (kafka.security_protocol, kafka.sasl_mechanism) == ("SASL_PLAINTEXT", "PLAIN"):
         terminal.warn("PLAIN without TLS sends the password in the clear")
     if (kafka.security_protocol, kafka.sasl_mechanism) == ("SASL_PLAINTEXT", "OAUTHBEARER"):

@@ -1,4 +1,4 @@
-"""`spcmon export`: what a stream has learnt, from the state topic into a model file."""
+"""`spcmon export`: what a stream has learnt, from its checkpoint into a model file."""
 
 from pathlib import Path
 from typing import Annotated
@@ -15,46 +15,55 @@ from ..service.settings.file import ChartSettings, KafkaSettings, LimitSettings,
 from ..service.settings.models import load_chart
 from . import terminal
 from .flags.settings import SETTINGS_FILE, ConfigFlag
+from .flags.state import StateFlag, local_chart
 from .flags.streams import EncodedKeyFlag, KeyFlag, stream_name
 
 
 def command(
-    chart: Annotated[str, typer.Option(help="The chart's name in the settings.")],
     output: Annotated[Path, typer.Option("-o", "--output", help="The model file to write.")],
+    chart: Annotated[str | None, typer.Option(help="The chart's name, where there are several.")] = None,
     key: KeyFlag = DEFAULT_STREAM,
     encoded_key: EncodedKeyFlag = None,
     config: ConfigFlag = None,
+    state: StateFlag = None,
 ) -> None:
     """Save a stream's model, with what it has learnt, refitted or accepted as of its last checkpoint.
 
-    It reads the state topic, so the daemon may be running or not.
+    It reads the state topic or the state file, so the daemon may be running or not.
     """
-    stream, config = stream_name(key, encoded_key), config or SETTINGS_FILE
-    check_outputs([output], inputs=[config])
-    settings = load_settings(config)
-    charts = {entry.name: entry for entry in settings.chart}
-    if chart not in charts:
-        raise InputError(f"{config}: no chart is named {chart!r}; there are {', '.join(charts)}")
-    parts = _checkpoint(settings.kafka, chart, charts[chart].topic, stream)
+    stream, local = stream_name(key, encoded_key), local_chart(state, config, chart)
+    check_outputs([output], inputs=[config or SETTINGS_FILE, *([local.state] if local else [])])
+    entry, parts = (
+        (local.settings, local.parts(stream))
+        if local
+        else _from_kafka(config or SETTINGS_FILE, chart, stream)
+    )
     model = None
     if not all(map(is_open_rows, parts)):  # else its first row is still open
-        model = learnt_model(parts) or _with_accepted_normals(charts[chart], settings.limits, stream, parts)
+        model = learnt_model(parts) or _with_accepted_normals(entry, stream, parts)
     if model is None:
         raise InputError(
-            f"stream {stream!r} of chart {chart!r} has no model of its own: "
+            f"stream {stream!r} of chart {entry.name!r} has no model of its own: "
             "it is still learning, or has neither refitted the chart's model file nor accepted a new normal"
         )
     model.save(output)
     terminal.say(f"Wrote {output}: {model.kind}, learnt from {model.observations:,} observations")
 
 
-def _with_accepted_normals(
-    chart: ChartSettings, limits: LimitSettings, stream: str, parts: dict[str, bytes]
-) -> Model | None:
+def _from_kafka(config: Path, chart: str | None, stream: str) -> tuple[ChartSettings, dict[str, bytes]]:
+    settings = load_settings(config)
+    meant = [entry for entry in settings.chart if chart in (None, entry.name)]
+    if len(meant) != 1:
+        cause = f"no chart is named {chart!r}" if chart else "say which chart with --chart"
+        raise InputError(f"{config}: {cause}; there are {', '.join(entry.name for entry in settings.chart)}")
+    return meant[0], _checkpoint(settings.kafka, meant[0].name, meant[0].topic, stream)
+
+
+def _with_accepted_normals(chart: ChartSettings, stream: str, parts: dict[str, bytes]) -> Model | None:
     """The chart's model file with what the stream has accepted; None if that is nothing."""
     if not (chart.model or chart.models):
         return None
-    engine = Engine(chart.name, load_chart(chart, limits).models)
+    engine = Engine(chart.name, load_chart(chart, LimitSettings()).models)
     engine.restore(stream, parts)
     return engine.model_of(stream) if engine.snapshot().acceptances.any() else None
 

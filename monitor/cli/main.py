@@ -19,6 +19,7 @@ from .flags.sections import SectionedCommand
 COMMANDS = {
     "demo": "Watch a simulated plant raise an alarm. Needs no broker and no files.",
     "replay": "Score logs as the daemon would have, and say when and why they alarm.",
+    "watch": "Follow a growing file or a pipe, with live alarms. Needs no broker.",
     "show": "Say what a model holds.",
     "compare": "Replay two models on one log, and show the pages that differ.",
     "arl": "Estimate the run lengths of a percentile chart or design.",
@@ -35,7 +36,7 @@ _IN_FOLDERS = {"show": "models.show", "compare": "models.compare"}
 
 
 def _root(version: Annotated[bool, typer.Option("--version", help="Print the version.")] = False) -> None:
-    """Statistical process monitoring for Kafka streams and historical logs."""
+    """Statistical process monitoring for Kafka streams, growing files and historical logs."""
     if version:
         print(f"spcmon {__version__}")
         raise typer.Exit

@@ -4,6 +4,7 @@ from ..core.batch import DEFAULT_STREAM
 from ..ingest.messages import RELEARN
 from . import terminal
 from .flags.settings import ConfigFlag
+from .flags.state import StateFlag, local_chart
 from .flags.streams import EncodedKeyFlag, KeyFlag, stream_name
 from .topics.producing import ChartFlag, ServersFlag, TopicFlag, destination
 from .topics.stream_command import PartitionFlag, send_command
@@ -17,6 +18,7 @@ def command(
     config: ConfigFlag = None,
     chart: ChartFlag = None,
     partition: PartitionFlag = None,
+    state: StateFlag = None,
 ) -> None:
     """Tell the daemon to forget a stream's normal, and to learn a new one from what it sees next.
 
@@ -26,7 +28,12 @@ def command(
     itself nor refits, ignores it.
     """
     key = stream_name(key, encoded_key)
-    to = destination(topic, bootstrap_servers, config, chart)
-    send_command("relearn", RELEARN, to, key, partition)
-    if not any(entry.learn for entry in to.charts or ()):
+    if local := local_chart(state, config, chart, to_kafka=bool(topic or bootstrap_servers)):
+        local.send("relearn", RELEARN, key)
+        charts = [local.settings]
+    else:
+        to = destination(topic, bootstrap_servers, config, chart)
+        send_command("relearn", RELEARN, to, key, partition)
+        charts = to.charts or []
+    if not any(entry.learn for entry in charts):
         terminal.note("It takes effect if the chart starts itself or refits. The daemon's log says which.")

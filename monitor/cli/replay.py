@@ -1,5 +1,7 @@
 """`spcmon replay`: score logs as the daemon would have, and say when and why they alarm."""
 
+import sys
+from contextlib import redirect_stdout
 from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
@@ -10,7 +12,7 @@ from ..charts.model import Model, fit_options
 from ..charts.options import SensorOptions, parsed
 from ..charts.registry import KINDS
 from ..core.errors import InputError
-from ..core.files import check_outputs
+from ..core.files import STANDARD_STREAM, check_outputs
 from ..core.text import counted
 from ..engine import Engine, Models, SelfStart, open_models
 from ..engine.model_folder import ModelFolder, NoFileName
@@ -32,7 +34,9 @@ def command(
         list[Path], typer.Argument(metavar="LOG...", help="Logs, in order; - is standard input.")
     ],
     scores: Annotated[Path | None, typer.Option(help="Write a line of CSV for each observation.")] = None,
-    events: Annotated[Path | None, typer.Option(help="Write the alarm events as JSON Lines.")] = None,
+    events: Annotated[
+        Path | None, typer.Option(help="Write the alarm events as JSON Lines; - is standard output.")
+    ] = None,
     report: Annotated[Path | None, typer.Option(help="Write an HTML report.")] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print the summary as JSON.")] = False,
     chart: Annotated[
@@ -93,10 +97,12 @@ def command(
                 snapshot=summary.snapshot,
                 labels=summary.labels,
             )
-    written = [str(path) for path in (scores, events, report) if path]
+    written = [str(path) for path in (scores, events, report) if path and path != STANDARD_STREAM]
     if folder:
         written.append(f"{counted(_export(folder, engine, summary, logs), 'model')} to {export}")
-    _print(summary, written, as_json)
+    # Standard output that takes a file's place holds nothing else.
+    with redirect_stdout(sys.stderr if STANDARD_STREAM in (scores, events, report) else sys.stdout):
+        _print(summary, written, as_json)
 
 
 def _text(argument: str) -> str:

@@ -3,16 +3,24 @@
 import contextlib
 import os
 import secrets
+import sys
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import BinaryIO
 
 from .errors import InputError
 
+STANDARD_STREAM = Path("-")
+"""Standard input where a file is read, and standard output where one is written."""
+
 
 @contextlib.contextmanager
 def atomic_write(path: Path) -> Iterator[BinaryIO]:
     """Open a file that replaces `path` once the block succeeds. A pipe or device is written directly."""
+    if path == STANDARD_STREAM:
+        yield sys.stdout.buffer
+        sys.stdout.buffer.flush()
+        return
     direct = path.exists() and not path.is_file()
     final = path if direct else path.resolve()
     draft = final if direct else final.with_name(f".spcmon-{secrets.token_hex(6)}.tmp")
@@ -42,8 +50,10 @@ def atomic_write(path: Path) -> Iterator[BinaryIO]:
 def check_outputs(outputs: Sequence[Path | None], *, inputs: Sequence[Path]) -> None:
     """Refuse, before any long work, an output that has nowhere to go or would overwrite a file in use."""
     taken = {path.resolve() for path in inputs}
+    if outputs.count(STANDARD_STREAM) > 1:
+        raise InputError("only one output can be standard output")
     for path in outputs:
-        if path is None or path.is_char_device() or path.is_fifo():
+        if path is None or path == STANDARD_STREAM or path.is_char_device() or path.is_fifo():
             continue
         if path.is_dir():
             raise InputError(f"{path}: is a folder; name a file to write")

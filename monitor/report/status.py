@@ -35,7 +35,7 @@ class StatusPage:
     """It uses relative links and no inline script, so it works under a sub-path and a strict policy.
 
     `silent_after` gives, for a chart's name, the seconds without a message after which a stream is silent.
-    `settings` is the file that the page's `spcmon accept` names. `unknown_tags` gives, by chart, the tags
+    `accept_flag` leads the page's `spcmon accept` to the daemon. `unknown_tags` gives, by chart, the tags
     that it gets and does not read.
     """
 
@@ -45,10 +45,10 @@ class StatusPage:
         *,
         silent_after: Callable[[str], float | None] = lambda _: None,
         clock: Callable[[], float] = time.time,
-        settings: str = "spcmon.toml",
+        accept_flag: tuple[str, str] = ("--config", "spcmon.toml"),
         unknown_tags: Callable[[], Mapping[str, Sequence[str]]] = dict,
     ) -> None:
-        self._settings, self._unknown_tags = settings, unknown_tags
+        self._accept_flag, self._unknown_tags = accept_flag, unknown_tags
         self._source, self._silent_after, self._clock = source, silent_after, clock
 
     def respond(self, path: str, query: Mapping[str, str]) -> tuple[str, bytes] | None:
@@ -71,7 +71,7 @@ class StatusPage:
         if detail:
             trace = self._source.trace(detail["chart"], detail["stream"])
             detail["series"] = _series(trace, detail["sensors"]) if trace and len(trace.time) else None
-            detail["accept"] = accept_command(self._settings, detail["chart"], detail["stream"])
+            detail["accept"] = accept_command(self._accept_flag, detail["chart"], detail["stream"])
         return {
             "now": round(1000 * fleet.now),
             "problems": self._source.problems(),
@@ -83,12 +83,12 @@ class StatusPage:
         }
 
 
-def accept_command(settings: str, chart: str, stream: str) -> str:
+def accept_command(flag: tuple[str, str], chart: str, stream: str) -> str:
     """For a POSIX shell. No quoting makes a control character safe to paste, so such a name is encoded."""
     key = (
         ["--key", stream] if stream.isprintable() else ["--encoded-key", quote_plus(stream, errors="replace")]
     )
-    return shlex.join(["spcmon", "accept", "--config", settings, "--chart", chart, *key])
+    return shlex.join(["spcmon", "accept", *flag, "--chart", chart, *key])
 
 
 def _series(trace: Trace, regular: bool) -> dict[str, Any]:

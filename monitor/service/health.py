@@ -55,6 +55,8 @@ class DaemonHealth:
         self.clock = clock
         self.metrics = DaemonMetrics(clock)
         self.ready = False
+        self.files_readable = True
+        """False while a chart's file is there and cannot be read, or no checkpoint can be written."""
         self.broker_reachable: bool | None = None
         """None without a broker."""
         self.charts: tuple[ChartInfo, ...] = ()
@@ -67,7 +69,8 @@ class DaemonHealth:
         self.unknown_tags: dict[str, tuple[str, ...]] = {}
         """By chart, the first tags that it has got since it was loaded, and does not read."""
         self.reload_error: str | None = None
-        self.settings_file = "spcmon.toml"
+        self.accept_flag = ("--config", "spcmon.toml")
+        """How `spcmon accept` reaches this daemon."""
         self._monotonic = monotonic
         self._progressed = monotonic()
         self._problems: dict[str, str] = {}
@@ -93,7 +96,7 @@ class DaemonHealth:
     @property
     def serving(self) -> bool:
         """What /readyz says: ready, live, and not known to be cut off from the broker."""
-        return self.ready and self.live and self.broker_reachable is not False
+        return self.ready and self.files_readable and self.live and self.broker_reachable is not False
 
     def set_charts(self, charts: Iterable[ChartInfo]) -> None:
         """Name the charts in force: at the start, and after each reload."""

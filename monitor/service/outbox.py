@@ -2,8 +2,6 @@
 
 from typing import NamedTuple
 
-import structlog
-
 from ..engine import Event
 from .kafka.consumer import Record
 from .settings.kafka import KafkaSettings
@@ -11,8 +9,6 @@ from .settings.kafka import KafkaSettings
 FULL_BYTES = 8 * 2**20
 RECORD_OVERHEAD = 1000  # generous: for headers on the wire, and for the objects in memory
 MAX_KEY_BYTES = 1024
-
-log = structlog.get_logger()
 
 
 class Outgoing(NamedTuple):
@@ -68,8 +64,6 @@ class Outbox:
             RecordOrigin(event.chart, event.stream),
             Outgoing(self._settings.events_topic, event.to_json(), event.stream.encode()),
         )
-        facts = {"statistic": event.statistic, "value": event.value, "limit": event.limit}
-        log.info(f"alarm {event.type}", chart=event.chart, stream=event.stream, **facts, id=event.id)
 
     def reject(self, record: Record, why: Rejection, max_bytes: int) -> None:
         """Forward a message as it came, but cut to `max_bytes`, with its reason and origin as headers."""

@@ -1,7 +1,7 @@
 """One chart at work: records in; events, rejections and counts out."""
 
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable
 from concurrent.futures import Executor
 from dataclasses import replace
 from math import inf
@@ -13,26 +13,26 @@ from numpy.typing import NDArray
 
 from spcmon._arrays import IntArray
 
+from ..core.batch import Batch
 from ..engine import Engine, Outcome, Result
 from ..ingest.messages import MessageReader, Reason
-from ..ingest.messages.reader import MessageRows, Sources
+from ..ingest.messages.reader import MessageForm, MessageRows, Sources
+from ..ingest.messages.reasons import Rejection
 from ..ingest.messages.schemas import Schemas
 from .engine_registry import EngineRegistry
-from .kafka.consumer import Record
 from .metrics.daemon import ACCEPTED
-from .outbox import Outbox, Rejection
 from .reading.chart_state import ChartState
-from .reading.messages import messages_of
 from .reading.tag_counts import ReadingsWatch
 from .settings.models import LoadedChart
+from .source import Delivery, EventSink
 from .stream_partitions import StreamPartitions
 
 REFUSED = {
     Outcome.NO_MODEL: (Reason.NO_MODEL, "the chart has no model for this stream"),
     Outcome.TOO_MANY_STREAMS: (Reason.TOO_MANY_STREAMS, "the chart already has max_streams streams"),
 }
-CURRENT_LAG = 1000
-"""A partition with no more messages to read has been read up to the present."""
+EXPIRY_DELAY_SECONDS = 3600.0
+"""Nothing expires sooner after a start, as an idle stream's next message may be waiting to be read."""
 SCATTERED = (
     "The tags of one stream come on several partitions of {}, so its rows will be incomplete. "
     "Key the messages by machine, or give the topic one partition."
@@ -64,13 +64,23 @@ class RunningChart:
         self._adopt(loaded)
 
     def _adopt(self, loaded: LoadedChart) -> None:
-        self.loaded = loaded
+        self.loaded, self._watch = loaded, ReadingsWatch(self.name, self._registry.health)
+        self._form: MessageForm | None = None
+        self.read_as(MessageForm(loaded.reading.layout, loaded.settings.fields, loaded.reading.good))
+
+    def read_as(self, form: MessageForm) -> None:
+        """A topic's messages have the form that the settings say, while a file shows its own."""
+        if form == self._form:
+            return
+        self._form, loaded = form, self.loaded
         self._reader = MessageReader(
             replace(self.engine.inputs, renamed=loaded.reading.renamed),
-            loaded.reading.layout,
-            fields=loaded.settings.fields,
+            form.layout,
+            fields=form.fields,
             limits=loaded.limits,
-            good=loaded.reading.good,
+            good=form.good,
+            ignore=form.ignore,
+            in_any_order=form.in_any_order,
             schemas=self._schemas,
             alignment=loaded.reading.alignment,
             missing=loaded.models.missing,
@@ -78,7 +88,6 @@ class RunningChart:
             open_rows=self._state.open_rows,
             several_models=len(loaded.models.by_stream) > 1,
         )
-        self._watch = ReadingsWatch(self.name, self._registry.health)
 
     def _admit(self, stream: str) -> tuple[Reason, str] | None:
         """The engine's verdict on a new stream, before it has a row."""
@@ -101,25 +110,18 @@ class RunningChart:
         """Whether so many rows wait for fits that no more should be read."""
         return self.engine.held >= self.loaded.limits.max_held_rows
 
-    def score(self, polled: Mapping[Any, list[Record]], outbox: Outbox) -> None:
+    def score(self, delivery: Delivery | None, outbox: EventSink) -> None:
         """Take in the fits that have finished, and then this chart's share of a poll."""
         with self._registry.lock:
             resumed = self.engine.resume()
         if resumed:
             self._report(resumed, outbox)
-        by_partition = {
-            source.partition: part for source, part in polled.items() if source.topic == self.topic
-        }
-        if by_partition:
-            records = [record for part in by_partition.values() for record in part]
-            partitions = np.repeat(list(by_partition), [len(part) for part in by_partition.values()])
-            self._reject(self._process(records, partitions, outbox), records, partitions, outbox)
+        if delivery:
+            self._reject(self._process(delivery, outbox), delivery)
 
-    def _process(
-        self, records: list[Record], partitions: IntArray, outbox: Outbox
-    ) -> list[tuple[int, Reason, str]]:
-        """Returns the refusals, the reader's and the engine's, each with its record's index."""
-        read = self._reader.read(messages_of(records))
+    def _process(self, delivery: Delivery, outbox: EventSink) -> list[Rejection]:
+        """Returns the refusals, the reader's and the engine's, each with its message's place."""
+        read, partitions = self._reader.read(delivery.messages), delivery.partitions
         try:
             refused = self._score_rows(read, outbox)
         finally:  # the next checkpoint needs the partition of every stream that the engine has
@@ -127,10 +129,10 @@ class RunningChart:
         by_place = {refusal[0]: refusal for refusal in (*read.rejected, *refused)}
         self._watch.add(self._reader.take_counts())
         # A message of single tags counts as gathered, besides each row that it closes.
-        self._metrics.count(self.name, Outcome.GATHERED, len(records) - len(by_place.keys() | read.whole))
+        self._metrics.count(self.name, Outcome.GATHERED, len(partitions) - len(by_place.keys() | read.whole))
         return sorted(by_place.values())
 
-    def _score_rows(self, read: MessageRows, outbox: Outbox) -> list[tuple[int, Reason, str]]:
+    def _score_rows(self, read: MessageRows, outbox: EventSink) -> list[tuple[int, Reason, str]]:
         """Returns the messages whose rows the engine refused."""
         refused, first_row = [], 0
         for batch in read.batches:
@@ -146,18 +148,24 @@ class RunningChart:
             first_row += len(batch)
         return refused
 
-    def close_silent(self, lag: Mapping[Any, int], outbox: Outbox) -> None:
+    def close_silent(self, current: Collection[int], outbox: EventSink) -> None:
         """Score the open rows of streams that have gone silent.
 
         A replay closes them at the stream's next record, or at the end of the log, so it has the same rows.
-        While a partition is behind, that record may be in it already.
+        Only the `current` partitions are looked at, as one that is behind may hold that record already.
         """
         seconds = min(self._reader.alignment.silence, self.loaded.settings.silent_after_seconds or inf)
-        current = {p.partition for p, count in lag.items() if p.topic == self.topic and count <= CURRENT_LAG}
         silent = self._state.open_rows.newly_silent(
             seconds, lambda s: self.streams.partition_of(s) in current
         )
-        for batch in self._reader.close(silent):
+        self._score_closed(self._reader.close(silent), outbox)
+
+    def finish(self, outbox: EventSink) -> None:
+        """Score all the open rows, as no more messages will come."""
+        self._score_closed(self._reader.close(list(self._state.open_rows.streams)), outbox)
+
+    def _score_closed(self, batches: Iterable[Batch], outbox: EventSink) -> None:
+        for batch in batches:
             with self._registry.lock:
                 result = self.engine.process(batch)
             self._report(result, outbox)
@@ -171,10 +179,12 @@ class RunningChart:
             if self._reader.aligns:
                 self._registry.health.set_problem(f"partitions {self.name}", SCATTERED.format(self.topic))
 
-    def _report(self, result: Result, outbox: Outbox) -> None:
+    def _report(self, result: Result, outbox: EventSink) -> None:
         self._count(np.concatenate([result.outcomes, result.released]))
         for event in result.events:
             outbox.announce(event)
+            facts = {"statistic": event.statistic, "value": event.value, "limit": event.limit}
+            log.info(f"alarm {event.type}", chart=event.chart, stream=event.stream, **facts, id=event.id)
         for notice in result.notices:
             log.warning("notice from a chart", chart=self.name, detail=notice)
 
@@ -183,20 +193,12 @@ class RunningChart:
         for outcome in ACCEPTED:
             self._metrics.count(self.name, outcome, int(counts[outcome]))
 
-    def _reject(
-        self,
-        refused: list[tuple[int, Reason, str]],
-        records: list[Record],
-        partitions: IntArray,
-        outbox: Outbox,
-    ) -> None:
+    def _reject(self, refused: list[Rejection], delivery: Delivery) -> None:
         counts: Counter[Reason] = Counter()
         for place, reason, detail in refused:
-            record = records[place]
-            rejection = Rejection(self.name, reason.value, detail, self.topic, int(partitions[place]))
-            outbox.reject(record, rejection, self.loaded.limits.max_rejected_bytes)
+            origin = delivery.reject(place, reason, detail)
             if not counts[reason]:
-                log.warning("message rejected", **rejection._asdict(), offset=record.offset)
+                log.warning("message rejected", chart=self.name, reason=reason.value, detail=detail, **origin)
             counts[reason] += 1
         for reason, count in counts.items():
             self._metrics.reject(self.name, reason, count)
@@ -206,8 +208,12 @@ class RunningChart:
         with self._registry.lock:
             self.streams.keep_only([p.partition for p in partitions if p.topic == self.topic])
 
-    def expire(self) -> None:
+    def expire(self, reading_seconds: float) -> None:
+        """Forget idle streams. `reading_seconds` is how long the source has been read without a break."""
+        after = self.loaded.limits.expire_after_seconds
+        if not after or reading_seconds <= min(after, EXPIRY_DELAY_SECONDS):
+            return
         with self._registry.lock:
-            gone = self._state.expire(self.loaded.limits.expire_after_seconds)
+            gone = self._state.expire(after)
         if gone:
             log.info("idle streams expired", chart=self.name, count=len(gone), streams=gone[:10])

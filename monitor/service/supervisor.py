@@ -17,8 +17,9 @@ from .settings.kafka import KafkaSettings
 UPDATE_SECONDS = 0.5
 REBALANCE_SECONDS = 5.0  # a shorter rebalance does not end readiness
 STALL_SECONDS = 60.0
-# Nothing expires soon after a start, or far behind: the stream's next message may be waiting in Kafka.
-EXPIRY_DELAY_SECONDS, EXPIRY_MAX_LAG = 3600.0, 20_000
+EXPIRY_MAX_LAG = 20_000  # further behind, an idle stream's next message may be waiting in Kafka
+CURRENT_LAG = 1000
+"""A partition with no more messages to read has been read up to the present."""
 
 log = structlog.get_logger()
 
@@ -71,8 +72,8 @@ class Supervisor:
         self._settled_since = math.inf
 
     @property
-    def summary(self) -> str:
-        return "Scoring" if self._health.serving else next(iter(self._problems.values()), "Not ready")
+    def first_problem(self) -> str | None:
+        return next(iter(self._problems.values()), None)
 
     def update_health(self) -> None:
         """Keep the daemon's health true, also while the loop waits."""
@@ -145,17 +146,12 @@ class Supervisor:
             self._health.set_problem("fits", f"Fits are behind, so {topics} is on hold." if topics else None)
             self._expire(now, lag)
             if self._probe.reachable and not session.restoring:
-                readable = {partition: count for partition, count in lag.items() if partition not in paused}
+                current = [p for p, count in lag.items() if count <= CURRENT_LAG and p not in paused]
                 for chart in self._charts.values():
-                    chart.close_silent(readable, session.outbox)
+                    chart.close_silent({n for topic, n in current if topic == chart.topic}, session.outbox)
 
     def _expire(self, now: float, lag: Mapping[Any, int]) -> None:
         for chart in self._charts.values():
-            after = chart.loaded.limits.expire_after_seconds
-            behind = sum(count for partition, count in lag.items() if partition.topic == chart.topic)
-            if (
-                after
-                and now - self._settled_since > min(after, EXPIRY_DELAY_SECONDS)
-                and behind < EXPIRY_MAX_LAG
-            ):
-                chart.expire()
+            behind = sum(count for (topic, _), count in lag.items() if topic == chart.topic)
+            if behind < EXPIRY_MAX_LAG:
+                chart.expire(now - self._settled_since)

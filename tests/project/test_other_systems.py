@@ -1,4 +1,4 @@
-"""Fitting and replaying need nothing that Windows or macOS lacks. This hides it, and is no run on either."""
+"""The commands need nothing that Windows or macOS lacks. This hides it, and is no run on either."""
 
 import os
 import subprocess
@@ -33,7 +33,9 @@ for line in (
     assert run(line.split()) == 0, line
 with FitPool() as pool:  # as `arl` uses for a design
     assert pool.submit(abs, -1).result() == 1
-assert run(["run"]) == 2
+# The first log has been read from standard input, so another takes its place.
+os.dup2(os.open("reactor_fault.csv", os.O_RDONLY), 0)
+assert run("watch pca.json - --listen 127.0.0.1:0 --events live.jsonl".split()) == 0
 """
 
 
@@ -50,7 +52,7 @@ def test_the_commands_need_only_what_every_system_has(tmp_path):
     done = subprocess.run(command, input=windows_log, cwd=tmp_path, env=environment, capture_output=True)
     assert done.returncode == 0, done.stderr.decode("cp1252")
     assert b"coolant_flow low" in done.stdout
-    assert b"does not run on Windows" in done.stderr
+    assert b"coolant_flow" in (tmp_path / "live.jsonl").read_bytes()
 
 
 @pytest.mark.parametrize(

@@ -24,8 +24,9 @@ class Finished:
 
 def spcmon(*arguments, status=0):
     """Run a command in this process, which saves the imports, and check its exit status."""
-    out, err = io.StringIO(), io.StringIO()
+    out, err = io.TextIOWrapper(io.BytesIO(), "utf-8", write_through=True), io.StringIO()
     with contextlib.redirect_stdout(out), contextlib.redirect_stderr(err):
         got = run([str(argument) for argument in arguments])
-    assert got == status, f"exit {got}\n{out.getvalue()}\n{err.getvalue()}"
-    return Finished(got, out.getvalue(), err.getvalue())
+    printed = out.buffer.getvalue().decode()
+    assert got == status, f"exit {got}\n{printed}\n{err.getvalue()}"
+    return Finished(got, printed, err.getvalue())

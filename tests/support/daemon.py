@@ -84,13 +84,13 @@ class Scrape:
 class Daemon:
     """Started at once. As a context manager, it is killed at the end if it still runs."""
 
-    def __init__(self, config, *, env=None, wrapper=(), command=SPCMON):
+    def __init__(self, config, *, env=None, wrapper=(), command=SPCMON, arguments=None):
+        """With other `arguments` than those of `run`, `config` only says where the log goes."""
         self.log_file = Path(config).with_name(f"{unique('daemon')}.log")
         clean = {name: value for name, value in os.environ.items() if not name.startswith("SPCMON_")}
         self.log_file.touch()
-        self.process = self._launch(
-            [*wrapper, *command], ["run", "--config", str(config)], clean | (env or {})
-        )
+        arguments = list(map(str, arguments or ["run", "--config", config]))
+        self.process = self._launch([*wrapper, *command], arguments, clean | (env or {}))
         self._address = None
 
     def _launch(self, command, arguments, env):

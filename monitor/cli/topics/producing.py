@@ -65,6 +65,8 @@ def destination(
         raise InputError(
             f"{config}: no chart is named {chart!r}; there are {', '.join(c.name for c in charts)}"
         )
+    if topic is None and len(meant := named or charts) == 1 and meant[0].file:
+        raise InputError(f"chart {meant[0].name!r} reads the file {meant[0].file}, and no topic")
     if named and topic not in (None, named[0].topic):
         raise InputError(f"chart {chart!r} reads {named[0].topic}, not {topic}: give --chart or --topic")
     if topic is None and not named and len(charts) != 1:

@@ -73,14 +73,14 @@ class DelimitedTable(LogTable):
                 f"{self.place(starts[titles[-1]])}: is taken for a title, as it has no word for each column. "
                 "If it holds the names, put quotes around those with spaces. If not, give --header-line 0"
             )
-        self._first_line = starts[head.first] if head.first < len(starts) else len(lines) + 1
+        self.first_line = starts[head.first] if head.first < len(starts) else len(lines) + 1
         body = _with_numbers(rows[head.first :])
         self.headed = head.names is not None
         if head.names is None:
             self.names = [""] * max(map(len, body or rows))
         else:
             self.names = self._aligned(head.names, lines[starts[head.header] - 1], body)
-        data = lines[self._first_line - 1 :] or lines
+        data = lines[self.first_line - 1 :] or lines
         self._cell_bytes = max(sum(map(len, data)) / (len(data) * len(self.names)), 1.0)
         form = _FORMATS.get(self.separator, f"text separated by {quoted(self.separator)}")
         encoding = f" in {text.encoding}" if text.encoding else ""
@@ -147,10 +147,10 @@ class DelimitedTable(LogTable):
     def _chunks(self, size: int, numeric: Collection[int], decimal: Decimal | None) -> Iterator[Chunk]:
         line, open_quote, untyped = 1, b"", 0
         for block in self._text.blocks(size):
-            if line < self._first_line:
-                *above, block = block.split(b"\n", self._first_line - line)
+            if line < self.first_line:
+                *above, block = block.split(b"\n", self.first_line - line)
                 line += len(above)
-                block = block if line == self._first_line else b""
+                block = block if line == self.first_line else b""
             if not block:
                 continue
             ended = block.endswith(b"\n")

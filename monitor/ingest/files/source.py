@@ -116,6 +116,16 @@ class LogSource:
             raise InputError(f"{self.name}: cannot be read: {cause}") from error
 
 
+class HeldText(LogSource):
+    """Some lines of a log that still grows. Whoever made it may replace them between two readings."""
+
+    def __init__(self, name: str, content: bytes) -> None:
+        self.name, self.content, self.kind, self.size = name, content, "text", len(content)
+
+    def pieces(self, size: int, *, to_line_end: bool = False) -> Iterator[bytes]:
+        return (self.content[start : start + size] for start in range(0, len(self.content), size))
+
+
 def _standard_input() -> IO[bytes]:
     if sys.stdin is None:
         return io.BytesIO()

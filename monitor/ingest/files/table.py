@@ -69,6 +69,8 @@ class LogTable(ABC):
     """The units and descriptions below it."""
     detail_labels: Collection[str] = ()
     """The first cells of the lines above the header, in lower case, unless rows of data start with words."""
+    first_line = 1
+    """The first that may be a row, in a table of text."""
     line_noun = "line"
     """What `Chunk.lines` counts."""
 

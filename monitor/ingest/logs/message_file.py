@@ -15,6 +15,7 @@ from ..files.json_lines import Document, line_blocks, names_in
 from ..messages import Fields, MessageReader
 from ..messages.field_map import OTHER_TIMES
 from ..messages.layouts import PRESETS, Layout
+from ..messages.reader import MessageForm
 from ..messages.reasons import Rejection
 from ..quality import OPC_DA, quality_codes
 from ..read_report import Cursor, ReadReport, Trouble
@@ -40,7 +41,7 @@ class MessageFile:
         flat: TableFile | None = None,
         layout: Layout | None = None,
     ) -> None:
-        self.source, self.request, self._lines, self._flat = lines.text.source, request, lines, flat
+        self.source, self.request, self.lines, self._flat = lines.text.source, request, lines, flat
         self._layout, self._stream = layout, lines.stream_field
         if not layout:
             lines.require(request.options.stream_column, "--stream-column")
@@ -56,7 +57,7 @@ class MessageFile:
     def _message_fields(self) -> Fields:
         options, flat = self.request.options, self._flat
         found = flat.remembered().time[:1] if flat else ()
-        time = options.time_column or self._lines.field("time", *found, *self.request.remembered.time[:1])
+        time = options.time_column or self.lines.field("time", *found, *self.request.remembered.time[:1])
         given = {
             "time": None if self._layout else time,
             "value": options.value_column if self.request.inputs.in_subgroups else None,
@@ -64,7 +65,7 @@ class MessageFile:
         }
         for role, name in given.items():
             if name != NO_TIME and not self._layout:
-                self._lines.require(name, f"--{role}-column")
+                self.lines.require(name, f"--{role}-column")
         try:
             return Fields(**{role: name for role, name in given.items() if name})
         except ValidationError as error:
@@ -114,27 +115,29 @@ class MessageFile:
             unused.append(
                 f'{name}: to apply these qualities too, the daemon needs good_quality = "{self._found_good}"'
             )
-        return [*self._lines.text.warnings, *unused]
+        return [*self.lines.text.warnings, *unused]
+
+    @property
+    def form(self) -> MessageForm:
+        in_any_order = self.request.options.row_order != "auto"
+        return MessageForm(self._layout, self._fields, self._found_good or self._good, (), in_any_order)
 
     def batches(self, report: ReadReport, cursor: Cursor) -> Iterator[Batch]:
         inputs, renamed = self._inputs()
+        form = self.form
         reader = MessageReader(
-            inputs,
-            self._layout,
-            fields=self._fields,
-            good=self._found_good or self._good,
-            in_any_order=self.request.options.row_order != "auto",
+            inputs, form.layout, fields=form.fields, good=form.good, in_any_order=form.in_any_order
         )
         self._sensors = {}
-        report.names |= names_in(self._lines.documents)
-        for numbers, lines, blank in line_blocks(self._lines.text):
+        report.names |= names_in(self.lines.documents)
+        for numbers, lines, blank in line_blocks(self.lines.text):
             report.skipped[BLANK] += blank
             if lines and cursor.stop_early():
                 break
             part, rows = cursor.advance(len(lines))
             if not len(rows):
                 continue
-            read = reader.read(self._lines.messages(lines[part], rows.tolist()))
+            read = reader.read(self.lines.messages(lines[part], rows.tolist()))
             note_rejected(read.rejected, numbers[part], self.source.name, report)
             yield from (self._finished(batch, renamed, report) for batch in read.batches)
         yield from (self._finished(batch, renamed, report) for batch in reader.finish())

@@ -67,7 +67,7 @@ class LogReader:
         failures: dict[int, InputError] = {}
         for index, source in enumerate(sources):
             try:
-                files[index] = _open(source, request)
+                files[index] = open_file(source, request)
             except (NoRows, AmbiguousDates) as error:
                 failures[index] = error
             else:
@@ -78,7 +78,7 @@ class LogReader:
             if isinstance(failure, NoRows):
                 self._warnings.append(str(failure))
             else:
-                files[index] = _open(sources[index], request)
+                files[index] = open_file(sources[index], request)
         return [files[index] for index in sorted(files)]
 
     def remembered(self, report: ReadReport) -> RememberedLog:
@@ -181,7 +181,7 @@ def _frame_source(frame: Any) -> LogSource:
     return FrameSource(frame)
 
 
-def _open(source: LogSource, request: ReadRequest) -> File:
+def open_file(source: LogSource, request: ReadRequest) -> File:
     if source.kind in ("parquet", "frame"):
         return TableFile(TypedTable(source, source.frame), request)
     if source.kind == "workbook":

@@ -11,6 +11,7 @@ from ..align.readings import ReadingCounts
 from ..files.json_lines import line_blocks, names_in
 from ..messages import MessageReader
 from ..messages.layouts import Layout
+from ..messages.reader import MessageForm
 from ..read_report import Cursor, ReadReport
 from ..request import ReadRequest, RememberedLog
 from ..tables.non_data_lines import BLANK
@@ -31,6 +32,11 @@ class TagFile:
         found = {"layout": self.message_layout.spec, "stream_column": self.lines.stream_field}
         once = dict.fromkeys(("rows", "tag_column", "value_column", "time_column"))
         return RememberedLog(options=self.request.options.model_copy(update=found | once))
+
+    @property
+    def form(self) -> MessageForm:
+        ignored = (*self.request.options.ignore, *self.request.remembered.options.ignore)
+        return MessageForm(self.message_layout, ignore=(*ignored, self.lines.stream_field or ""))
 
     def describe(self) -> list[str]:
         return [f"Read {self.source.name}: JSON Lines of messages.{describe_layout(self.message_layout)}"]
@@ -70,11 +76,7 @@ def _aligned(files: Sequence[TagFile], counts: ReadingCounts, report: ReadReport
             request.chosen_inputs,
             file.message_layout,
             alignment=request.alignment,
-            ignore=[
-                *request.options.ignore,
-                *request.remembered.options.ignore,
-                file.lines.stream_field or "",
-            ],
+            ignore=file.form.ignore,
             missing=missing_numbers(request.options.missing).values(),
             open_rows=open_rows,
             counts=counts,

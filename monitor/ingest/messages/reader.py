@@ -55,6 +55,17 @@ class MessageRows:
     """Without aligning, the place of each row's message, or of the one for which it waited."""
 
 
+@dataclass(frozen=True)
+class MessageForm:
+    """Those arguments of a `MessageReader` that depend on who wrote the messages."""
+
+    layout: Layout | None = None
+    fields: Fields | None = None
+    good: str | None = None
+    ignore: tuple[str, ...] = ()
+    in_any_order: bool = False
+
+
 class MessageReader:
     """Reads one chart's messages. The rows do not depend on where the messages are cut into calls.
 

@@ -68,10 +68,10 @@ class TableFile:
 
     def batches(self, report: ReadReport, cursor: Cursor) -> Iterator[Batch]:
         """The chosen rows of a table that is not long."""
-        chosen = self._chosen(report, cursor)
+        chosen = self.chosen(report, cursor)
         return self._lives.batches(chosen, report)
 
-    def _chosen(self, report: ReadReport, cursor: Cursor) -> Iterator[tuple[Batch, Chunk]]:
+    def chosen(self, report: ReadReport, cursor: Cursor) -> Iterator[tuple[Batch, Chunk]]:
         for rows in self.rows(report):
             if cursor.stop_early():
                 return

@@ -115,6 +115,13 @@ def _aligned(files: Sequence[TableFile], source: str, report: ReadReport) -> Ite
         tell(aligner.counts, report)
 
 
+def unsorted_readings(file: TableFile, rows: TimedRows) -> Iterator[Reading]:
+    """Those of the chart's sensors, each with its index among `rows`."""
+    tags = Tags(file.request)
+    for _, batch in _readings(file, rows, tags, ReadReport()):
+        yield from _one_by_one(batch, tags.names)
+
+
 def _readings(file: TableFile, rows: TimedRows, tags: Tags, report: ReadReport) -> Iterable[Keyed]:
     """Each reading as a row of two values: the number and its tag's index."""
     plan, interval = file.plan, file.request.options.interval

@@ -186,7 +186,7 @@ class Routes:
             self._registry,
             silent_after=self._silent_after,
             clock=health.clock,
-            settings=health.settings_file,
+            accept_flag=health.accept_flag,
             unknown_tags=health.unknown_tags.copy,
         )
 

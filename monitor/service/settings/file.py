@@ -3,6 +3,7 @@
 import os
 import tomllib
 from collections import Counter
+from fnmatch import fnmatch
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -19,9 +20,12 @@ from pydantic_settings import BaseSettings, PydanticBaseSettingsSource, Settings
 
 from ...charts.options import Names
 from ...core.errors import InputError, explain_invalid
+from ...core.files import STANDARD_STREAM
 from ...ingest.messages import Fields, MessageLimits
 from ...ingest.messages.layouts import LayoutSpec
+from ...ingest.options import ReadOptions
 from ...ingest.renames import old_and_new
+from ..files.store import STATE_FILE
 from ..http.server import split_address
 from .kafka import FILES, File, KafkaSettings, Topic
 from .schema_registry import REGISTRY_FILES, SchemaRegistrySettings
@@ -29,6 +33,8 @@ from .schema_registry import REGISTRY_FILES, SchemaRegistrySettings
 __all__ = ["ChartSettings", "KafkaSettings", "LimitSettings", "Settings", "load_settings"]
 
 MAX_FILE_BYTES = 16 * 2**20
+WHOLE_LOG_OPTIONS = ("rows", "since", "until", "row_order", "sheet")
+"""The options of reading that mean nothing for a log that has no end yet."""
 
 
 def _codes(given: object) -> str:
@@ -48,6 +54,14 @@ class HttpSettings(SettingsTable):
     listen: Annotated[str, AfterValidator(_address)] = "127.0.0.1:9750"
     allowed_hosts: tuple[Annotated[str, Field(pattern=r"^([\w.-]+|\*)$")], ...] = ()
     history: int = Field(default=100, ge=0, le=10_000)
+
+
+class FileSettings(SettingsTable):
+    """What the charts that read files write, in place of Kafka's topics."""
+
+    state: File = STATE_FILE
+    events: File | None = None
+    rejected: File | None = None
 
 
 class LogSettings(SettingsTable):
@@ -82,7 +96,9 @@ def _renames(given: object) -> object:
 
 class ChartSettings(SettingsTable):
     name: str = Field(min_length=1, max_length=200)
-    topic: Topic
+    topic: Topic = ""
+    file: File | None = None
+    read: ReadOptions = ReadOptions()
     model: File | None = None
     models: File | None = None
     learn: int | None = Field(default=None, ge=2, le=1_000_000)
@@ -98,8 +114,35 @@ class ChartSettings(SettingsTable):
     max_streams: int | None = Field(default=None, ge=1)
     expire_after_seconds: float | None = Field(default=None, ge=0)
 
+    @property
+    def source(self) -> str:
+        """The key that says what it reads."""
+        return "topic" if self.topic else "file"
+
+    @property
+    def origin(self) -> str | Path:
+        return self.file or self.topic
+
+    @property
+    def read_options(self) -> ReadOptions:
+        """`read`, with the chart's own keys of the same meaning."""
+        keys = ("layout", "interval", "hold", "lateness", "good_quality")
+        given = {key: value for key in keys if (value := getattr(self, key)) is not None}
+        return self.read.model_copy(update=given)
+
     @model_validator(mode="after")
     def _has_a_source(self) -> Self:
+        if bool(self.topic) == bool(self.file):
+            raise ValueError("give topic or file, not both" if self.topic else "needs a topic or a file")
+        given = self.read.model_dump(exclude_defaults=True)
+        if given and self.topic:
+            raise ValueError("[chart.read] is for a file, and not for a topic")
+        if unusable := [name for name in WHOLE_LOG_OPTIONS if name in given]:
+            raise ValueError(f"{unusable[0]} is for replay: a growing file is read whole, in its own order")
+        return self
+
+    @model_validator(mode="after")
+    def _has_a_model(self) -> Self:
         if (self.learn is None) != (self.fit is None):
             raise ValueError("learn and a [chart.fit] table go together")
         if self.model and self.learn:
@@ -120,6 +163,7 @@ class Settings(BaseSettings):
 
     kafka: KafkaSettings = Field(default_factory=KafkaSettings)
     schema_registry: SchemaRegistrySettings | None = None
+    files: FileSettings = FileSettings()
     http: HttpSettings = HttpSettings()
     log: LogSettings = LogSettings()
     limits: LimitSettings = LimitSettings()
@@ -143,6 +187,8 @@ class Settings(BaseSettings):
         name, count = Counter(chart.name for chart in self.chart).most_common(1)[0]
         if count > 1:
             raise ValueError(f"{count} charts are named {name!r}")
+        if sum(chart.file == STANDARD_STREAM for chart in self.chart) > 1:
+            raise ValueError("only one chart can read standard input")
         if circular := [chart for chart in self.chart if chart.topic in self.kafka.written_topics]:
             raise ValueError(
                 f"chart {circular[0].name!r} reads {circular[0].topic}, which spcmon itself writes"
@@ -167,19 +213,31 @@ def load_settings(path: str | os.PathLike[str], *, needs_chart: bool = True) -> 
     if needs_chart and not settings.chart:
         raise InputError(f"{path}: there is no [[chart]], so nothing would be watched")
     # Not resolved: a link that is swapped later, as a ConfigMap's is, must be followed anew.
-    folder = Path(path).absolute().parent
+    return anchored(settings, Path(path).absolute().parent)
+
+
+def anchored(settings: Settings, folder: Path) -> Settings:
+    """With every path made absolute. Raises `InputError` if an output is also an input."""
     registry = settings.schema_registry
-    return settings.model_copy(
+    settings = settings.model_copy(
         update={
+            "files": settings.files.model_copy(
+                update=_anchored(settings.files, tuple(FileSettings.model_fields), folder)
+            ),
             "kafka": settings.kafka.model_copy(update=_anchored(settings.kafka, FILES, folder)),
             "schema_registry": registry
             and registry.model_copy(update=_anchored(registry, REGISTRY_FILES, folder)),
             "chart": tuple(
-                chart.model_copy(update=_anchored(chart, ("model", "models"), folder))
+                chart.model_copy(update=_anchored(chart, ("model", "models", "file"), folder))
                 for chart in settings.chart
             ),
         }
     )
+    for key, output in settings.files:
+        for chart in settings.chart if output and output != STANDARD_STREAM else ():
+            if chart.file and (output in (chart.file, chart.model) or fnmatch(str(output), str(chart.file))):
+                raise InputError(f"{output}: chart {chart.name!r} reads it, so it cannot take the {key}")
+    return settings
 
 
 def _read(path: Path) -> dict[str, Any]:
@@ -200,7 +258,8 @@ def _read(path: Path) -> dict[str, Any]:
 
 def _anchored(table: BaseModel, names: tuple[str, ...], folder: Path) -> dict[str, Path]:
     given = {name: getattr(table, name) for name in names}
-    return {name: folder / os.path.expandvars(path) for name, path in given.items() if path is not None}
+    paths = {name: path for name, path in given.items() if path and path != STANDARD_STREAM}
+    return {name: folder / os.path.expandvars(path) for name, path in paths.items()}
 
 
 def _place(place: str) -> str:

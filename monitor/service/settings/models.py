@@ -10,7 +10,7 @@ from ...engine import Models, SelfStart
 from ...engine.model_folder import reload_models
 from ...ingest.align import Alignment
 from ...ingest.messages.layouts import Layout, parse_layout
-from ...ingest.renames import with_renames
+from ...ingest.renames import old_and_new, with_renames
 from ...ingest.request import RememberedLog
 from ..health import ChartInfo
 from .file import ChartSettings, LimitSettings
@@ -68,8 +68,8 @@ def _reading(chart: ChartSettings, models: Models) -> ChartReading:
     trained = [RememberedLog.of(source.layout) for source in sources if source and source.fitted] or [
         RememberedLog()
     ]
-    given = chart.model_dump(include={"interval", "hold", "lateness"}, exclude_none=True)
-    spec = chart.layout or trained[0].options.layout or ("rows" if given else None)
+    given = chart.read_options.model_dump(include={"interval", "hold", "lateness"}, exclude_none=True)
+    spec = chart.read_options.layout or trained[0].options.layout or ("rows" if given else None)
     layout = parse_layout(spec).changed(good=chart.good_quality) if spec else None
     layout = layout.joining() if layout and given else layout
     alignments = {replace(log.alignment, **given) for log in trained}
@@ -81,9 +81,8 @@ def _reading(chart: ChartSettings, models: Models) -> ChartReading:
         if len(alignments) > 1:
             raise InputError("its models were aligned in different ways. Give interval, hold and lateness")
     good = chart.good_quality or (layout.good if layout else None) or trained[0].options.good_quality
-    return ChartReading(
-        layout, alignments.pop(), good, with_renames(models.inputs, chart.rename.items()).renamed
-    )
+    renames = [*chart.rename.items(), *(old_and_new(t, models.inputs.columns) for t in chart.read.rename)]
+    return ChartReading(layout, alignments.pop(), good, with_renames(models.inputs, renames).renamed)
 
 
 def _self_start(chart: ChartSettings) -> SelfStart | None:

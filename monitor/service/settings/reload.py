@@ -31,12 +31,15 @@ class Reload:
 
 
 class Reloader:
-    """Loads the settings at once, raising `InputError`, and again after `ask` or any change of a file."""
+    """Loads the settings at once, raising `InputError`, and again after `ask` or any change of a file.
 
-    def __init__(self, path: Path) -> None:
-        self.path = path
-        settings_stamp = _stamp([path])
-        self.settings = self._latest = load_settings(path)
+    Settings that come from no file stay as they are, and only their models are loaded again.
+    """
+
+    def __init__(self, settings: Path | Settings) -> None:
+        self.path = settings if isinstance(settings, Path) else None
+        settings_stamp = _stamp(filter(None, [self.path]))
+        self.settings = self._latest = load_settings(settings) if isinstance(settings, Path) else settings
         self._loaded_stamps = (settings_stamp, self._file_stamps()[1])
         self._stamps: dict[str, Stamp] = {}
         self._charts: dict[str, LoadedChart] = {}
@@ -83,7 +86,7 @@ class Reloader:
                 return None
         self._loaded_stamps, self._absent_since = stamps, None
         try:
-            self._latest = load_settings(self.path)
+            self._latest = load_settings(self.path) if self.path else self.settings
             self._loaded_stamps = (stamps[0], self._file_stamps()[1])
             return self._reload(self._latest)
         except Exception as error:  # whatever it is, the watch goes on
@@ -115,6 +118,8 @@ class Reloader:
         return Reload(self.charts, errors, _needing_restart(self.settings, settings))
 
     def _load(self, chart: ChartSettings, limits: LimitSettings) -> LoadedChart:
+        if chart.source not in {running.source for running in self.settings.chart}:
+            raise InputError(f"chart {chart.name!r}: the first chart with a {chart.source} needs a restart")
         stamp = (chart, limits, _stamp(_files(chart)))
         if chart.name in self._charts and self._stamps.get(chart.name) == stamp:
             return self._charts[chart.name]
@@ -123,13 +128,14 @@ class Reloader:
         return loaded
 
     def _file_stamps(self) -> tuple[Stamp, Stamp]:
-        return _stamp([self.path]), _stamp(file for chart in self._latest.chart for file in _files(chart))
+        models = (file for chart in self._latest.chart for file in _files(chart))
+        return _stamp(filter(None, [self.path])), _stamp(models)
 
 
 def _needing_restart(old: Settings, new: Settings) -> list[str]:
     changed = [
         f"{table}.{key}"
-        for table in ("kafka", "http", "log")
+        for table in ("kafka", "files", "http", "log")
         for key, value in getattr(old, table)
         if value != getattr(getattr(new, table), key)
     ]

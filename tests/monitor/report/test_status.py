@@ -81,7 +81,9 @@ def test_streams_come_worst_first(troubled):
 def test_the_accept_command_gives_the_stream_as_a_shell_reads_it(name, monkeypatch):
     engine = Engine("line 1", fitted()[0])
     feed(engine, name, 5)
-    command = status(StatusPage(registry_of(engine), settings="/srv/my plant.toml"))["detail"]["accept"]
+    command = status(StatusPage(registry_of(engine), accept_flag=("--config", "/srv/my plant.toml")))[
+        "detail"
+    ]["accept"]
     assert command.isprintable()
     script = f"spcmon() {{ printf '%s\\0' \"$@\"; }}; {command}"
     words = subprocess.run(["sh", "-c", script], capture_output=True, text=True, check=True).stdout

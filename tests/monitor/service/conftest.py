@@ -2,7 +2,7 @@ import os
 
 import pytest
 
-from tests.monitor.service.rig import Rig, fitted
+from tests.monitor.service.rig import FileRig, Rig, fitted
 
 
 @pytest.fixture(autouse=True)
@@ -15,6 +15,17 @@ def no_settings_from_outside(monkeypatch):
 @pytest.fixture
 def rig(broker, tmp_path):
     with Rig(broker, tmp_path) as made:
+        yield made
+
+
+@pytest.fixture(params=["topic", "file"])
+def any_rig(request, tmp_path):
+    """For what the loop does alike on both sources."""
+    with (
+        Rig(request.getfixturevalue("broker"), tmp_path)
+        if request.param == "topic"
+        else FileRig(tmp_path) as made
+    ):
         yield made
 
 

@@ -133,6 +133,42 @@ class Rig(contextlib.ExitStack):
         return {key: value for key, value in latest.items() if value is not None and key[4]}
 
 
+class FileRig(Rig):
+    """The same plant, written to a file of JSON Lines."""
+
+    def __init__(self, folder):
+        contextlib.ExitStack.__init__(self)
+        self.folder, self.config, self.log = folder, folder / "spcmon.toml", folder / "live.jsonl"
+        fitted().save(folder / "plant.json")
+        self.chart = {"name": "plant", "file": self.log.name, "model": "plant.json"}
+        outputs = {"events": "alarms.jsonl", "rejected": "rejected.jsonl"}
+        self.settings = {"files": outputs, "http": {"listen": "127.0.0.1:0"}, "chart": [self.chart]}
+
+    def create_topic(self, partitions=1):
+        self.log.touch()
+
+    def send(self, what):
+        with self.log.open("ab") as file:
+            file.writelines(
+                as_line(*message[:2]) for message in (messages(what) if isinstance(what, Batch) else what)
+            )
+
+    def events(self):
+        return by_stream(json_lines(self.folder / "alarms.jsonl"))
+
+    def rejected(self):
+        return json_lines(self.folder / "rejected.jsonl")
+
+
+def as_line(key, value):
+    """A message as a line of a file, in which a field names the stream."""
+    return value.replace(b"{", b'{"stream":"%s",' % key, 1) + b"\n"
+
+
+def json_lines(path):
+    return [json.loads(line) for line in path.read_text().splitlines()]
+
+
 def write_log(path, batch):
     header = ",".join(["time", *batch.columns])
     np.savetxt(path, np.column_stack([batch.time, batch.values]), "%.12g", ",", header=header, comments="")

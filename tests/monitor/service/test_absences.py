@@ -22,17 +22,17 @@ def test_topics_that_appear_are_taken_up_in_the_same_session(rig):
     assert {line["streams_restored"] for line in daemon.logged("partitions assigned")} == {0}
 
 
-def test_a_model_file_that_is_put_back_finds_its_alarm_and_its_accepted_normal(rig):
-    (models := rig.folder / "models").mkdir()
+def test_a_model_file_that_is_put_back_finds_its_alarm_and_its_accepted_normal(any_rig):
+    (models := any_rig.folder / "models").mkdir()
     for stream in ("alarmed", "accepted", "other"):
         fitted().save(models / f"{stream}.json")
-    rig.chart["models"] = "models"
-    del rig.chart["model"]
-    rig.create_topic()
-    rig.send(stuck_high("alarmed"))
-    rig.send(stuck_high("accepted", 60))
-    rig.send([(b"accepted", b'{"command":"accept"}')])
-    daemon = rig.start()
+    any_rig.chart["models"] = "models"
+    del any_rig.chart["model"]
+    any_rig.create_topic()
+    any_rig.send(stuck_high("alarmed"))
+    any_rig.send(stuck_high("accepted", 60))
+    any_rig.send([(b"accepted", b'{"command":"accept"}')])
+    daemon = any_rig.start()
     daemon.wait_total("acceptances", 1)
     for stream in ("alarmed", "accepted"):
         (models / f"{stream}.json").unlink()

@@ -6,18 +6,19 @@ import numpy as np
 
 from spcmon.monitor.charts.model import Model, fit
 from spcmon.monitor.engine import Engine
-from tests.monitor.service.rig import EPOCH, messages
+from spcmon.monitor.ingest.messages import ACCEPT, UNDO_ACCEPT
+from tests.monitor.service.rig import EPOCH, as_line, messages
 from tests.support.cli import spcmon
 from tests.support.plants import Plant
 
 
-def test_escalation_acceptance_its_undoing_and_a_stop(rig):
-    plant, sent = Plant(seed=1, sensors=6), []
-    model, exported = rig.folder / "plant.json", rig.folder / "exported.json"
+def test_escalation_acceptance_its_undoing_and_a_stop(any_rig):
+    plant, sent, lines = Plant(seed=1, sensors=6), [], []
+    model, exported = any_rig.folder / "plant.json", any_rig.folder / "exported.json"
     fit("pca", plant.batch(plant.rows(1000)), {"off_when": "s5 < -50"})[0].save(model)
-    rig.create_topic()
-    stream = ["--config", rig.write(), "--chart", "plant"]
-    daemon = rig.start()
+    any_rig.create_topic()
+    stream = ["--config", any_rig.write(), "--chart", "plant"]
+    daemon = any_rig.start()
 
     def rows(count, **offsets):
         values = plant.rows(count) + np.array([offsets.get(name, 0) for name in plant.columns])
@@ -25,9 +26,15 @@ def test_escalation_acceptance_its_undoing_and_a_stop(rig):
 
     def run(count, **offsets):
         sent.append(batch := rows(count, **offsets))
-        rig.send(messages(batch))
+        any_rig.send(batch)
+        lines.extend(as_line(key, value) for key, value, _ in messages(batch))
         scrape = daemon.wait_total("observations_total", sum(map(len, sent)))
         return [scrape.total(name) for name in ("alarm_active", "escalations_total", "acceptances", "off")]
+
+    def accept(command, *flags):
+        spcmon("accept", *stream, "--key", "a", *flags)
+        lines.append(as_line(b"a", command))
+        daemon.wait_total("acceptances", int(command == ACCEPT))
 
     assert run(100) == [0, 0, 0, 0]
     assert run(100, s2=12) == [1, 0, 0, 0]
@@ -36,10 +43,10 @@ def test_escalation_acceptance_its_undoing_and_a_stop(rig):
     daemon.stop()
     assert "neither refitted" in spcmon("export", *stream, "--stream", "a", "-o", exported, status=2).err
 
-    daemon = rig.start()
+    daemon = any_rig.start()
     restored = daemon.wait_total("escalations_total", 1)
     assert restored.total("escalation_contribution_ratio", escalation="1", sensor="s4", direction="low") > 0.5
-    spcmon("accept", *stream, "--key", "a")
+    accept(ACCEPT)
     assert run(100, s2=12, s4=-20) == [0, 1, 1, 0]
     daemon.stop()
 
@@ -50,20 +57,18 @@ def test_escalation_acceptance_its_undoing_and_a_stop(rig):
         0,
     ]
 
-    daemon = rig.start()
+    daemon = any_rig.start()
     assert run(100, s2=12, s4=-20) == [0, 1, 1, 0]
-    spcmon("accept", *stream, "--key", "a", "--undo")
+    accept(UNDO_ACCEPT, "--undo")
     assert run(20, s2=12, s4=-20) == [1, 1, 0, 0]
     assert run(20, s5=-99) == [0, 1, 0, 1]
     assert run(100) == [0, 1, 0, 0]
     daemon.stop()
 
-    log, events = rig.folder / "log.jsonl", rig.folder / "events.jsonl"
-    log.write_bytes(
-        b"".join(b'{"stream":"a",' + record.value[1:] + b"\n" for record in rig.broker.read(rig.topic))
-    )
+    log, events = any_rig.folder / "log.jsonl", any_rig.folder / "events.jsonl"
+    log.write_bytes(b"".join(lines))
     spcmon("replay", model, log, "--chart", "plant", "--events", events)
-    expected, got = [json.loads(line) for line in events.read_text().splitlines()], rig.events()
+    expected, got = [json.loads(line) for line in events.read_text().splitlines()], any_rig.events()
     assert [event["type"] for event in got] == ["raised", "escalated", "cleared", "raised", "cleared"]
     assert got[1]["contributors"][0]["sensor"] == "s4"
     # `spcmon accept` states no time, so the daemon takes that of the Kafka record.

@@ -28,32 +28,41 @@ def workers(daemon):
     return [int(pid) for pid in found.stdout.split()]
 
 
-def test_what_was_learnt_survives_a_restart_and_can_be_exported(rig):
-    self_starting(rig)
-    rig.create_topic(2)
+def test_what_was_learnt_survives_a_restart_and_can_be_exported(any_rig):
+    self_starting(any_rig)
+    any_rig.create_topic(2)
     data, fault = readings("ab", 420, faults=False), stuck_high("a")
-    export = ["export", "--config", rig.write(), "--chart", "plant", "-o", rig.folder / "a.json", "--stream"]
-    rig.send(data.take(slice(200)))
-    daemon = rig.start()
+    export = [
+        "export",
+        "--config",
+        any_rig.write(),
+        "--chart",
+        "plant",
+        "-o",
+        any_rig.folder / "a.json",
+        "--stream",
+    ]
+    any_rig.send(data.take(slice(200)))
+    daemon = any_rig.start()
     assert daemon.wait_total("observations_total", 200).by("stream", "learning") == {"a": 1, "b": 1}
     assert workers(daemon) == []
     daemon.stop()
     assert "still learning" in spcmon(*export, "a", status=2).err
-    assert "its streams include 'a', 'b'" in spcmon(*export, "c", status=2).err
+    assert "'a', 'b'" in spcmon(*export, "c", status=2).err
 
-    rig.send(data.take(slice(200, None)))
-    rig.send(fault)
-    daemon = rig.start()
+    any_rig.send(data.take(slice(200, None)))
+    any_rig.send(fault)
+    daemon = any_rig.start()
     scrape = daemon.wait_total("observations_total", 850)
     assert scrape.by("stream", "learning") == {"a": 0, "b": 0} and scrape.total("refits_total") > 0
     daemon.stop()
-    assert rig.events() == replayed(data, fault, models=START) != []
+    assert any_rig.events() == replayed(data, fault, models=START) != []
 
     spcmon(*export, "a")
     engine = Engine("plant", START)
     engine.process(data)
     engine.process(fault)
-    assert Model.load(rig.folder / "a.json").to_json() == engine.model_of("a").to_json()
+    assert Model.load(any_rig.folder / "a.json").to_json() == engine.model_of("a").to_json()
 
 
 def test_a_stuck_fit_holds_up_only_its_own_stream_until_too_many_rows_wait(rig):

@@ -30,7 +30,7 @@ class SubgroupNumbers:
     shift", or 1 to 20 each day. Where they are scattered, all the rows of a name are one subgroup.
     """
 
-    def __init__(self, plan: Plan, report: ReadReport) -> None:
+    def __init__(self, plan: Plan, report: ReadReport, *, in_runs: bool = False) -> None:
         self._plan, self._report = plan, report
         self._numbers: dict[tuple[str, str], int] = {}
         self._open: dict[str, str] = {}
@@ -43,7 +43,7 @@ class SubgroupNumbers:
         for stream, label in zip(streams, labels, strict=True):
             if label is not None and last.get(stream) != label:
                 last[stream], runs = label, runs + 1
-        self._in_runs = runs < 0.6 * len(labels)
+        self._in_runs = in_runs or runs < 0.6 * len(labels)
 
     def _labels(self, chunk: Chunk) -> list[str | None]:
         plan = self._plan

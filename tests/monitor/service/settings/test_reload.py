@@ -96,22 +96,22 @@ def test_settings_that_need_a_restart_are_named(config):
     assert (reload.needs_restart, reload.charts[0].limits.max_streams) == (["kafka.group_id"], 5)
 
 
-def test_the_daemon_keeps_its_alarms_through_good_and_bad_reloads(rig):
-    rig.create_topic()
-    rig.send(stuck_high("a"))
-    daemon = rig.start()
+def test_the_daemon_keeps_its_alarms_through_good_and_bad_reloads(any_rig):
+    any_rig.create_topic()
+    any_rig.send(stuck_high("a"))
+    daemon = any_rig.start()
     before = daemon.wait_total("alarm_active", 1).by("statistic", "limit")
 
-    (rig.folder / "plant.json").write_text('{"format": 1')
+    (any_rig.folder / "plant.json").write_text('{"format": 1')
     daemon.wait_total("last_reload_successful", 0)
-    rig.send(stuck_high("b"))
+    any_rig.send(stuck_high("b"))
     assert daemon.wait_total("alarm_active", 2).by("statistic", "limit", stream="b") == before
 
-    fitted(alpha=0.2).save(rig.folder / "plant.json")
+    fitted(alpha=0.2).save(any_rig.folder / "plant.json")
     scrape = daemon.wait_total("last_reload_successful", 1)
     assert scrape.total("model_info", version=fitted(alpha=0.2).version) == 1
     assert scrape.by("stream", "alarm_active") == {"a": 1, "b": 1}
-    rig.send(readings("c", 5))
+    any_rig.send(readings("c", 5))
     after = daemon.wait_total("observations_total", 25).by("statistic", "limit", stream="c")
     assert all(after[statistic] < limit for statistic, limit in before.items())
 
