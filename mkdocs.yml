@@ -34,6 +34,7 @@ nav:
       - how-to/alarm-never-clears.md
       - how-to/missed-fault.md
       - how-to/connect-a-gateway.md
+      - how-to/watch-mqtt.md
       - how-to/managed-kafka.md
       - how-to/upgrade.md
   - Charts:
@@ -50,6 +51,7 @@ nav:
       - reports.md
       - python.md
   - The daemon:
+      - watch.md
       - deploy.md
       - runbook.md
       - delivery.md

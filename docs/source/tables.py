@@ -19,6 +19,7 @@ from .markdown import table
 SETTINGS: dict[str, type[BaseModel]] = {
     "[kafka]": file.KafkaSettings,
     "[schema_registry]": file.SchemaRegistrySettings,
+    "[files]": file.FileSettings,
     "[[chart]]": file.ChartSettings,
     "[chart.fit]": file.FitSettings,
     "[chart.fields]": Fields,
@@ -58,7 +59,7 @@ def _setting_rows(written: Written, model: type[BaseModel]) -> Iterable[Sequence
         value = fields[key].default
         if fields[key].is_required():
             default = "required"
-        elif isinstance(value, str | int | float):
+        elif isinstance(value, str | int | float) and value != "":
             default = f"`{json.dumps(value)}`"
         elif default.startswith("`") or default == "required":
             default = ""

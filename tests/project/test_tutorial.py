@@ -3,6 +3,7 @@
 import re
 import shlex
 import shutil
+import subprocess
 from contextlib import ExitStack
 from urllib.parse import urlsplit
 
@@ -44,23 +45,31 @@ def test_the_readme_leads_from_a_csv_to_an_alarm(clone):
 
 def test_the_tutorial_shows_what_its_commands_print(clone, broker):
     config = clone / "examples" / "spcmon.toml"
-    config.write_text(config.read_text().replace("localhost:9092", broker.address).replace(":9750", ":0"))
+    config.write_text(config.read_text().replace("localhost:9092", broker.address))
     broker.create_topic("plant.reactor")
     (clone / "faults.csv").write_text(*blocks(TUTORIAL, "csv"))
 
     with ExitStack() as running:
-        sent = 0
+        daemon, sent = None, 0
         for words, shown in steps():
-            if words[:3] == ["spcmon", "run", "--config"]:
-                daemon = running.enter_context(Daemon(clone / words[3]))
+            if words[1] in ("watch", "run"):
+                if daemon:
+                    daemon.stop()
+                any_port = {"SPCMON_HTTP__LISTEN": "127.0.0.1:0"}
+                daemon, sent = running.enter_context(Daemon(config, arguments=words[1:], env=any_port)), 0
                 continue
-            if words[0] == "curl":
+            if ">>" in words:
+                printed = subprocess.check_output(" ".join(words), shell=True, text=True)
+                sent = len((clone / words[-1]).read_text().splitlines()) - 1
+            elif words[0] == "curl":
                 daemon.wait_total("observations_total", sent)
                 page = daemon.get(urlsplit(words[2]).path)[1]
                 printed = "".join(re.findall(rf"{words[-1]}.*\n", page, re.MULTILINE))
             else:
                 printed = spcmon(*words[1:]).out
                 sent += sum(map(int, re.findall(r"Sent (\d+) messages", printed)))
+                if words[1] == "accept":
+                    daemon.wait_total("acceptances", 1)
             assert re.fullmatch(shown, printed), f"{shlex.join(words)} now prints:\n{printed}"
 
         assert sent == 200

@@ -1,4 +1,4 @@
-"""A logger that rotates its file and writes half lines, and a watcher of it that is killed again and again."""
+"""A logger that rotates its file and writes half lines, and a watcher that is killed again and again."""
 
 import json
 import random

@@ -93,6 +93,7 @@ class FileTail:
         self._at_rest: set[Listed] = set()
         """The files that had nothing more to give when they were like this."""
         self._unended: set[str] = set()
+        self._last_opening = b""
         self._offered: tuple[Listed, Bookmark, Block, int]
         self.absent = False
         if position.since_ns is None:
@@ -140,6 +141,8 @@ class FileTail:
 
     def _read(self, file: Listed, listing: list[Listed], *, final: bool = False) -> NewLines | None:
         is_new = self._may_be_new(file)
+        if self._is_pattern and not is_new:
+            return None
         with Path(file.path).open("rb") as content:
             opening = content.read(OPENING_BYTES)
             bookmark = next((mark for mark in self._position.bookmarks if mark.is_of(opening)), None)
@@ -151,10 +154,12 @@ class FileTail:
             if not content.read(OPENING_BYTES).startswith(opening):
                 raise _Rotating
         if bookmark is None:
-            if not self._is_watched(file) and self._is_being_copied(opening):
+            if self._is_unfinished_copy(file, opening):
                 return None
             if rest := self._finish_those_before(file, listing):
                 return rest
+        else:
+            self._last_opening = opening[: bookmark.offset]
         bookmark, block = bookmark or Bookmark(), Block.of(data, opening, final=final)
         if len(block.data) < len(data):
             self._unended.add(file.path)
@@ -170,7 +175,12 @@ class FileTail:
         named = self._is_pattern or self._rotated_name.fullmatch(Path(file.path).name)
         return file.live or bool(named and file.changed_ns >= (self._position.since_ns or 0))
 
-    def _is_being_copied(self, opening: bytes) -> bool:
+    def _is_unfinished_copy(self, file: Listed, opening: bytes) -> bool:
+        """A file that is being copied, or exported anew with more rows, so far only repeats a beginning."""
+        if self._last_opening.startswith(opening):
+            return True
+        if self._is_watched(file):
+            return False
         with contextlib.suppress(FileNotFoundError), self._path.open("rb") as live:
             return live.read(len(opening)) == opening
         return False
@@ -193,7 +203,8 @@ class FileTail:
             log.info("reading a new file", file=file.path)
             position.since_ns = max(position.since_ns or 0, min(file.changed_ns, time.time_ns()))
         if bookmark.offset < OPENING_BYTES:
-            bookmark.opening = _digest((block.opening[: bookmark.offset] + block.data)[:OPENING_BYTES])
+            self._last_opening = (block.opening[: bookmark.offset] + block.data)[:OPENING_BYTES]
+            bookmark.opening = _digest(self._last_opening)
         bookmark.offset += len(block.data)
         bookmark.lines += count
         others = [other for other in position.bookmarks if other is not bookmark]
