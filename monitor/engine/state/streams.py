@@ -154,14 +154,13 @@ class KnownStreams:
 
     def _watch_anew(self, stream: Stream, group: ModelGroup) -> None:
         """What the new watch finds in a standing alarm's rows, and in the next few, is part of its page."""
-        chart, alarm_age = group.model.chart, self.status.rule["alarm_age"]
-        if not (state := watching.initial_state(chart, group.states.row(stream.group_slot))):
-            return
-        group.update(stream, state)
+        chart, rule, slot = group.model.chart, self.status.rule, stream.slot
+        group.update(stream, watching.initial_state(chart, group.states.row(stream.group_slot)))
         if stream.alarm_rows and (rows := stream.alarm_rows.rows()):
             state = group.states.row(stream.group_slot)
-            group.update(stream, watching.caught_up(chart, state, rows, int(alarm_age[stream.slot])))
-        alarm_age[stream.slot] = 0
+            group.update(stream, watching.caught_up(chart, state, rows, int(rule["alarm_age"][slot])))
+        # The statistics may hold it too, as the new chart may watch no single sensor.
+        rule["alarm_age"][slot], rule["by_evidence"][slot] = 0, rule["alarm"][slot] > 0
 
     def remove(self, stream: Stream) -> None:
         self._leave(stream)
