@@ -21,13 +21,14 @@ SPANS = 2 * 4 ** np.arange(6)
 """Of each channel's moving averages, in rows."""
 SCALES = 4
 """The averages over 2, 8, 32 and 128 rows are each compared with the one that is 16 times slower."""
+SUDDEN_SCALES = 2
 FURTHEST = 1000.0
 """Standard deviations. A reading further out, or over range, counts as this far."""
 NO_BOUND = 1e30
 
 MEAN, INVERSE_SCALE, PERIOD, INVERSE_JUMP, RELATION_WEIGHT = range(5)
 """The rows of `Baseline.sensor_table`."""
-USUAL_RANGE, BOUND, FOLLOW_WEIGHT, LOWEST_NORMAL, HIGHEST_NORMAL = range(SCALES, SCALES + 5)
+USUAL_RANGE, USUAL_JUMP, BOUND, FOLLOW_WEIGHT, LOWEST_NORMAL, HIGHEST_NORMAL = range(SCALES, SCALES + 6)
 """The rows of `Baseline.limit_table`, after a floor for each scale."""
 
 
@@ -84,6 +85,7 @@ class Baseline(Stored):
         steps = steps / scale
         least = np.array([[settings.least_level], [settings.least_relation], [settings.least_scatter]])
         floors = np.tile(least, (SCALES, 1, sensors))
+        floors[1, LEVEL] *= settings.sudden_share
         floors[:, LEVEL] = np.maximum(floors[:, LEVEL], settings.rounding_steps * steps)
         return cls(
             settings=replace(settings, margin=settings.wander_margin) if wanders else settings,
@@ -114,12 +116,8 @@ class Baseline(Stored):
 
     @cached_property
     def relation_weight(self) -> FloatArray:
-        """Turns precision × levels into each sensor's error given the others, in that error's deviations.
-
-        It is 0 where the others explain under half of a sensor's variance, as its level then says as much.
-        """
-        variance = 1 / self.precision.diagonal().astype(np.float64)
-        return np.where(variance < 0.5, np.sqrt(variance), 0.0)
+        """Turns precision × levels into each sensor's error given the others, in that error's deviations."""
+        return 1 / np.sqrt(self.precision.diagonal().astype(np.float64))
 
     @cached_property
     def sensor_table(self) -> FloatArray:
@@ -129,9 +127,13 @@ class Baseline(Stored):
     def limit_table(self) -> NDArray[np.float32]:
         channels = self.usual_range.size
         normals = np.zeros((1, channels)) if self.normals is None else self.normals
+        floors = self.floors.copy()
+        # Where the others explain under half of a sensor's variance, its level says as much as its relation.
+        floors[:, RELATION, self.relation_weight**2 > 0.5] = NO_BOUND
         rows = [
-            *self.floors.reshape(SCALES, channels),
+            *floors.reshape(SCALES, channels),
             self.usual_range.ravel(),
+            np.r_[self.usual_jump, self.usual_jump / self.relation_weight, 0 * self.usual_jump],
             np.pad(self.bound, (0, channels - len(self.bound)), constant_values=NO_BOUND),
             np.tile(self.followed / self.settings.follow_rows, KINDS),
             normals.min(axis=0, initial=0),

@@ -96,7 +96,9 @@ def with_limits(baseline: Baseline, switch_steps: FloatArray, habits: Habits, ra
         settings=replace(settings, margin=margin),
         followed=baseline.followed * wanders,
         floors=floors,
-        usual_range=np.where(switch_steps > 0, np.maximum(least, habits.extremes), least),
+        usual_range=np.where(
+            switch_steps > 0, np.maximum(least, habits.extremes / settings.sudden_share), least
+        ),
         bound=np.maximum(baseline.bound, settings.growth * habits.extremes[LEVEL]),
     )
 

@@ -19,9 +19,9 @@ AVERAGES = len(SPANS)
 NOISE = AVERAGES
 """From here, a row for each scale: the recent mean of |faster − slower|."""
 REACHED = NOISE + SCALES
-"""The size of the latest news, which fades."""
+"""The size of the latest news, which fades. This and the rows after it are 0 unless the channel is held."""
 HELD = REACHED + 1
-"""1 + the scale at which the channel was news. This and the rows after it are 0 once the channel is back."""
+"""1 + the scale at which the channel was news."""
 ORIGIN, PEAK = HELD + 1, HELD + 2
 """Where it was before, and the furthest that it went from there when it paged."""
 LOWEST, HIGHEST = HELD + 3, HELD + 4

@@ -58,6 +58,8 @@ class AlarmSettings(Stored):
     """How much sooner a channel that holds an alarm gets used to its changes."""
     range_factor: Positive = 1.2
     """News lies so many times outside the usual range, so that an alarm does not chatter at its edge."""
+    sudden_share: Share = 0.55
+    """A level that steps within some rows is news at this share of the least change, and of the range."""
     back_share: Share = 0.3
     """A channel is back when it is within this share of its change from where it was."""
     follow_rows: Factor = 512.0

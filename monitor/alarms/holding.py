@@ -1,0 +1,67 @@
+"""How long a channel that has been news holds the alarm. Steps of `change.watch`.
+
+It is away while it has not come back to where it was, and either lies outside its usual range or the chart
+signals. A level beyond its bound is always away.
+"""
+
+from typing import Any
+
+from spcmon._jit import inlined
+from spcmon.estimators.recursions import larger, smaller
+
+from .baseline import BOUND, FOLLOW_WEIGHT, KINDS, RELATION, SCALES, SCATTER, USUAL_RANGE
+from .memory import AGE, AVERAGES, BACK_ROWS, HELD, HIGHEST, LOWEST, NOISE, ORIGIN, PEAK, REACHED
+from .news import distance_from_normal
+
+
+@inlined
+def begin_hold(memory: Any, c: int, scale: int, origin: float) -> None:
+    if not memory[HELD, c]:
+        memory[HELD, c], memory[ORIGIN, c] = 1 + scale, origin
+    memory[AGE, c] = memory[BACK_ROWS, c] = 0
+
+
+@inlined
+def hold(settings: Any, limits: Any, memory: Any, c: int, signals: bool) -> bool:
+    """One row of a held channel. Returns whether it is still away."""
+    now, origin = memory[int(memory[HELD, c]) - 1, c], memory[ORIGIN, c]
+    memory[REACHED, c] *= 1 - 1 / settings.noise_rows if memory[REACHED, c] > 1 else 0
+    if memory[AGE, c] < settings.same_page_rows:
+        memory[AGE, c] += 1
+        memory[LOWEST, c] = smaller(memory[LOWEST, c], now)
+        memory[HIGHEST, c] = larger(memory[HIGHEST, c], now)
+        memory[REACHED, c] = larger(memory[REACHED, c], abs(now - origin))
+        if abs(now - origin) > abs(memory[PEAK, c]):
+            memory[PEAK, c] = now - origin
+    if not signals:
+        memory[ORIGIN, c] += limits[FOLLOW_WEIGHT, c] * (now - origin)
+
+    distance, usual_range = distance_from_normal(limits, c, now), limits[USUAL_RANGE, c]
+    moved = abs(now - origin) > smaller(settings.back_share * abs(memory[PEAK, c]), usual_range)
+    if distance > limits[BOUND, c] or (moved and (signals or distance > usual_range)):
+        # Scatter shows only now and then, so it stays away until it has been calm for a while.
+        is_scatter = c >= SCATTER * (memory.shape[1] // KINDS)
+        memory[BACK_ROWS, c] = -settings.same_page_rows if is_scatter else 0
+        return True
+    memory[BACK_ROWS, c] += 1
+    away = bool(memory[BACK_ROWS, c] <= 0)
+    if memory[BACK_ROWS, c] >= settings.clear_after:
+        _release(memory, c, abs(memory[PEAK, c]) > settings.bound_factor * usual_range)
+    return away
+
+
+@inlined
+def _release(memory: Any, c: int, was_wild: bool) -> None:
+    """The slower averages forget the episode, so that it numbs nothing afterwards.
+
+    A wild one has also taught the channel too much noise, and has thrown the relations of other sensors.
+    """
+    scale, sensors = int(memory[HELD, c]) - 1, memory.shape[1] // KINDS
+    for field in range(REACHED, BACK_ROWS + 1):
+        memory[field, c] = 0
+    for other in range(memory.shape[1]):
+        if other == c or (was_wild and other // sensors == RELATION and not memory[HELD, other]):
+            for average in range(scale + 1, AVERAGES):
+                memory[average, other] = memory[scale, other]
+            for k in range(SCALES if was_wild else 0):
+                memory[NOISE + k, other] = 0
