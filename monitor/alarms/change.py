@@ -38,12 +38,12 @@ class Changes(NamedTuple):
 
 
 def watch(
-    baselines: Sequence[Baseline], counts: IntArray, readings: FloatArray, signals: BoolArray, state: State
+    baselines: Sequence[Baseline], counts: IntArray, readings: FloatArray, ratio: FloatArray, state: State
 ) -> Changes:
     """Run a batch that has `counts` rows of each stream, and update `state`.
 
-    `baselines` has one entry for all streams, or one for each, all of one shape. `signals` says on which rows
-    the chart's statistics are beyond a limit.
+    `baselines` has one entry for all streams, or one for each, all of one shape. `ratio` is each row's
+    highest of the chart's statistics to its limit, or NaN.
     """
     for name in ("change_memory", "change_earlier"):
         state[name] = np.require(state[name], np.float32, ["C", "W"])
@@ -54,7 +54,7 @@ def watch(
     changes = Changes(np.zeros(rows), np.zeros(rows, np.int64), holds, judged, parts)
     records = as_records([baseline.settings for baseline in baselines])
     tables = stacked(baselines, "limit_table"), stacked(baselines, "precision")
-    _watch(records, *tables, first.columns, counts, values, signals, state["change_memory"], *changes)
+    _watch(records, *tables, first.columns, counts, values, ratio, state["change_memory"], *changes)
     return changes
 
 
@@ -66,7 +66,7 @@ def _watch(
     columns: Ints1,
     counts: Ints1,
     values: Singles2,
-    signals: Bools1,
+    ratio: Floats1,
     memories: Written[Singles3],
     size: Written[Floats1],
     news_rows: Written[Ints1],
@@ -90,13 +90,13 @@ def _watch(
                 if math.isnan(values[row, c]):
                     holds[row] |= memory[HELD, c] > 0
                     continue
-                scale, ratio, origin = news(settings, limits, precisions[model], memory, c, values[row, c])
-                if ratio > 1:
+                scale, excess, origin = news(settings, limits, precisions[model], memory, c, values[row, c])
+                if excess > 1:
                     begin_hold(memory, c, scale, origin)
-                    size[row] = max(size[row], ratio)
+                    size[row] = max(size[row], excess)
                     # A step takes up to eight spans of the faster average to stand out from the slower.
                     news_rows[row] = min(news_rows[row] or 1 << 30, 8 * span(scale))
                     column, change = columns[c % len(columns)], memory[scale, c] - origin
                     parts[row, column] += math.copysign(change**2, parts[row, column] or change)
                 if memory[HELD, c]:
-                    holds[row] |= hold(settings, limits, memory, c, signals[row])
+                    holds[row] |= hold(settings, limits, memory, c, ratio[row])

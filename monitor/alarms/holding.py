@@ -1,7 +1,7 @@
 """How long a channel that has been news holds the alarm. Steps of `change.watch`.
 
-It is away while it has not come back to where it was, and either lies outside its usual range or the chart
-signals. A level beyond its bound is always away.
+It is away while it has not come back to where it was, and either lies outside its usual range or the chart's
+statistics are evidence. While they do not even signal, a plant that wanders follows it. A level beyond its bound is always away.
 """
 
 from typing import Any
@@ -22,7 +22,7 @@ def begin_hold(memory: Any, c: int, scale: int, origin: float) -> None:
 
 
 @inlined
-def hold(settings: Any, limits: Any, memory: Any, c: int, signals: bool) -> bool:
+def hold(settings: Any, limits: Any, memory: Any, c: int, ratio: float) -> bool:
     """One row of a held channel. Returns whether it is still away."""
     now, origin = memory[int(memory[HELD, c]) - 1, c], memory[ORIGIN, c]
     memory[REACHED, c] *= 1 - 1 / settings.noise_rows if memory[REACHED, c] > 1 else 0
@@ -33,12 +33,13 @@ def hold(settings: Any, limits: Any, memory: Any, c: int, signals: bool) -> bool
         memory[REACHED, c] = larger(memory[REACHED, c], abs(now - origin))
         if abs(now - origin) > abs(memory[PEAK, c]):
             memory[PEAK, c] = now - origin
-    if not signals:
+    if not ratio > settings.th:
         memory[ORIGIN, c] += limits[FOLLOW_WEIGHT, c] * (now - origin)
 
     distance, usual_range = distance_from_normal(limits, c, now), limits[USUAL_RANGE, c]
     moved = abs(now - origin) > smaller(settings.back_share * abs(memory[PEAK, c]), usual_range)
-    if distance > limits[BOUND, c] or (moved and (signals or distance > usual_range)):
+    evident = ratio > larger(settings.margin, 1.0)
+    if distance > limits[BOUND, c] or (moved and (evident or distance > usual_range)):
         # Scatter shows only now and then, so it stays away until it has been calm for a while.
         is_scatter = c >= SCATTER * (memory.shape[1] // KINDS)
         memory[BACK_ROWS, c] = -settings.same_page_rows if is_scatter else 0

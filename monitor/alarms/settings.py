@@ -26,6 +26,9 @@ class AlarmSettings(Stored):
     clear_after: Rows = 10
     same_page_rows: Rows = 32
     """What shows within so many rows of a page is part of it."""
+    th: float = 1.0
+    escalated_rows: Rows = 128
+    """The same after an escalation, so that a fault that keeps spreading does not keep paging."""
     growth: Factor = 2.0
     """What has paged must grow by this factor to page again."""
 
@@ -37,7 +40,7 @@ class AlarmSettings(Stored):
     """A plant wanders if so much of a channel's variance lies between the stretches of training."""
     full_excess: Factor = 3.0
     """A row at so many times the margin adds 1 to the evidence, and no row adds more."""
-    evidence_limit: Positive = 3.0
+    evidence_limit: Positive = 4.0
     kept_share: Share = 0.9
     """What a calm row leaves of the evidence."""
 
@@ -45,7 +48,7 @@ class AlarmSettings(Stored):
     least_relation: Positive = 4.5
     least_scatter: Positive = 2.0
     """These three are the least change that is news, and the usual range, of each kind of channel."""
-    peak_multiple: Size = 2.5
+    peak_multiple: Size = 3.0
     """A change must pass so many times its usual peak in training..."""
     highest_floor: Factor = 4.0
     """...up to so many times the least change at the fastest scale, and half of that at the next."""

@@ -112,8 +112,9 @@ def _page(settings: Any, status: Any, ratio: float, news_rows: int) -> tuple[boo
     by_evidence = gather(settings, status, ratio, active or status.rested)
     if active:
         # What began before the latest page, or just after it, is part of that page.
-        by_evidence &= status.alarm_age > settings.same_page_rows and not settings.plain_runs
-        by_change = news_rows > 0 and status.alarm_age > max(settings.same_page_rows, news_rows)
+        same_page_rows = settings.escalated_rows if status.alarm == ESCALATED else settings.same_page_rows
+        by_evidence &= status.alarm_age > same_page_rows and not settings.plain_runs
+        by_change = news_rows > 0 and status.alarm_age > max(same_page_rows, news_rows)
     else:
         by_change = news_rows > 0 and not settings.plain_runs
     page = by_change or by_evidence

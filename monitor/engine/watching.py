@@ -89,13 +89,13 @@ def watch(scores: Scores, stream: IntArray, rows: IntArray, state: State) -> Ite
 
     `stream` numbers each row's stream as `state` does, and `rows` places it in the whole batch.
     """
-    signals = reduce(np.logical_or, (scores.values > scores.upper).T)
+    ratio = reduce(np.fmax, (scores.values / scores.upper).T) if scores.watched else np.empty(0)
     for part in scores.watched:
         counts, arrays = np.bincount(stream[part.rows]), _watch_state(mode_state(part.mode, state))
         streams = np.flatnonzero(counts)
         chosen = slice(len(counts)) if counts.all() else streams  # a slice needs no copy
         of_mode = {name: array[chosen] for name, array in arrays.items()}
-        changes = change.watch(part.baselines, counts[streams], part.readings, signals[part.rows], of_mode)
+        changes = change.watch(part.baselines, counts[streams], part.readings, ratio[part.rows], of_mode)
         for name, array in of_mode.items():
             arrays[name][chosen] = array
         if part.baselines[0].settings.plain_runs:  # then they only escalate
