@@ -17,11 +17,10 @@ from .settings import AlarmSettings
 KINDS = 3
 LEVEL, RELATION, SCATTER = range(KINDS)
 """A sensor has a channel of each kind. A row of channels holds all levels, then all relations, and so on."""
-SPANS = 2 * 4 ** np.arange(6)
+SPANS = 2 * 4 ** np.arange(5)
 """Of each channel's moving averages, in rows."""
-SCALES = 4
-"""The averages over 2, 8, 32 and 128 rows are each compared with the one that is 16 times slower."""
-SUDDEN_SCALES = 2
+SCALES = 3
+"""The averages over 2, 8 and 32 rows are each compared with the one that is 16 times slower."""
 FURTHEST = 1000.0
 """Standard deviations. A reading further out, or over range, counts as this far."""
 NO_BOUND = 1e30
@@ -101,7 +100,7 @@ class Baseline(Stored):
             slopes=np.zeros((0, sensors)) if slopes is None else slopes,
             correlations=triangle(covariance + np.diag(settings.ridge + steps**2 / 12)),
             floors=floors,
-            usual_range=np.tile(least, (1, sensors)),
+            usual_range=np.tile(settings.range_factor * least, (1, sensors)),
             bound=np.maximum(settings.bound_factor * settings.least_level, floors[-1, LEVEL]),
         )
 

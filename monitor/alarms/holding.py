@@ -1,7 +1,7 @@
 """How long a channel that has been news holds the alarm. Steps of `change.watch`.
 
 It is away while it has not come back to where it was, and either lies outside its usual range or the chart's
-statistics are evidence. While they do not even signal, a plant that wanders follows it. A level beyond its bound is always away.
+statistics are evidence. While they are not, a plant that wanders follows it. A level beyond its bound is always away.
 """
 
 from typing import Any
@@ -33,12 +33,12 @@ def hold(settings: Any, limits: Any, memory: Any, c: int, ratio: float) -> bool:
         memory[REACHED, c] = larger(memory[REACHED, c], abs(now - origin))
         if abs(now - origin) > abs(memory[PEAK, c]):
             memory[PEAK, c] = now - origin
-    if not ratio > settings.th:
+    evident = ratio > larger(settings.margin, 1.0)
+    if not evident:
         memory[ORIGIN, c] += limits[FOLLOW_WEIGHT, c] * (now - origin)
 
     distance, usual_range = distance_from_normal(limits, c, now), limits[USUAL_RANGE, c]
     moved = abs(now - origin) > smaller(settings.back_share * abs(memory[PEAK, c]), usual_range)
-    evident = ratio > larger(settings.margin, 1.0)
     if distance > limits[BOUND, c] or (moved and (evident or distance > usual_range)):
         # Scatter shows only now and then, so it stays away until it has been calm for a while.
         is_scatter = c >= SCATTER * (memory.shape[1] // KINDS)

@@ -81,11 +81,13 @@ def habits_of(baseline: Baseline, readings: FloatArray) -> Habits:
 
 def with_limits(baseline: Baseline, switch_steps: FloatArray, habits: Habits, ratio: FloatArray) -> Baseline:
     """Raise the limits that hold for any plant to what this one needs."""
-    settings, least = baseline.settings, baseline.usual_range
-    caps = np.maximum(settings.highest_floor / 2 ** np.arange(SCALES), 1.0)[:, None, None] * least
+    settings = baseline.settings
+    least = baseline.usual_range / settings.range_factor
+    caps = np.geomspace(settings.highest_floor, 1, SCALES)[:, None, None] * least
     floors = baseline.floors.copy()
     # A switch's averages tell how often it is on, which matters well within one step.
-    floors[1:, LEVEL] = np.where(switch_steps > 0, least[LEVEL], floors[1:, LEVEL])
+    as_switch = np.maximum(least[LEVEL], settings.range_factor * habits.extremes[LEVEL])
+    floors[1:, LEVEL] = np.where(switch_steps > 0, as_switch, floors[1:, LEVEL])
     floors = np.maximum(floors, np.minimum(settings.peak_multiple * habits.usual_peaks, caps))
     floors = np.maximum(floors, settings.noise_multiple * habits.mean_changes)
 
@@ -96,9 +98,6 @@ def with_limits(baseline: Baseline, switch_steps: FloatArray, habits: Habits, ra
         settings=replace(settings, margin=margin),
         followed=baseline.followed * wanders,
         floors=floors,
-        usual_range=np.where(
-            switch_steps > 0, np.maximum(least, habits.extremes / settings.sudden_share), least
-        ),
         bound=np.maximum(baseline.bound, settings.growth * habits.extremes[LEVEL]),
     )
 

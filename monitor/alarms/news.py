@@ -1,11 +1,12 @@
 """Whether a channel is news. Steps of `change.watch`.
 
-At each of the four scales, a fast average is compared with the one that is 16 times slower:
+At each of the three scales, a fast average is compared with the one that is 16 times slower:
 
     change = how far the faster lies outside the span of the slower, the normals, and what has paged already
     limit  = max(floor from training, noise_multiple × recent noise, growth × the latest news)
 
-A change beyond its limit is news, if the channel is outside its usual range. So is a level beyond its bound.
+A change beyond its limit is news, though a relation or a scatter must also be outside its usual range.
+So is a level beyond its bound.
 """
 
 import math
@@ -24,7 +25,6 @@ from .baseline import (
     RELATION,
     SCALES,
     SCATTER,
-    SUDDEN_SCALES,
     USUAL_JUMP,
     USUAL_RANGE,
 )
@@ -44,14 +44,11 @@ def news(
         if abs(fast - slow) <= limits[k, c]:
             continue
         slow -= (value - slow) / (span(k + 2) - 1)  # as it was before this row
-        sudden_level = kind == LEVEL and k < SUDDEN_SCALES
-        usual_range = settings.range_factor * limits[USUAL_RANGE, c]
-        change = 0.0
-        if distance_from_normal(limits, c, fast) > usual_range * (
-            settings.sudden_share if sudden_level else 1
-        ):
-            change = _beyond(fast, smaller(slow, lowest), larger(slow, highest))
-        if sudden_level and not held and distance_from_normal(limits, c, slow) > usual_range:
+        change = _beyond(fast, smaller(slow, lowest), larger(slow, highest))
+        if kind != LEVEL and distance_from_normal(limits, c, fast) <= limits[USUAL_RANGE, c]:
+            continue
+        had_drifted = not held and distance_from_normal(limits, c, slow) > limits[USUAL_RANGE, c]
+        if kind == LEVEL and k < SCALES - 1 and had_drifted:
             change = abs(fast - slow)  # a level that has drifted out unpaged may also jump back
         limit = _limit(settings, limits, memory, c, k)
         if change > limit and not (kind == RELATION and _is_echo(settings, limits, precision, memory, c, k)):

@@ -26,7 +26,6 @@ class AlarmSettings(Stored):
     clear_after: Rows = 10
     same_page_rows: Rows = 32
     """What shows within so many rows of a page is part of it."""
-    th: float = 1.0
     escalated_rows: Rows = 128
     """The same after an escalation, so that a fault that keeps spreading does not keep paging."""
     growth: Factor = 2.0
@@ -34,7 +33,7 @@ class AlarmSettings(Stored):
 
     margin: Positive = 1.0
     """The ratio above which a row is evidence. Training sets it."""
-    wander_margin: Positive = 2.5
+    wander_margin: Positive = 3.0
     """The margin of a plant that wanders, whose training has not shown all that it does."""
     wander_share: Positive = 0.3
     """A plant wanders if so much of a channel's variance lies between the stretches of training."""
@@ -47,11 +46,11 @@ class AlarmSettings(Stored):
     least_level: Positive = 4.0
     least_relation: Positive = 4.5
     least_scatter: Positive = 2.0
-    """These three are the least change that is news, and the usual range, of each kind of channel."""
+    """These three are the least change that is news, in each kind of channel."""
     peak_multiple: Size = 3.0
     """A change must pass so many times its usual peak in training..."""
-    highest_floor: Factor = 4.0
-    """...up to so many times the least change at the fastest scale, and half of that at the next."""
+    highest_floor: Factor = 6.0
+    """...up to so many times the least change at the fastest scale, falling to 1 at the slowest."""
     rounding_steps: Size = 1.5
     noise_multiple: Size = 4.5
     """A change must pass so many times its recent mean size..."""
@@ -59,20 +58,20 @@ class AlarmSettings(Stored):
     """...which is remembered for so many rows, times the square root of the scale."""
     held_speed: Factor = 8.0
     """How much sooner a channel that holds an alarm gets used to its changes."""
-    range_factor: Positive = 1.2
-    """News lies so many times outside the usual range, so that an alarm does not chatter at its edge."""
+    range_factor: Positive = 1.25
+    """A channel's usual range is so many times its least change."""
     sudden_share: Share = 0.55
-    """A level that steps within some rows is news at this share of the least change, and of the range."""
-    back_share: Share = 0.3
+    """Over 8 rows, a level is news at this share of its least change, if its training was as quiet."""
+    back_share: Share = 0.4
     """A channel is back when it is within this share of its change from where it was."""
-    follow_rows: Factor = 512.0
-    """The time constant with which a plant that wanders absorbs a change that its chart does not signal."""
+    follow_rows: Factor = 128.0
+    """The time constant with which a plant that wanders absorbs a change that gives no evidence."""
     bound_factor: Positive = 3.0
-    """A level is never followed beyond so many times its usual range, or its extreme in training."""
+    """A level is never followed beyond so many times its least change."""
 
     ridge: Positive = 0.003
     """Added to each level's variance, so that no relation is trusted to under 5% of a deviation."""
-    least_jump: Positive = 0.1
+    least_jump: Positive = 0.15
     """The usual jump of a sensor that is smoother than this."""
     drift_distance: Positive = 3.0
     drift_rows: Factor = 200.0

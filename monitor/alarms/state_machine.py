@@ -130,7 +130,8 @@ def _page(settings: Any, status: Any, ratio: float, news_rows: int) -> tuple[boo
 @inlined
 def _clear(settings: Any, status: Any, ratio: float, holds: bool) -> None:
     """Clear after enough calm rows. Only what has paged can hold an alarm: its sensors, or the statistics."""
-    if holds or (status.by_evidence and ratio > settings.margin):
+    # So as not to chatter, the statistics hold until they are halfway to their limit, on a log scale.
+    if holds or (status.by_evidence and ratio > min(settings.margin, math.sqrt(settings.margin))):
         status.calm_run = 0
     elif not (status.by_evidence and math.isnan(ratio)):
         status.calm_run += 1
