@@ -14,7 +14,7 @@ from spcmon._arrays import BoolArray, FloatArray, IntArray
 from spcmon._jit import Bools1, Floats1, Ints1, Written, compiled
 
 from .averages import learn_noise, move_averages, span
-from .baseline import Baseline, stacked
+from .baseline import SCATTER, Baseline, stacked
 from .channels import Singles2, Singles3, channel_values
 from .holding import begin_hold, hold
 from .memory import HELD
@@ -38,7 +38,12 @@ class Changes(NamedTuple):
 
 
 def watch(
-    baselines: Sequence[Baseline], counts: IntArray, readings: FloatArray, ratio: FloatArray, state: State
+    baselines: Sequence[Baseline],
+    counts: IntArray,
+    readings: FloatArray,
+    ratio: FloatArray,
+    restarts: BoolArray,
+    state: State,
 ) -> Changes:
     """Run a batch that has `counts` rows of each stream, and update `state`.
 
@@ -49,6 +54,7 @@ def watch(
         state[name] = np.require(state[name], np.float32, ["C", "W"])
     values = channel_values(baselines, counts, readings, state["change_earlier"])
     rows, first = len(readings), baselines[0]
+    values[restarts, SCATTER * len(first.columns) :] = np.nan  # a jump across a stop is no scatter
     holds, judged = np.zeros((2, rows), bool)
     parts = np.zeros((rows, first.width), np.float32)
     changes = Changes(np.zeros(rows), np.zeros(rows, np.int64), holds, judged, parts)

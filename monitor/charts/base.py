@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 from typing_extensions import TypeVar
 
-from spcmon._arrays import FloatArray, IntArray
+from spcmon._arrays import BoolArray, FloatArray, IntArray
 from spcmon._stored import Stored
 
 from ..alarms.baseline import Baseline
@@ -79,6 +79,7 @@ class WatchedRows(NamedTuple):
     """Where they lie in the batch."""
     columns: tuple[str, ...]
     readings: FloatArray
+    restarts: BoolArray
     baselines: Sequence[Baseline]
     """One for all streams, or in a stack one for each."""
     mode: str = ""

@@ -95,7 +95,9 @@ def watch(scores: Scores, stream: IntArray, rows: IntArray, state: State) -> Ite
         streams = np.flatnonzero(counts)
         chosen = slice(len(counts)) if counts.all() else streams  # a slice needs no copy
         of_mode = {name: array[chosen] for name, array in arrays.items()}
-        changes = change.watch(part.baselines, counts[streams], part.readings, ratio[part.rows], of_mode)
+        changes = change.watch(
+            part.baselines, counts[streams], part.readings, ratio[part.rows], part.restarts, of_mode
+        )
         for name, array in of_mode.items():
             arrays[name][chosen] = array
         if part.baselines[0].settings.plain_runs:  # then they only escalate

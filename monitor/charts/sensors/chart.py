@@ -221,7 +221,7 @@ class SensorChart(
         if self.allowances:
             usual_steps = self.allowances.rounding.step
             readings = corrections.unrounded(readings, usual_steps, self.levels, Segments(batch.stream))
-        watched = WatchedRows(np.arange(len(batch)), self.lagged.columns, readings, self.baselines)
+        watched = WatchedRows(np.arange(len(batch)), self.lagged.columns, readings, restarts, self.baselines)
         return replace(scores, watched=[watched])
 
     def _corrections(self, batch: Batch, state: State) -> Corrections:

@@ -185,3 +185,11 @@ def test_a_rest_does_not_make_the_same_change_page_again_and_hides_no_other(kind
     rows[np.arange(1500) % 400 >= 350, 0] = -100
     result = watch(model(kind, off_when="s0 < -50"), rows)
     assert [(row // 50, sensor) for _, row, sensor in pages(result)] == [(2, "s2 high"), (26, "s4 low")]
+
+
+def test_a_fault_that_trips_the_machine_and_is_repaired_pages_once(kind):
+    for size in (12, 20, 40):
+        rows = later(400)
+        rows[ONSET:120, 4] -= size
+        rows[120:140, 0] = -100
+        assert_pages(watch(model(kind, off_when="s0 < -50"), rows), ("raised", ONSET, "s4 low"))
