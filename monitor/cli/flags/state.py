@@ -1,5 +1,6 @@
 """How `accept`, `relearn` and `export` reach a chart that reads a file: through its state file."""
 
+import time
 from contextlib import closing
 from pathlib import Path
 from typing import Annotated, NamedTuple
@@ -12,6 +13,8 @@ from ...service.files.store import STATE_FILE, StateStore
 from ...service.settings.file import ChartSettings, load_settings
 from .. import terminal
 from .settings import SETTINGS_FILE
+
+OBEY_SECONDS = 3.0
 
 StateFlag = Annotated[
     Path | None,
@@ -38,10 +41,16 @@ class LocalChart(NamedTuple):
         raise InputError(f"{self.state}: chart {name!r} has no stream {stream!r}{hint}")
 
     def send(self, command: str, message: bytes, stream: str) -> None:
-        """The daemon obeys it within a second, or else at its next start."""
+        """Wait until it is obeyed, so that rows which are written next come after it."""
         self.parts(stream)
-        with closing(StateStore(self.state)) as store, store.transaction():
-            store.add_command(self.settings.name, stream, message)
+        with closing(StateStore(self.state)) as store:
+            with store.transaction():
+                store.add_command(self.settings.name, stream, message)
+            deadline = time.monotonic() + OBEY_SECONDS
+            while (waiting := store.commands(self.settings.name, 0)) and time.monotonic() < deadline:
+                time.sleep(0.05)
+        if waiting:
+            terminal.warn("the daemon is stopped or behind. It will obey once it has read the waiting lines")
         terminal.say(f"Sent {command} for stream {stream!r} to chart {self.settings.name}")
 
 

@@ -18,7 +18,7 @@ from ..scoring import RunningChart
 from ..source import Delivery
 from .outputs import FileOutbox
 from .pipe import PipeTail
-from .store import StateStore
+from .store import StateStore, StoredCommand
 from .tail import FileTail, TailPosition
 
 log = structlog.get_logger()
@@ -50,6 +50,8 @@ class Follower:
         self.tail = pipe or FileTail(self._path, self.position.tail)
         self._refusal: str | None = None
         """Why the last lines could not be made sense of."""
+        self._due_command = 0
+        """The id of the last before which every line has been read."""
         self._adopt()
 
     def _adopt(self) -> None:
@@ -57,7 +59,9 @@ class Follower:
         fitted = [model for model in (loaded.models.default, *loaded.models.by_stream.values()) if model]
         remembered = RememberedLog.of(next((model.layout for model in fitted if model.fitted), None))
         inputs = replace(self.chart.engine.inputs, renamed=loaded.reading.renamed)
-        options = loaded.settings.read_options.model_copy(update={"rename": ()})
+        options = loaded.settings.read_options
+        encoding = None if (options.encoding or "").startswith("utf-16") else options.encoding  # see `Block`
+        options = options.model_copy(update={"rename": (), "encoding": encoding})
         request = ReadRequest.of(inputs, options, remembered, DEFAULT_STREAM, partial=True)
         self._log = GrowingLog(request, self.position.log, self._tell)
 
@@ -75,19 +79,25 @@ class Follower:
         if self.behind:
             return None
         commands = self._store.commands(self.chart.name, self.position.command)
+        if commands and commands[0].id <= self._due_command:
+            return self._of_commands([command for command in commands if command.id <= self._due_command])
         try:
             lines = self.tail.read()
         except OSError as error:
             self._show(f"{error.filename or self._path} cannot be read: {error.strerror}.", unreadable=True)
-            return None
-        delivery = self._delivery(lines) if lines else None
-        self.behind = lines is not None and (lines.more or bool(commands) or delivery is None)
-        if self._refusal:
-            self._show(f"{self._refusal}.", unreadable=True)
+            lines = delivery = None
         else:
-            self._show(f"{self._path} is not there yet." if self.tail.absent else "", unreadable=False)
-        if delivery or not commands or (lines and lines.more):
-            return delivery
+            delivery = self._delivery(lines) if lines else None
+            if self._refusal:
+                self._show(f"{self._refusal}.", unreadable=True)
+            else:
+                self._show(f"{self._path} is not there yet." if self.tail.absent else "", unreadable=False)
+        if commands and not (lines and lines.more):
+            self._due_command = commands[-1].id
+        self.behind = bool(commands) or (lines is not None and (lines.more or delivery is None))
+        return delivery
+
+    def _of_commands(self, commands: list[StoredCommand]) -> Delivery:
         self.position.command = commands[-1].id
         values, rows = [command.message for command in commands], [self.position.log.rows] * len(commands)
         messages = Messages(values, [command.stream.encode() for command in commands], rows)

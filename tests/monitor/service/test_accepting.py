@@ -34,7 +34,6 @@ def test_escalation_acceptance_its_undoing_and_a_stop(any_rig):
     def accept(command, *flags):
         spcmon("accept", *stream, "--key", "a", *flags)
         lines.append(as_line(b"a", command))
-        daemon.wait_total("acceptances", int(command == ACCEPT))
 
     assert run(100) == [0, 0, 0, 0]
     assert run(100, s2=12) == [1, 0, 0, 0]
