@@ -51,6 +51,8 @@ class NewLines:
     """Whether further lines are waiting."""
     cannot_wait: bool = False
     """Whether they cannot be read again later."""
+    last: bool = False
+    """Whether the log ends with them."""
 
     def text_of(self, number: int) -> bytes:
         return self.lines[number - self.first] if 0 <= number - self.first < len(self.lines) else b""
@@ -122,7 +124,7 @@ class GrowingLog:
         above = new.head[: file.table.first_line - 1]
         lines = [line for line in lines if line[1] not in above and not line[1].startswith((b"#", b"//"))]
         if not file.is_long and (file.plan.subgroup is not None or file.plan.tag is not None):
-            lines = self._without_open_subgroups(file, above, [*progress.open_subgroups, *lines], new.more)
+            lines = self._without_open_subgroups(file, above, [*progress.open_subgroups, *lines], new)
         found = self._isolating_faults(file, above, lines) if lines else []
         return LineMessages.of(found, _TABLE_READINGS if file.is_long else _TABLE_ROWS)
 
@@ -202,9 +204,12 @@ class GrowingLog:
         return found
 
     def _without_open_subgroups(
-        self, file: TableFile, above: Sequence[bytes], lines: list[Line], more: bool
+        self, file: TableFile, above: Sequence[bytes], lines: list[Line], new: NewLines
     ) -> list[Line]:
         """A stream's last subgroup waits for the next to begin, unless it has the size of the model's."""
+        if new.last or not lines:
+            self._progress.open_subgroups = []
+            return lines
         sound = lines
         if not self._reads(file, above, lines):
             sound = [line for line in lines if self._reads(file, above, [line])]
@@ -219,7 +224,7 @@ class GrowingLog:
                 if (key := batch.keys[stream]) not in last or last[key][0] != number:
                     last[key] = number, []
                 last[key][1].append(sound[place])
-        size = None if more else file.request.inputs.subgroup_size
+        size = None if new.more else file.request.inputs.subgroup_size
         width = len(file.plan.values)
         waiting = {line for _, group in last.values() if len(group) * width != size for line in group}
         self._progress.open_subgroups = [line for line in lines if line in waiting]

@@ -22,7 +22,7 @@ class PipeTail:
         self._buffer, self._opening = bytearray(), b""
         self._room, self._closed = threading.Condition(), False
         self._offset = self._lines = self._saved_lines = 0
-        self._offered = (0, 0)
+        self._offered, self.ended = (0, 0, False), False
         self._left_at: tuple[int, bool] | None = None
 
     def start(self) -> None:
@@ -39,10 +39,6 @@ class PipeTail:
             self._closed = True
 
     @property
-    def ended(self) -> bool:
-        return self._closed and self._offset == len(self._buffer)
-
-    @property
     def full(self) -> bool:
         """Whether only a checkpoint can make room."""
         return self._offset >= MAX_BUFFER_BYTES - 2 * BLOCK_BYTES
@@ -52,17 +48,19 @@ class PipeTail:
             closed, opening = self._closed, self._opening
             data = bytes(self._buffer[self._offset : self._offset + BLOCK_BYTES])
         block = Block.of(data, opening, final=closed)
-        if self._left_at == (len(block.data), closed) or not block.data:
+        if self._left_at == (len(block.data), closed) or self.ended or not (block.data or closed):
             return None
         lines, more = block.lines, len(data) == BLOCK_BYTES
-        self._offered, self._left_at = (len(block.data), len(lines)), (len(block.data), closed)
+        last = closed and not more
+        self._offered, self._left_at = (len(block.data), len(lines), last), (len(block.data), closed)
         head = Block.of(opening, opening, final=False).lines if self._lines else lines
         cannot_wait = closed or more or len(lines) >= HEAD_LINES
-        return NewLines("standard input", head, self._lines + 1, lines, more, cannot_wait)
+        return NewLines("standard input", head, self._lines + 1, lines, more, cannot_wait, last)
 
     def advance(self) -> None:
-        self._offset += self._offered[0]
-        self._lines += self._offered[1]
+        size, count, self.ended = self._offered
+        self._offset += size
+        self._lines += count
         self._left_at = None
 
     def leave(self) -> None:
@@ -76,3 +74,4 @@ class PipeTail:
 
     def rewind(self) -> None:
         self._offset, self._lines, self._left_at = 0, self._saved_lines, None
+        self.ended = False

@@ -13,7 +13,7 @@ from spcmon.monitor.core.batch import Batch
 from spcmon.monitor.engine import Engine
 from spcmon.monitor.ingest.messages import encode
 from tests.support.cli import SPCMON, spcmon
-from tests.support.daemon import Daemon, settings_for, write_settings
+from tests.support.daemon import Daemon, ForkedDaemon, settings_for, write_settings
 from tests.support.kafka import wait_for
 from tests.support.plants import Plant
 
@@ -67,6 +67,8 @@ def replayed(*batches, models=None, name="plant"):
 class Rig(contextlib.ExitStack):
     """Change `settings` or `chart` before `start`, or call `write` afterwards."""
 
+    daemon_type = Daemon
+
     def __init__(self, broker, folder):
         super().__init__()
         self.broker, self.folder = broker, folder
@@ -88,7 +90,7 @@ class Rig(contextlib.ExitStack):
     def start(self, *, ready=True, **options):
         if not self.config.exists():
             self.write()
-        daemon = self.enter_context(Daemon(self.config, **options))
+        daemon = self.enter_context(self.daemon_type(self.config, **options))
         return daemon.wait_ready() if ready else daemon
 
     def send(self, what, partition=None, **options):
@@ -135,6 +137,8 @@ class Rig(contextlib.ExitStack):
 
 class FileRig(Rig):
     """The same plant, written to a file of JSON Lines."""
+
+    daemon_type = ForkedDaemon
 
     def __init__(self, folder):
         contextlib.ExitStack.__init__(self)

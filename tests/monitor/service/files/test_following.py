@@ -10,12 +10,14 @@ import pytest
 from spcmon.monitor.charts.registry import KINDS
 from spcmon.monitor.core.errors import InputError
 from spcmon.monitor.service.daemon import Daemon
+from spcmon.monitor.service.files.pipe import PipeTail
 from spcmon.monitor.service.files.store import StateStore
 from spcmon.monitor.service.files.tail import FileTail, TailPosition
 from spcmon.monitor.service.settings.file import Settings, anchored
 from spcmon.monitor.service.settings.reload import Reloader
 from tests.monitor.service.rig import EPOCH, json_lines
 from tests.support.cli import spcmon
+from tests.support.kafka import wait_for
 
 
 def table(header, rows, separator=","):
@@ -106,6 +108,22 @@ def test_any_steps_give_a_replays_events(tmp_path, kind, write, encoding):
     spcmon("replay", model, log, "--events", tmp_path / "expected")
     assert json_lines(tmp_path / "e") == json_lines(tmp_path / "expected") != []
     assert json_lines(tmp_path / "r") == []
+
+
+def test_the_end_of_a_pipe_closes_a_short_subgroup(tmp_path):
+    model, log, rng = tmp_path / "m.json", tmp_path / "log", np.random.default_rng(0)
+    log.write_text(lots(rng, 0))
+    spcmon("fit", "xbar", log, "-o", model)
+    log.write_text("lot,value\nA,900\nA,910\nA,905")
+    with log.open("rb") as piped:
+        tables = {"chart": [{"name": "m", "model": model, "file": "-"}], "files": {"events": "e"}}
+        daemon = Daemon(Reloader(anchored(Settings(**tables), tmp_path)))
+        (feed,) = daemon._feeds.values()
+        feed.source._pipe = PipeTail(piped.fileno())
+        feed.source.start()
+        wait_for(lambda: daemon._turn(feed) and feed.source.exhausted, "the pipe's end", timeout=20)
+    feed.closing.close()
+    assert [event["subgroup"] for event in json_lines(tmp_path / "e")] == ["A"]
 
 
 def drain(tail):
