@@ -9,9 +9,9 @@ import tempfile
 import time
 from pathlib import Path
 
+from tests.monitor.service.files.loggers import kill_watchers
 from tests.monitor.service.rig import fitted, readings, write_log
 from tests.support.daemon import ForkedDaemon
-from tests.support.loggers import kill_watchers
 
 ROTATIONS = ("rename", "copytruncate", "daily")
 

@@ -32,7 +32,12 @@ COMMANDS = {
     "relearn": "Tell the daemon to forget a stream's normal, and to learn a new one.",
     "export": "Save what a stream has learnt as a model file.",
 }
-_IN_FOLDERS = {"show": "models.show", "compare": "models.compare"}
+_IN_FOLDERS = {
+    "run": "daemon.run",
+    "watch": "daemon.watch",
+    "show": "models.show",
+    "compare": "models.compare",
+}
 
 
 def _root(version: Annotated[bool, typer.Option("--version", help="Print the version.")] = False) -> None:

@@ -19,11 +19,11 @@ from .kafka.transaction import new_transactional_id
 from .outbox import Rejection
 from .reading.messages import messages_of
 from .reading.schema_gate import SchemaGate
-from .scoring import RunningChart
+from .scoring import Delivery, RunningChart
 from .session import Session
 from .settings.kafka import KafkaSettings
 from .shutdown import Shutdown
-from .source import Delivery, Poll
+from .source import Poll
 from .supervisor import Supervisor
 
 # A batch costs far more than a row. So after a poll of fewer messages, the loop lets the next ones gather.

@@ -1,11 +1,11 @@
 """One chart at work: records in; events, rejections and counts out."""
 
 from collections import Counter
-from collections.abc import Collection, Iterable
+from collections.abc import Callable, Collection, Iterable, Mapping
 from concurrent.futures import Executor
 from dataclasses import replace
 from math import inf
-from typing import Any
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 import structlog
@@ -14,8 +14,8 @@ from numpy.typing import NDArray
 from spcmon._arrays import IntArray
 
 from ..core.batch import Batch
-from ..engine import Engine, Outcome, Result
-from ..ingest.messages import MessageReader, Reason
+from ..engine import Engine, Event, Outcome, Result
+from ..ingest.messages import MessageReader, Messages, Reason
 from ..ingest.messages.reader import MessageForm, MessageRows, Sources
 from ..ingest.messages.reasons import Rejection
 from ..ingest.messages.schemas import Schemas
@@ -24,7 +24,6 @@ from .metrics.daemon import ACCEPTED
 from .reading.chart_state import ChartState
 from .reading.tag_counts import ReadingsWatch
 from .settings.models import LoadedChart
-from .source import Delivery, EventSink
 from .stream_partitions import StreamPartitions
 
 REFUSED = {
@@ -39,6 +38,21 @@ SCATTERED = (
 )
 
 log = structlog.get_logger()
+
+
+class Delivery(NamedTuple):
+    """One chart's share of a poll."""
+
+    messages: Messages
+    partitions: IntArray
+    """That of each message. A file has only partition 0."""
+    reject: Callable[[int, Reason, str], Mapping[str, object]]
+    """Keeps the message at a place among the rejected. Returns where it came from, for the log."""
+
+
+class EventSink(Protocol):
+    def announce(self, event: Event) -> None:
+        """Keep an event until the next checkpoint publishes it."""
 
 
 class RunningChart:

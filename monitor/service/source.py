@@ -1,26 +1,10 @@
 """What the daemon's loop asks of a source of messages: Kafka's topics, or growing files."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from contextlib import AbstractContextManager
-from typing import TYPE_CHECKING, NamedTuple, Protocol
+from typing import NamedTuple, Protocol
 
-from spcmon._arrays import IntArray
-
-from ..engine import Event
-from ..ingest.messages import Messages, Reason
-
-if TYPE_CHECKING:
-    from .scoring import RunningChart
-
-
-class Delivery(NamedTuple):
-    """One chart's share of a poll."""
-
-    messages: Messages
-    partitions: IntArray
-    """That of each message. A file has only partition 0."""
-    reject: Callable[[int, Reason, str], Mapping[str, object]]
-    """Keeps the message at a place among the rejected. Returns where it came from, for the log."""
+from .scoring import Delivery, EventSink, RunningChart
 
 
 class Poll(NamedTuple):
@@ -28,11 +12,6 @@ class Poll(NamedTuple):
     """By chart."""
     pause: float
     """Seconds from its arrival until the next poll is worth making."""
-
-
-class EventSink(Protocol):
-    def announce(self, event: Event) -> None:
-        """Keep an event until the next checkpoint publishes it."""
 
 
 class SourceSession(Protocol):
@@ -55,7 +34,7 @@ class SourceSession(Protocol):
 
 
 class Source(Protocol):
-    charts: dict[str, "RunningChart"]
+    charts: dict[str, RunningChart]
     """Those that read it. The daemon keeps this up to date."""
     problem_key: str
     """Under which the daemon's health shows why a session failed, until the source clears it."""

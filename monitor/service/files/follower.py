@@ -14,8 +14,7 @@ from ...ingest.logs.growing import GrowingLog, LineMessages, LogProgress, NewLin
 from ...ingest.messages import Fields, Messages, Reason
 from ...ingest.request import ReadRequest, RememberedLog
 from ..health import DaemonHealth
-from ..scoring import RunningChart
-from ..source import Delivery
+from ..scoring import Delivery, RunningChart
 from .outputs import FileOutbox
 from .pipe import PipeTail
 from .store import StateStore, StoredCommand

@@ -6,10 +6,10 @@ import subprocess
 
 import pytest
 
+from tests.monitor.service.files.loggers import kill_watchers
 from tests.monitor.service.rig import FileRig, json_lines, readings, replayed, stuck_high, write_log
 from tests.support.cli import SPCMON, spcmon
 from tests.support.daemon import ForkedDaemon
-from tests.support.loggers import kill_watchers
 
 ANY_PORT = ["--listen", "127.0.0.1:0"]
 

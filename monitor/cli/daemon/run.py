@@ -5,10 +5,10 @@ import sys
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from .flags.settings import SETTINGS_FILE, ConfigFlag
+from ..flags.settings import SETTINGS_FILE, ConfigFlag
 
 if TYPE_CHECKING:
-    from ..service.settings.file import Settings
+    from ...service.settings.file import Settings
 
 
 def command(config: ConfigFlag = None) -> None:
@@ -24,6 +24,6 @@ def run_daemon(settings: "Path | Settings") -> None:
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
     if hasattr(signal, "SIGHUP"):
         signal.signal(signal.SIGHUP, signal.SIG_IGN)
-    from ..service.daemon import run
+    from ...service.daemon import run
 
     run(settings)

@@ -6,12 +6,12 @@ from typing import Annotated, Any
 import typer
 from pydantic import ValidationError
 
-from ..core.errors import InputError, explain_invalid
-from ..core.files import STANDARD_STREAM, check_outputs
-from ..ingest import ReadOptions
-from ..service.files.store import STATE_FILE
-from ..service.settings.file import Settings, anchored
-from .flags.from_models import with_flags
+from ...core.errors import InputError, explain_invalid
+from ...core.files import STANDARD_STREAM, check_outputs
+from ...ingest import ReadOptions
+from ...service.files.store import STATE_FILE
+from ...service.settings.file import Settings, anchored
+from ..flags.from_models import with_flags
 from .run import run_daemon
 
 _FILE = "A CSV or JSON Lines file; a pattern in quotes, such as 'logs/*.csv'; or - for standard input."
