@@ -33,7 +33,7 @@ OPTIONAL: dict[str, Any] = {
     "subgroup": "",
 }
 # The same for those that are shaped as the values.
-PER_UNIT: dict[str, Any] = {"censored": False, "last_ok": np.nan}
+PER_UNIT: dict[str, Any] = {"censored": False, "last_ok": np.nan, "entry": np.nan}
 
 
 class ColumnType(Enum):
@@ -177,6 +177,8 @@ class Batch:
     """The name of the subgroup or lot; "" where there is none."""
     held: BoolArray | None = None
     """Sensor rows: shaped as `values`, true where a tag's earlier value stands in for a new reading."""
+    entry: FloatArray | None = None
+    """Subgroups: for a unit that was not watched from new, the age from which it was. Otherwise NaN."""
 
     @classmethod
     def of(
@@ -190,6 +192,7 @@ class Batch:
         mode: Sequence[object] | None = None,
         last_ok: ArrayLike | None = None,
         subgroup: Sequence[object] | None = None,
+        entry: ArrayLike | None = None,
     ) -> Self:
         """Make a batch of sensor rows (with `columns`), of subgroups, or of single lifetimes (1-D)."""
         table = np.asarray(values, dtype=np.float64)
@@ -219,6 +222,7 @@ class Batch:
             single=single,
             mode=None if mode is None else np.array([mode_label(m) for m in mode], dtype=object),
             last_ok=None if last_ok is None else np.asarray(last_ok, np.float64).reshape(table.shape),
+            entry=None if entry is None else np.asarray(entry, np.float64).reshape(table.shape),
             subgroup=None if subgroup is None else np.array([str(name) for name in subgroup], dtype=object),
         )
 

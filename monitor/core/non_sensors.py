@@ -41,7 +41,7 @@ def bookkeeping_kind(
     beside an x2. With `lifetimes`, a column called `time` may well be a measurement.
     """
     word, steps, whole = names.word(name), np.diff(numbers), bool((numbers % 1 == 0).all())
-    if whole and names.names_identifier(name):
+    if whole and names.names_identifier(name) and not _scatters(numbers):
         return IDENTIFIER
     counts = is_monotone(numbers) or _is_periodic(steps)
     if word in names.TIME and counts and not lifetimes:
@@ -63,6 +63,17 @@ def is_monotone(numbers: FloatArray) -> bool:
     """They nearly always move the same way, and do move."""
     steps = np.sign(numbers[1:] / 2 - numbers[:-1] / 2)  # halved, so that no difference overflows
     return bool(steps.any()) and abs(steps.sum()) >= 0.8 * np.count_nonzero(steps)
+
+
+def _scatters(numbers: FloatArray) -> bool:
+    """They gather about a level, as an inner diameter `ID` does. Identifiers rise, stay, or spread evenly."""
+    if len(numbers) < 2 * FEWEST_STEPS or len(np.unique(numbers)) < 6 or is_monotone(numbers):
+        return False
+    low, lower_quartile, median, upper_quartile, high = np.quantile(numbers, [0, 0.25, 0.5, 0.75, 1])
+    peaked = upper_quartile - lower_quartile < 0.36 * (high - low)  # an even spread has 0.5
+    two_tailed = min(median - low, high - median) > 0.2 * (high - low)
+    turns = np.diff(np.sign(np.diff(numbers))) != 0
+    return bool(peaked and two_tailed and turns.mean() > 0.4 and high - low < median)
 
 
 def _is_even(steps: FloatArray) -> bool:

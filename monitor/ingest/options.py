@@ -89,8 +89,11 @@ class ReadOptions(BaseModel):
     last_ok_column: str | None = Field(
         default=None, description="Column of the last inspection at which each unit was still running."
     )
+    entry_column: str | None = Field(
+        default=None, description="Column of the age from which each unit was watched, if not from new."
+    )
     count_column: str | None = Field(
-        default=None, description="Column of how many units each row stands for."
+        default=None, description="Column of how many units each row stands for; or two, as FAILED,RUNNING."
     )
     life_between: Names = Field(
         default=(),
@@ -180,7 +183,7 @@ class ReadOptions(BaseModel):
             "subgroup_column": not inputs.of_sensors,
             "tag_column value_column": inputs.of_sensors or inputs.in_subgroups,
             "censored_column censored_value last_ok_column": inputs.of_lifetimes,
-            "count_column life_between as_of": inputs.of_lifetimes,
+            "entry_column count_column life_between as_of": inputs.of_lifetimes,
         }
         return [name for names, applying in applies.items() if not applying for name in names.split()]
 

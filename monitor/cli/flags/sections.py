@@ -29,7 +29,8 @@ SECTIONS = {
         "--tag-column --value-column --layout --interval --hold --lateness --good-quality"
     ),
     "Reading lifetimes": (
-        "--subgroup-column --censored-column --censored-value --last-ok-column --count-column "
+        "--subgroup-column --censored-column --censored-value --last-ok-column --entry-column "
+        "--count-column "
         "--life-between --as-of"
     ),
 }

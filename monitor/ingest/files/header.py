@@ -152,7 +152,8 @@ class _Body:
         if kinds[:1] == [CellKind.TEXT] and self.rows[i][0].startswith("#"):
             return not self._timed(i)
         if self.times:
-            return not self._timed(i) and any(kinds[c : c + 1] == [CellKind.TEXT] for c in self.times)
+            places = self.times if self._starts_with_words else [0, *self.times]
+            return not self._timed(i) and any(kinds[c : c + 1] == [CellKind.TEXT] for c in places)
         return kinds[:1] == [CellKind.TEXT] and names_role(self.rows[i][0])
 
     def is_sparse(self, i: int) -> bool:

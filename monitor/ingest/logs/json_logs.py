@@ -128,7 +128,8 @@ def _has_message_form(documents: Sequence[Document], request: ReadRequest) -> bo
         return True
     if not request.inputs.in_subgroups or request.options.subgroup_column or request.options.tag_column:
         return False
-    if request.options.count_column or request.options.last_ok_column or request.options.life_between:
+    options = request.options
+    if options.count_column or options.last_ok_column or options.entry_column or options.life_between:
         return False
     words = {word(name) for name, _ in cells}
     grouping = {*names.SUBGROUP, *names.TAG, word(request.remembered.options.subgroup_column or "")} - {

@@ -58,7 +58,7 @@ def _uses(files: Sequence[File], request: ReadRequest, report: ReadReport) -> It
     lives = any(plan.lives.life for plan in plans)
     single = any(file.is_long or isinstance(file, TagFile) for file in files)
     delimited = any(file.table.separator for file in tables)
-    of_units = "subgroup_column last_ok_column count_column life_between as_of censored_value"
+    of_units = "subgroup_column last_ok_column entry_column count_column life_between as_of censored_value"
 
     yield "sheet", "workbook" in kinds, "the log is no workbook"
     yield "encoding", "text" in kinds, "the log is not text"

@@ -11,11 +11,17 @@ from ..files.cells import CellKind, kind_of
 from ..files.table import Chunk, LogTable
 
 BLANK, TOTAL, NOTE, HEADER = "blank line", "summary line", "note", "repeated header"
+TOLERANCE = "line of tolerances"
 
 _SUMMARY = (
     r"^(grand |sub)?(totals?|sums?|average|avg|mean|median|min(imum)?|max(imum)?|std\.? ?(dev\w*)?|stdev|sd"
     r"|standard deviation|count|summe|gesamt|mittelwert|somme|moyenne|suma|soma|promedio|média|totale|итого)"
     r"[.:]?$"
+)
+_TOLERANCE = (
+    r"^([ul][sct]l|[ou][tsg]g|nom(inal)?( value)?|target|soll(wert)?|nennma(ß|ss)"
+    r"|((upper|lower|high|low|hi|lo|max|min|plus|minus|obere|untere|[-+±/]+)[ _.]*)?"
+    r"(tol(erances?|eranz)?|spec(ification)?s?([ _.]*limits?)?|limits?)[ _.]*(max|min|[-+])?)[.:]?$"
 )
 
 
@@ -30,6 +36,10 @@ def find_non_data_lines(chunk: Chunk, table: LogTable, timeless: BoolArray | Non
     texts = [part.text(column) for column in range(min(3, part.cells.width))]
     label = pl.select(pl.coalesce(*map(pl.lit, texts))).to_series().str.to_lowercase()
     kinds = np.where(label.str.contains(_SUMMARY).fill_null(False).to_numpy(), TOTAL, "").astype(object)
+    tolerances = label.str.contains(_TOLERANCE).fill_null(False).to_numpy()
+    # Rows of data may be labelled "nominal" too, but then many are.
+    if tolerances.sum() <= max(2 * label.filter(pl.Series(tolerances)).n_unique(), len(chunk) / 20):
+        kinds[tolerances] = TOLERANCE
     if table.detail_labels:  # exports that were joined, or written in segments, have their details again
         kinds[texts[0].str.to_lowercase().is_in(list(table.detail_labels)).fill_null(False).to_numpy()] = NOTE
     bare = np.flatnonzero(~_has_digit(part.cells.select(part.cells.columns[1:])) | _in_header(label, table))
@@ -44,7 +54,7 @@ def find_non_data_lines(chunk: Chunk, table: LogTable, timeless: BoolArray | Non
                 f"{table.place(part.lines[row])}: a second header has other columns, or another order, than "
                 "the first. Split the file there, and name both parts"
             )
-    found = {kind: np.zeros(len(chunk), bool) for kind in (BLANK, TOTAL, NOTE, HEADER)}
+    found = {kind: np.zeros(len(chunk), bool) for kind in (BLANK, TOTAL, TOLERANCE, NOTE, HEADER)}
     for kind, lines in found.items():
         lines[suspect] = kinds == kind
     return found

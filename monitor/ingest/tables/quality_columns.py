@@ -1,12 +1,15 @@
 """The columns that say whether a table's readings are good."""
 
+import shlex
 from dataclasses import dataclass
 
 import numpy as np
+import polars as pl
 
 from spcmon._arrays import BoolArray
 
 from ...core import names
+from ...core.errors import InputError
 from ...core.names import fold
 from ...core.text import quoted
 from ..files.table import Chunk
@@ -61,6 +64,7 @@ def long_qualities(columns: TableColumns, request: ReadRequest) -> list[QualityC
         columns.warnings.append(f"{columns.source}: has no column of qualities for --good-quality")
     if not any(quality.good for quality in found):
         for column in named:
+            _refuse_if_binary(columns, column, request)
             _warn_if_unclear(columns, column)
             if (profile := columns.profiles[column]).is_whole and len(
                 codes := _unclear(columns, column)
@@ -101,8 +105,10 @@ def wide_qualities(columns: TableColumns, request: ReadRequest) -> list[QualityC
         if good or (worded and sensor is not None):
             columns.take(column)
             found.append(QualityColumn(column, columns.names[column], good, sensor))
-        elif not is_status and (profile.is_text or sensor is not None):
-            _warn_if_unclear(columns, column, always=True)
+        elif not is_status:
+            _refuse_if_binary(columns, column, request)
+            if profile.is_text or sensor is not None:
+                _warn_if_unclear(columns, column, always=True)
     if request.options.good_quality and not found:
         columns.warnings.append(f"{columns.source}: has no column of qualities for --good-quality")
     return found
@@ -116,6 +122,27 @@ def _unclear(columns: TableColumns, column: int) -> list[str]:
     return [
         cell for cell in columns.profiles[column].text.unique(maintain_order=True) if is_good(cell) is None
     ]
+
+
+def _refuse_if_binary(columns: TableColumns, column: int, request: ReadRequest) -> None:
+    """Sources differ on which of 0 and 1 is good, and a fit must not learn from the bad readings."""
+    if not request.inputs.discover:
+        return
+    if not columns.profiles[column].is_whole or not (codes := set(columns.profiles[column].numbers)) <= {
+        0,
+        1,
+    }:
+        return
+    for chunk in columns.table.chunks() if len(codes) == 1 else ():
+        codes |= {0, 1}.intersection(chunk.text(column).cast(pl.Float64, strict=False).unique())
+        if len(codes) == 2:
+            break
+    if len(codes) == 2:
+        name = columns.names[column]
+        raise InputError(
+            f"{columns.source}: column {name} holds 0 and 1, and either may mark a good reading. Give "
+            f"--good-quality 1 or --good-quality 0. If it is no quality, give --ignore {shlex.quote(name)}"
+        )
 
 
 def _warn_if_unclear(columns: TableColumns, column: int, *, always: bool = False) -> None:

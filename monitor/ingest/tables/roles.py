@@ -24,6 +24,7 @@ _LIFETIME_OPTIONS = (
     "subgroup_column",
     "censored_column",
     "last_ok_column",
+    "entry_column",
     "count_column",
     "life_between",
 )

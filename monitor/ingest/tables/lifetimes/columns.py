@@ -1,7 +1,6 @@
 """Which columns of a table hold lifetimes or measurements, their flags and their subgroups."""
 
 import re
-from collections.abc import Collection
 from dataclasses import replace
 
 import numpy as np
@@ -10,7 +9,7 @@ from spcmon._arrays import FloatArray
 
 from ....core import names
 from ....core.errors import InputError
-from ....core.non_sensors import ROW_NUMBER
+from ....core.non_sensors import ELAPSED, ROW_NUMBER
 from ....core.text import listing
 from ...files.cells import CellKind
 from ...request import ReadRequest
@@ -21,15 +20,25 @@ from .censoring import CensoringColumn, find_censoring
 from .life_columns import (
     LOT_NAMES,
     LifeColumns,
-    find_count,
+    find_counts,
+    find_entry,
     find_last_ok,
     find_life,
     find_name,
     names_upper_bound,
     refuse_if_bounds,
 )
+from .unread import refuse_unread
 
 _LIFETIME = names.VALUE | {"lifetime", "life", "ttf", "timetofailure"}
+FEWEST_LOTS = 4
+"""A test of fewer lots is one sample: they could not be checked against each other."""
+_IF_LOST = {
+    "censored": ("flagged the censored units", "every unit is taken as failed"),
+    "count": ("counted the units of each row", "each row is one unit"),
+    "entry": ("gave the ages at entry", "every unit is taken as watched from new"),
+}
+_SETTLED = ("--ignore", "a second flag")
 
 
 def choose_subgroups(plan: Plan, request: ReadRequest) -> Plan:
@@ -54,20 +63,18 @@ def choose_subgroups(plan: Plan, request: ReadRequest) -> Plan:
     given = list(life[1:]) or given
     for column in (*given, *life):
         columns.take(column)
+    entry = find_entry(columns, request) if lifetimes else None
+    counts = find_counts(columns, request, len(given), inspected=last_ok is not None) if lifetimes else ()
     flags = find_censoring(columns, request) if lifetimes else []
-    if not flags and (lost := request.remembered.options.censored_column) and not options.ignore:
-        columns.warnings.append(
-            f"{columns.source}: has no column {lost}, which flagged the censored units in training, so "
-            "every unit is taken as failed. --censored-column names another"
-        )
-    label_names = names.SUBGROUP if lifetimes else LOT_NAMES
-    label = _subgroup_label(columns, label_names) if subgroup is None else None
-    count = find_count(columns, request, len(given), inspected=last_ok is not None) if lifetimes else None
+    if not options.ignore:
+        _warn_of_lost(columns, request, censored=flags, count=counts, entry=entry is not None)
+    label = _subgroup_label(columns, request) if subgroup is None else None
     found = given or _remembered(columns, request) or _detected(columns, last_ok, lifetimes)
-    if len(found) > 1 and (last_ok, count) != (None, None):
+    if len(found) > 1 and (counts or (last_ok, entry) != (None, None)):
         raise InputError(
-            f"{columns.source}: a column of counts or of last inspections goes with one column of lifetimes, "
-            f"and not with {listing(columns.names[column] for column in found)}. Give --value-column"
+            f"{columns.source}: a column of counts, of last inspections or of ages at entry goes with one "
+            f"column of lifetimes, and not with {listing(columns.names[column] for column in found)}. "
+            "Give --value-column"
         )
     values = {column: columns.names[column] for column in found}
     censoring = _paired(columns, found, flags)
@@ -77,19 +84,43 @@ def choose_subgroups(plan: Plan, request: ReadRequest) -> Plan:
     for column in list(columns.free):
         if column not in (*found, subgroup) and columns.profiles[column].kind is not CellKind.EMPTY:
             columns.leave(column, "not used")
+    if lifetimes and plan.tag is None:
+        trained = request.remembered.header
+        unread = (c for c, reason in sorted(columns.left_out.items()) if reason not in _SETTLED)
+        new = [column for column in unread if columns.names[column] not in trained]
+        refuse_unread(columns, found, new, chosen=bool(given or trained))
     ungrouped = len(found) == 1 and subgroup is None and plan.tag is None
     advice = _suggest_subgroups(plan, request) if ungrouped else None
     if (name := find_name(columns) if subgroup is None else None) is not None:
         del columns.left_out[name]
-    lives = LifeColumns(last_ok, names_upper_bound(columns, found[0]), count, life, name)
+    lives = LifeColumns(last_ok, names_upper_bound(columns, found[0]), counts, life, name, entry)
     if life and plan.timestamps and plan.timestamps.columns == life[1:]:  # a unit in service has no end
         plan = replace(plan, timestamps=replace(plan.timestamps, columns=life[:1]))
     return replace(plan, values=values, censoring=censoring, subgroup=subgroup, lives=lives, advice=advice)
 
 
-def _subgroup_label(columns: TableColumns, label_names: Collection[str]) -> int | None:
-    for column in columns.called(label_names):
+def _warn_of_lost(columns: TableColumns, request: ReadRequest, **found: object) -> None:
+    """`found` says of each role whether a column has it."""
+    for role, (purpose, result) in _IF_LOST.items():
+        if not found[role] and (lost := getattr(request.remembered.options, f"{role}_column")):
+            columns.warnings.append(
+                f"{columns.source}: has no column {lost}, which {purpose} in training, so {result}. "
+                f"--{role}-column names another"
+            )
+
+
+def _subgroup_label(columns: TableColumns, request: ReadRequest) -> int | None:
+    """Lots make the subgroups, unless the model or the fit was told to gather lifetimes by count."""
+    by_count = request.inputs.subgroup_size and not request.remembered.options.subgroup_column
+    lots = () if request.inputs.of_lifetimes and by_count else columns.called(LOT_NAMES)
+    for column in (*columns.called(names.SUBGROUP), *lots):
         text = columns.profiles[column].text
+        if (
+            request.inputs.of_lifetimes
+            and columns.words[column] not in names.SUBGROUP
+            and text.n_unique() < FEWEST_LOTS
+        ):
+            continue
         sparse = len(text) < 0.75 * len(columns.sample)  # written on each subgroup's first row only
         labels = columns.profiles[column].kind is not CellKind.NUMBER or columns.profiles[column].is_whole
         if labels and len(text) and (text.n_unique() < 0.75 * len(text) or sparse):
@@ -127,7 +158,10 @@ def _detected(columns: TableColumns, last_ok: int | None, lifetimes: bool) -> li
     ]
     # Sorted lifetimes can look like row numbers.
     found = (
-        found or [c for c in numeric if columns.left_out[c] == ROW_NUMBER and c not in columns.unnamed][-1:]
+        found
+        or [c for c in numeric if columns.left_out[c] in (ROW_NUMBER, ELAPSED) and c not in columns.unnamed][
+            -1:
+        ]
     )
     found = found or (numeric if len(columns.names) == 1 else [])
     if not found:

@@ -21,6 +21,7 @@ from ..column_units import ColumnUnits
 from ..numbers import Numbers
 from ..plan import Plan
 from ..times.timestamps import Timestamps
+from .censoring import Fate
 from .life_columns import is_numeric
 from .subgroups import MAX_SUBGROUP, SubgroupNumbers, gather
 
@@ -35,7 +36,7 @@ class LifeReader:
         columns, lives = plan.columns, plan.lives
         self._dated = bool(lives.life) and not is_numeric(columns, lives.life[0])
         self._readers: dict[int, Numbers | Timestamps] = {}
-        for column in (c for c in (lives.last_ok, lives.count, *lives.life) if c is not None):
+        for column in (c for c in (lives.last_ok, lives.entry, *lives.counts, *lives.life) if c is not None):
             if self._dated and column in lives.life:
                 order = plan.timestamps and plan.timestamps.columns[0] in lives.life and plan.timestamps.order
                 self._readers[column] = dates = Timestamps(
@@ -94,49 +95,86 @@ class LifeReader:
         plan, values = self._plan, batch.values
         last_ok = np.full(values.shape, np.nan) if last_ok is None else last_ok
         running = last_ok == values
+        given = np.full(values.shape, np.nan)
         if plan.lives.last_ok is not None:
             given = self._column(plan.lives.last_ok, chunk)[:, None]
             last_ok = np.where(
                 np.isnan(last_ok), np.nan_to_num(given) if plan.lives.bounds else given, last_ok
             )
-            running |= np.isnan(values) & (given > 0)
-            values = np.where(np.isnan(values) & running, given, values)
+        open_ended = np.isnan(values) & (given > 0)
+        values = np.where(open_ended, given, values)
+        present, fates = ~np.isnan(values), np.full(values.shape, Fate.FAILED)
+        for place, flag in enumerate(plan.censoring):
+            flagged = ~(running | open_ended)[:, place] | chunk.text(flag.column).is_not_null().to_numpy()
+            fates[:, place] = flag.read(chunk, self._table, present[:, place] & ~running[:, place] & flagged)
+        before = fates == Fate.FAILED_BEFORE
+        running |= (fates == Fate.RUNNING) | (open_ended & ~before)
+        if plan.lives.bounds:  # a survivor is known only to have reached its lower bound
+            values = np.where(running & (given > 0), given, values)
+        last_ok = np.where(before & ~(last_ok < values), 0.0, last_ok)
         impossible = (last_ok > np.abs(values)) | (last_ok < 0)
         self._refuse(np.asarray(impossible.any(axis=1)), chunk, "a unit's interval ends before it starts")
-        present = ~np.isnan(values)
-        for place, flag in enumerate(plan.censoring):
-            running[:, place] |= flag.read(chunk, self._table, present[:, place] & ~running[:, place])
+        self._refuse(
+            np.asarray(((fates == Fate.FAILED_IN_INTERVAL) & np.isnan(last_ok)).any(axis=1)),
+            chunk,
+            "the unit failed in an interval that has no start. Give the column of those as --last-ok-column",
+        )
         unseen = (last_ok < values) & ~running
         return replace(
             batch,
             values=values,
             censored=running & present if running.any() else None,
             last_ok=np.where(unseen, last_ok, np.nan) if unseen.any() else None,
+            entry=self._entry(values, chunk),
             single=np.ones(len(batch), bool) if values.shape[1] == 1 else None,
         )
+
+    def _entry(self, values: FloatArray, chunk: Chunk) -> FloatArray | None:
+        if (column := self._plan.lives.entry) is None:
+            return None
+        entry = self._column(column, chunk)
+        written = chunk.text(column).str.contains(r"\d").fill_null(False).to_numpy()
+        self._refuse(np.isnan(entry) & written, chunk, "the unit's age at entry is no number")
+        cause = "the unit's age at entry is negative, or above its lifetime, which must count from new"
+        self._refuse((entry < 0) | (entry > values[:, 0]), chunk, cause)
+        return np.where(entry > 0, entry, np.nan)[:, None]
 
     def batches(self, rows: Iterable[tuple[Batch, Chunk]], report: ReadReport) -> Iterator[Batch]:
         """A row for each unit or subgroup."""
         if self._plan.subgroup is None and self._plan.tag is None:
-            return (batch.take(self._repeats(chunk)) for batch, chunk in rows)
+            return (self._units(batch, chunk)[0] for batch, chunk in rows)
         labels = SubgroupNumbers(self._plan, report)
 
         def numbered() -> Iterator[tuple[FloatArray, Batch]]:
             for batch, chunk in rows:
-                (numbers, named), units = labels.number(batch, chunk), self._repeats(chunk)
-                yield numbers[units], named.take(units)
+                numbers, named = labels.number(batch, chunk)
+                units, repeats = self._units(named, chunk)
+                yield numbers[repeats], units
 
         return gather(numbered(), self._table.source.name, report)
 
-    def _repeats(self, chunk: Chunk) -> IntArray | slice:
-        """Each row's index, as often as its count says. An empty count is 1."""
-        if (column := self._plan.lives.count) is None:
-            return slice(None)
-        counts = np.where(chunk.text(column).is_null().to_numpy(), 1.0, self._column(column, chunk))
+    def _units(self, batch: Batch, chunk: Chunk) -> tuple[Batch, IntArray | slice]:
+        """Each row as often as its counts say, and the row of each unit."""
+        if not (columns := self._plan.lives.counts):
+            return batch, slice(None)
+        counts = np.column_stack([self._count(column, chunk) for column in columns])
+        total = np.cumsum(counts.sum(axis=1))
+        self._refuse(total > MOST_UNITS, chunk, f"the counts add up to over {MOST_UNITS:,} units")
+        rows, place = np.divmod(np.repeat(np.arange(counts.size), counts.ravel()), len(columns))
+        units, running = batch.take(rows), place[:, None] > 0
+        if running.any():
+            censored = running if units.censored is None else running | units.censored
+            last_ok = None if units.last_ok is None else np.where(running, np.nan, units.last_ok)
+            units = replace(units, censored=censored, last_ok=last_ok)
+        return units, rows
+
+    def _count(self, column: int, chunk: Chunk) -> IntArray:
+        """An empty cell is one unit, or none in a tally that has a column for each fate."""
+        empty = chunk.text(column).is_null().to_numpy()
+        counts = np.where(empty, len(self._plan.lives.counts) == 1, self._column(column, chunk))
         sound = (counts >= 0) & (counts <= MAX_SUBGROUP) & (counts % 1 == 0)
         self._refuse(~sound, chunk, f"its count of units is no whole number from 0 to {MAX_SUBGROUP:,}")
-        self._refuse(np.cumsum(counts) > MOST_UNITS, chunk, f"the counts add up to over {MOST_UNITS:,} units")
-        return np.repeat(np.arange(len(chunk)), counts.astype(np.int64))
+        return counts.astype(np.int64)
 
     def _refuse(self, rows: BoolArray, chunk: Chunk, cause: str) -> None:
         if rows.any():

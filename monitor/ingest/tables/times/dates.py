@@ -38,6 +38,7 @@ AMBIGUOUS_ZONES = ("cst", "cdt", "ist", "bst", "ast", "adt")
 _DECORATION = r"^'?(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? )?| ?[\[(][\w/ +-]*[\])]$"
 _REWRITES = (
     (r"\s+(?:(?:de|of|at|-)\s+)?", " "),
+    (rf"^(\d\d?:\d\d[\d:.]*(?: ?{HALF_OF_DAY})?),? (.*\d.*)$", "$2 $1"),  # 08:00 01/Mar/2026
     (_DECORATION, ""),
     (r"(\d)(?:st|nd|rd|th)\b", "$1"),
     (r"^(\d{4})[-._]?(\d\d)[-._]?(\d\d)[t ._-]?(\d\d)[:._]?(\d\d)[:._]?(\d\d)", "$1-$2-$3 $4:$5:$6"),

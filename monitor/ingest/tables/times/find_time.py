@@ -24,6 +24,20 @@ from .timestamps import SPREADSHEET_DAY_ZERO, Spelling, Timestamps, by_pattern
 NO_TIME = "none"
 
 _COMPACT = r"^(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])(\d{4}|\d{6})?$"
+_DOTTED_TIME = rf"^([01]?\d|2[0-4])\.[0-5]\d\.[0-5]\d([.,]\d+)? ?{HALF_OF_DAY}?$"
+_CLOCK_NAMES = (
+    "time",
+    "timeofday",
+    "clock",
+    "zeit",
+    "uhrzeit",
+    "ora",
+    "hora",
+    "heure",
+    "tid",
+    "tijd",
+    "aika",
+)
 _EPOCHS = 3e8, 4e9  # 1979 to 2096
 _SERIALS = 29_000, 72_000
 _SHORT_CALENDAR = [
@@ -84,6 +98,9 @@ def _detected(columns: TableColumns, request: ReadRequest) -> tuple[tuple[int, .
         return _given(columns, trained, request)
     times_of_day = [c for c in columns.free if _is_time_of_day(columns.profiles[c])]
     dates = [c for c in columns.free if c not in times_of_day and _has_dates(columns.profiles[c], request)]
+    dotted = [c for c in columns.free if _is_dotted_time_of_day(columns, c)]
+    dates = [c for c in dates if c not in dotted] or dates
+    times_of_day += [c for c in dotted if c not in dates]
     if dates:
         midnight = {c: _is_midnight(columns.profiles[c]) for c in dates}
         date = max(dates, key=lambda c: (c in remembered, not midnight[c], columns.words[c] in names.TIME))
@@ -135,6 +152,14 @@ def _is_time_of_day(profile: ColumnProfile) -> bool:
     if profile.kind is CellKind.TIME and profile.text.str.contains(r"-(1[3-9]|2\d):\d\d$").any():
         return False  # 06:00-14:00 is a shift, as no zone lies so far west
     return profile.kind is CellKind.TIME and mostly(profile, rf"^{TIME_OF_DAY}$|{SPREADSHEET_DAY_ZERO}")
+
+
+def _is_dotted_time_of_day(columns: TableColumns, column: int) -> bool:
+    """18.00.00 is one. 10.03.26 may be a date as well, and then the column's name decides."""
+    profile = columns.profiles[column]
+    if profile.kind is not CellKind.TIME or not mostly(profile, _DOTTED_TIME):
+        return False
+    return columns.words[column] in _CLOCK_NAMES or not Dates.of(profile.text).valid.mean() > 0.9
 
 
 def _is_midnight(profile: ColumnProfile) -> bool:

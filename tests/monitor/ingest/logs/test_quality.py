@@ -49,14 +49,19 @@ def test_a_bad_reading_in_a_long_table_is_missing_and_counted(read, header, good
 
 def test_codes_that_could_mean_either_name_the_option(read):
     text = long("time,tag,value,quality", "0", "1")
-    assert read(text).values[1, 0] == 0 and "--good-quality" in read.warned
+    with pytest.raises(InputError, match="--good-quality"):
+        read(text)
+    assert read(text, sensors("a", "b")).values[1, 0] == 0 and "--good-quality" in read.warned
     same(read(text, good_quality="0").values, ROWS)
     assert not read.warned
 
 
 def test_a_code_that_first_changes_far_down_is_told(read):
     lines = (f"{MARCH + i},{tag},{i}.5,{int(i == 900)}\n" for i in range(901) for tag in "ab")
-    read("time,tag,value,quality\n" + "".join(lines))
+    text = "time,tag,value,quality\n" + "".join(lines)
+    with pytest.raises(InputError, match="holds 0 and 1"):
+        read(text)
+    read(text, sensors("a", "b"))
     assert "not clear what '1' says" in read.warned
 
 

@@ -38,8 +38,8 @@ def test_a_status_of_0_and_1_is_ambiguous(read):
 
 
 def test_an_unknown_flag_is_refused(read):
-    with pytest.raises(InputError, match="line 3: 'left' in column censored"):
-        read("hours,censored\n12.5,0\n55,left\n", SUBGROUPS)
+    with pytest.raises(InputError, match="line 3: 'maybe' in column censored"):
+        read("hours,censored\n12.5,0\n55,maybe\n", SUBGROUPS)
 
 
 def test_flags_under_another_name_are_no_lifetimes(read):

@@ -67,8 +67,9 @@ def test_counts_within_named_subgroups(read):
     assert batch.subgroup.tolist() == ["A", "B"]
 
 
-def test_what_may_be_a_count_is_pointed_out(warnings):
-    assert "--count-column frequency" in warnings("hours,frequency\n5,50\n7,60\n", value_column="hours")
+def test_what_may_be_a_count_is_refused(read):
+    with pytest.raises(InputError, match=r"--count-column frequency.*--ignore frequency"):
+        read("hours,frequency\n5,50\n7,60\n", SUBGROUPS, value_column="hours")
 
 
 DATES = "serial,installed,failed\nU0,2024-01-01,2024-01-31\nU1,2024-01-11,\nU2,2024-01-21,2024-02-10\n"
