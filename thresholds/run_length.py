@@ -19,6 +19,10 @@ CELL = 0.3
 # On a side without a limit, the chain ends this many standard deviations of the smoother from 0.
 OPEN_SIDE_SD = 4.5
 LONGEST_RUN = 1e12
+SINGLE_SHARE = 0.82
+"""The share of alpha for single scores, where they are charted beside their EWMA."""
+MOST_SIGNALS = 1.12
+"""The share of such a chart's observations that signal, over alpha. It exceeds 1: an EWMA signals in runs."""
 
 
 @dataclass(frozen=True)
@@ -28,6 +32,8 @@ class Rule:
     lower: float
     upper: float
     weight: float = 1.0
+    single: tuple[float, float] = (-np.inf, np.inf)
+    """Beside an EWMA, limits on each score by itself."""
 
     @property
     def spread(self) -> float:
@@ -35,8 +41,9 @@ class Rule:
         return float(np.sqrt(self.weight / (2 - self.weight)))
 
     def widened(self, by: float) -> "Rule":
-        """With each limit moved out by this many standard deviations of the EWMA."""
-        return replace(self, lower=self.lower - by * self.spread, upper=self.upper + by * self.spread)
+        """With each limit moved out by this many standard deviations of what it limits."""
+        reach, single = by * self.spread, (self.single[0] - by, self.single[1] + by)
+        return Rule(self.lower - reach, self.upper + reach, self.weight, single)
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,9 +85,17 @@ def score_limits(
 
 @lru_cache(maxsize=256)
 def calibrated_rule(
-    alpha: float, side: Side, weight: float = 1.0, *, blank: float = 0.0, beyond: float = 0.0
+    alpha: float,
+    side: Side,
+    weight: float = 1.0,
+    *,
+    blank: float = 0.0,
+    beyond: float = 0.0,
+    single: bool = False,
 ) -> Rule:
     """The rule with an in-control average run length of 1 / alpha.
+
+    With `single`, one score can signal too, and the EWMA takes the false signals that this leaves.
 
     >>> rule = calibrated_rule(1 / 500, "both", 0.1)
     >>> round(rule.upper / rule.spread, 2)
@@ -90,8 +105,28 @@ def calibrated_rule(
         return Rule(*map(float, score_limits(alpha, side, blank, beyond)))
     closed = Rule(-np.inf if side == "upper" else 0.0, np.inf if side == "lower" else 0.0, weight)
     in_control = Response(SCORES[None], blank, beyond)
-    width = _crossing(lambda by: np.log(alpha * run_lengths(closed.widened(by), in_control)[0][0]), 0.01, 7)
-    return closed.widened(width)
+    low, high = (
+        map(float, score_limits(SINGLE_SHARE * alpha, side, blank, beyond)) if single else closed.single
+    )
+
+    def of_width(width: float) -> Rule:
+        return replace(closed.widened(width), single=(low, high))
+
+    width = _crossing(lambda by: np.log(alpha * run_lengths(of_width(by), in_control)[0][0]), 0.01, 7)
+    if single:
+        allowed = (MOST_SIGNALS * alpha - beyond) / max(1 - blank - beyond, 1e-12)
+        width = _crossing(lambda by: allowed - _signal_share(of_width(by)), width, 7, first=width + 1)
+    return of_width(width)
+
+
+def _signal_share(rule: Rule) -> float:
+    """Of standard normal scores in the long run: beyond the single limits, or else taking the EWMA out."""
+    from scipy.special import ndtr
+
+    edges = np.linspace(*np.clip(rule.single, -8, 8), 401)
+    step, carried = rule.weight * (edges[1:] + edges[:-1]) / 2, (1 - rule.weight) * rule.spread
+    outside = ndtr((rule.lower - step) / carried) + ndtr((step - rule.upper) / carried)
+    return float(ndtr(rule.single[0]) + ndtr(-rule.single[1]) + np.diff(ndtr(edges)) @ outside)
 
 
 def guaranteed_widening(rule: Rule, plausible: Response, alpha: float, share: float) -> float:
@@ -100,11 +135,13 @@ def guaranteed_widening(rule: Rule, plausible: Response, alpha: float, share: fl
     It is never negative, and it stops where a limit would leave the table of scores.
     """
     furthest = max(abs(limit) for limit in (rule.lower, rule.upper) if np.isfinite(limit))
+    room = [(SCORES[-1] - 0.1 - furthest) / rule.spread]
+    room += [SCORES[-1] - 0.1 - abs(limit) for limit in rule.single if np.isfinite(limit)]
 
     def surplus(by: float) -> float:
         return float(np.quantile(np.log(alpha * run_lengths(rule.widened(by), plausible)[0]), 1 - share))
 
-    return _crossing(surplus, 0.0, max(0.0, (SCORES[-1] - 0.1 - furthest) / rule.spread), first=1.0)
+    return _crossing(surplus, 0.0, max(0.0, min(room)), first=1.0)
 
 
 def run_lengths(rule: Rule, response: Response) -> tuple[FloatArray, FloatArray]:
@@ -134,6 +171,7 @@ def _smoothed_run_lengths(rule: Rule, response: Response, valued: float) -> tupl
     rounding = min(((1 - rule.weight) * (edges[1] - edges[0]) / rule.weight) ** 2 / 12, 0.5)
     needed[:-1] /= np.sqrt(1 - rounding)
     needed[:, [0, -1]] += np.where(np.isinf([rule.lower, rule.upper]), [-np.inf, np.inf], 0)
+    needed = np.clip(needed, *rule.single)
 
     moments = []
     for part in np.array_split(response.true_scores, 1 + len(response.true_scores) * cells**2 // 500_000):

@@ -130,7 +130,9 @@ def guarantee(scale, rng):
     ]
     for family, more in cases:
         charts = int((100 if more else 300) * scale)
-        options = PercentileOptions(subgroup_size=5, guarantee=0.9, resamples=2000, **more)
+        options = PercentileOptions(
+            subgroup_size=5, guarantee=0.9, resamples=2000, **{"smoothing": 1, **more}
+        )
         [study] = study_design(member(family, 2.5), 20, options, charts=charts)
         print(
             f"{family:12} {more!s:20} {np.mean(study.run_lengths[0].by_chart >= 1 / ALPHA):.1%} of {charts}",

@@ -20,7 +20,7 @@ def pareto(rng):
         print(f"{estimator}: printed ARL {length}, limits {lower} and {upper}")
         for floor in (None, 0):
             options = PercentileOptions(
-                subgroup_size=5, alpha=0.01, estimator=estimator, min_shape=floor, resamples=600
+                smoothing=1, subgroup_size=5, alpha=0.01, estimator=estimator, min_shape=floor, resamples=600
             )
             [study] = study_design(TRUTH, 20, options, charts=150)
             own = fit_lifetimes(

@@ -42,7 +42,7 @@ def false_signals(truth, subgroups, charts, rng, **options):
     """For each of many charts, its rate over alpha, by brute force on 100,000 subgroups."""
     later, estimates, rates = Lifetimes.of(lots(truth, 100_000, rng)), {}, []
     for seed in range(charts):
-        given = PercentileOptions(resamples=2000, seed=seed, **options)
+        given = PercentileOptions(smoothing=1, resamples=2000, seed=seed, **options)
         chart, _ = fit_limits(Batch.of(lots(truth, subgroups, rng)), given, silent)
         if (key := (chart.family, chart.statistic.min_shape)) not in estimates:
             estimates[key] = np.exp(chart.statistic.estimate(later)[0])

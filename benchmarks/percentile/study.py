@@ -30,7 +30,7 @@ def timed_study(charts, resamples):
     from spcmon.monitor.charts.percentile.study import study_design
     from spcmon.monitor.cli.terminal import progress_bar
 
-    options = PercentileOptions(subgroup_size=5, percentile=0.1, resamples=resamples)
+    options = PercentileOptions(smoothing=1, subgroup_size=5, percentile=0.1, resamples=resamples)
     truth = Distribution.of("gpd", shape=2.5, rate=1)
     began = time.perf_counter()
     with ExitStack() as stack:

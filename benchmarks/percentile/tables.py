@@ -27,7 +27,7 @@ RATES = np.geomspace(0.05, 10, 24, dtype=np.float32)[:, None]
 def by_spcmon(percentile, size, charts):
     """(table, alpha)"""
     common = {"subgroup_size": size, "percentile": percentile}
-    options = PercentileOptions(resamples=1500, **common)
+    options = PercentileOptions(smoothing=1, resamples=1500, **common)
     studies = study_design(TRUTH, SUBGROUPS, options, SHIFTS, charts=charts, alphas=ALPHAS)
     options = PercentileOptions(limits="shewhart", **common)
     normal = study_design(TRUTH, SUBGROUPS, options, charts=charts // 3, alphas=ALPHAS)

@@ -32,7 +32,7 @@ MEMBERS = {
     "Inputs": "sensors lifetimes",
     "Inspections": "step rounded times",
     "Labels": "periods by",
-    "Lifetimes": "values censored last_ok of",
+    "Lifetimes": "values censored last_ok entry of",
     "Log": "read batches remembered describe warnings",
     "Model": "kind chart options observations warnings inputs save load",
     "Models": "default by_stream",

@@ -14,6 +14,7 @@ from .progressive import at_risk, removals_of, run_progressive, with_removed_uni
 
 # Equally likely times that stand for the estimated distribution of withdrawals.
 WITHDRAWAL_POINTS = 200
+ENTRY_POINTS = 200
 
 
 @dataclass(frozen=True)
@@ -53,6 +54,8 @@ class Censoring:
     removals: tuple[int, ...] = ()
     """Progressive type II: the running units taken off test at each failure. The last ends the test."""
     inspections: Inspections | None = None
+    entries: tuple[float, ...] = ()
+    """Late entry: equally likely ages from which a unit is watched. Withdrawals count from that age."""
 
     def __post_init__(self) -> None:
         if self.max_failures is not None and self.max_failures < 1:
@@ -61,6 +64,8 @@ class Censoring:
             raise ValueError("max_time must be positive and finite")
         if self.removals and (min(self.removals) < 0 or self.max_failures is not None):
             raise ValueError("removals cannot be negative, and their number takes the place of max_failures")
+        if self.entries and (min(self.entries) < 0 or self.removals or self.max_failures):
+            raise ValueError("ages at entry cannot be negative, nor go with a test that stops at a failure")
 
     def __bool__(self) -> bool:
         return self != Censoring()
@@ -68,7 +73,7 @@ class Censoring:
     @property
     def scale_free(self) -> bool:
         """Whether it censors the same units when every lifetime is multiplied by a constant."""
-        return self.max_time is None and self.withdrawals is None and self.inspections is None
+        return not (self.max_time or self.withdrawals or self.inspections or self.entries)
 
     def apply(self, values: ArrayLike, censored: ArrayLike | None = None) -> tuple[FloatArray, BoolArray]:
         """What the plan would have let one see. Data that it has already censored stays as it is.
@@ -99,8 +104,11 @@ class Censoring:
             censored = censored & ~(
                 tests.in_interval & (tests.last_ok < self.max_time) & (values == self.max_time)
             )
+        entry = tests.entry if tests.entered_late.any() else None
+        if entry is not None:  # a unit that came after the test had stopped is no part of it
+            values = np.where(entry > values, np.nan, values)
         return self.recorded(
-            Lifetimes.of(values, censored, tests.last_ok if tests.in_interval.any() else None)
+            Lifetimes.of(values, censored, tests.last_ok if tests.in_interval.any() else None, entry)
         )
 
     def recorded(self, tests: Lifetimes, rng: np.random.Generator | None = None) -> Lifetimes:
@@ -112,7 +120,7 @@ class Censoring:
             inspected.censored & (inspected.values < stop) & bool(self.max_failures or self.removals)
         )
         values = np.where(stopped_by_failure, self.inspections.readings(inspected.values), inspected.values)
-        return Lifetimes.of(np.minimum(values, stop), inspected.censored, inspected.last_ok)
+        return Lifetimes.of(np.minimum(values, stop), inspected.censored, inspected.last_ok, tests.entry)
 
     def unplanned(self, values: FloatArray, censored: BoolArray) -> BoolArray:
         """Which units were censored before the plan would have stopped their test."""
@@ -125,6 +133,22 @@ class Censoring:
             ]
             early &= np.cumsum(early, axis=-1) > planned[..., None]
         return early
+
+    def explaining(self, tests: Lifetimes) -> "Censoring":
+        """As `completed_by`, and with the ages at which these (tests, units) entered."""
+        if not tests.entered_late.any():
+            return self.completed_by(tests.values, tests.censored)
+        units = tests.pooled
+        ages = np.nan_to_num(units.entry)
+        points = min(ENTRY_POINTS, len(ages))
+        entries = np.quantile(ages, (np.arange(points) + 0.5) / points, method="inverted_cdf")
+        plan, longest = replace(self, entries=tuple(entries.tolist())), float(units.values.max())
+        if not (early := plan.unplanned(units.values, units.censored)).any():
+            return plan
+        if (units.values[early] == longest).all():
+            return replace(plan, max_time=longest)
+        watched = np.maximum(units.values - ages, 1e-9 * units.values)
+        return replace(plan, withdrawals=_withdrawals(watched, early, together=False))
 
     def completed_by(self, values: FloatArray, censored: BoolArray) -> "Censoring":
         """This plan, with a model of the censoring in (tests, units) data that it does not explain.
@@ -175,6 +199,18 @@ class Censoring:
         stop = self.max_time or np.inf
         return np.minimum(values, stop), (values > stop) | (np.arange(units) >= failures)
 
+    def simulate(
+        self, lifetimes: Distribution, units: int, normals: FloatArray, rng: np.random.Generator
+    ) -> Lifetimes:
+        """As `run`, with any late entry, and as the inspections would record it."""
+        if not self.entries:
+            return self.recorded(Lifetimes.of(*self.run(lifetimes, units, normals, rng)), rng)
+        entry = rng.choice(np.array(self.entries), normals.shape)
+        values = lifetimes.failures_after(normals, entry)
+        watched = self.withdrawals.draw(values.shape, rng) if self.withdrawals else np.inf
+        ends = np.minimum(entry + watched, self.max_time or np.inf)
+        return self.recorded(Lifetimes.of(np.minimum(values, ends), values > ends, entry=entry), rng)
+
     def run_pooled(
         self,
         lifetimes: Distribution,
@@ -182,18 +218,16 @@ class Censoring:
         repeats: int,
         rng: np.random.Generator,
         lot_sd: float = 0.0,
-    ) -> tuple[FloatArray, BoolArray]:
+    ) -> Lifetimes:
         """Simulate tests of these sizes, side by side in one row for each repeat."""
-        times, flags = [], []
+        parts = []
         for units, tests in zip(*np.unique(sizes, return_counts=True), strict=True):
             normals = rng.standard_normal((repeats * tests, self.draws(units)))
             lots = lifetimes.scaled(rng.normal(0, lot_sd, (len(normals), 1))) if lot_sd else lifetimes
-            values, censored = self.run(lots, int(units), normals, rng)
-            times.append(values.reshape(repeats, -1))
-            flags.append(
-                (np.zeros(values.shape, bool) if censored is None else censored).reshape(repeats, -1)
+            parts.append(
+                [part.reshape(repeats, -1) for part in self.simulate(lots, int(units), normals, rng)]
             )
-        return np.hstack(times), np.hstack(flags)
+        return Lifetimes._make(map(np.hstack, zip(*parts, strict=True)))
 
     def _last_failure(self, values: FloatArray, censored: BoolArray) -> FloatArray:
         """When each test had its last planned failure; infinite if it never did."""
@@ -207,11 +241,19 @@ def _failures(values: FloatArray, censored: BoolArray) -> IntArray:
     return counts
 
 
-def kaplan_meier(values: FloatArray, event: BoolArray) -> tuple[FloatArray, BoolArray, FloatArray]:
-    """Along the last axis: the times in order, which are events, and the estimated CDF after each."""
+def kaplan_meier(
+    values: FloatArray, event: BoolArray, entry: FloatArray | None = None
+) -> tuple[FloatArray, BoolArray, FloatArray]:
+    """Along the last axis: the times in order, which are events, and the estimated CDF after each.
+
+    For a single test, `entry` has the ages before which its units were not at risk, or NaN.
+    """
     order = np.lexsort((~event, values), axis=-1)
     times, event = np.take_along_axis(values, order, axis=-1), np.take_along_axis(event, order, axis=-1)
     running = np.arange(values.shape[-1], 0, -1)
+    if entry is not None:
+        ages = np.sort(entry[entry > 0])
+        running = np.maximum(running - (len(ages) - np.searchsorted(ages, times)), 1)
     return times, event, 1 - np.cumprod(1 - event / running, axis=-1)
 
 

@@ -92,6 +92,11 @@ class Distribution:
     def log_survival(self, x: ArrayLike) -> FloatArray:
         return self.family.standard_cdf.link.log_survival(self.family.standard_cdf.z(*self._arguments(x)))
 
+    def log_survival_since(self, entry: ArrayLike, x: ArrayLike) -> FloatArray:
+        """For a unit that was running at the age of `entry`, which is NaN for a new one."""
+        late = np.asarray(entry) > 0
+        return self.log_survival(x) - np.where(late, self.log_survival(np.where(late, entry, 1.0)), 0.0)
+
     @np.errstate(all="ignore")
     def log_density(self, x: ArrayLike) -> FloatArray:
         return self.family.standard_cdf.log_density(*self._arguments(x)) - np.log(np.asarray(x, np.float64))
@@ -112,6 +117,12 @@ class Distribution:
         """As `first_failures`, with so many units still on test before each failure."""
         waits = np.maximum(-np.log(ndtr(-normals)), 1e-18) / at_risk
         return self._at_hazard(np.cumsum(waits, axis=-1))
+
+    def failures_after(self, normals: FloatArray, entry: FloatArray) -> FloatArray:
+        """A lifetime for each standard normal, given that its unit was running at the age of `entry`."""
+        reached = np.where(entry > 0, -self.log_survival(np.where(entry > 0, entry, 1.0)), 0.0)
+        lives = self._at_hazard(np.minimum(reached, 1e6) + np.maximum(-np.log(ndtr(-normals)), 1e-18))
+        return np.maximum(lives, entry * (1 + 1e-9))
 
     @np.errstate(all="ignore")
     def _at_hazard(self, hazard: FloatArray) -> FloatArray:

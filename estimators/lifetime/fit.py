@@ -10,6 +10,7 @@ from spcmon._arrays import BoolArray, FloatArray, IntArray
 
 from .distribution import Distribution
 from .families import Family, family_named
+from .lifetimes import Lifetimes
 from .methods import estimator_for
 from .samples import Samples
 
@@ -33,6 +34,7 @@ def fit_lifetimes(
     *,
     censored: ArrayLike | None = None,
     last_ok: ArrayLike | None = None,
+    entry: ArrayLike | None = None,
     min_shape: float = 0.0,
     max_shape: float = np.inf,
 ) -> Fit:
@@ -40,6 +42,7 @@ def fit_lifetimes(
 
     Lifetimes are positive; NaN pads a short sample. `censored` is true for a unit that was still running.
     `last_ok` is NaN but for a unit that was found failed: then it is when it last ran, or 0 if unknown.
+    `entry` is the age from which a unit was watched, if one that failed before it would be missing.
     Beyond rounding, a sample's fit depends neither on the other samples nor on the unit of time. Where the
     criterion rises without end towards a limiting distribution, the fit converges at the family's largest
     shape: 1e7 for gpd, whose limit is the exponential.
@@ -57,12 +60,19 @@ def fit_lifetimes(
     starts = None if last_ok is None else np.broadcast_to(np.asarray(last_ok, np.float64), table.shape)
     if starts is not None and ((starts < 0) | (starts > table)).any():
         raise ValueError("last_ok must lie between 0 and the time at which the unit was found failed")
+    ages = None if entry is None else np.broadcast_to(np.asarray(entry, np.float64), table.shape)
+    if ages is not None and ((ages < 0) | (ages > table)).any():
+        raise ValueError("entry must lie between 0 and the unit's lifetime")
+    ages = np.where(table > 0, ages, np.nan) if ages is not None and (ages > 0).any() else None
+    if ages is not None and starts is not None:
+        starts = np.where(starts < ages, ages, starts)
     chosen = family_named(family)
     incomplete = (flags is not None and flags.any()) or (starts is not None and (starts < table).any())
-    method = estimator_for(chosen.name, estimator, censored=bool(incomplete))
+    method = estimator_for(chosen.name, estimator, censored=bool(incomplete) or ages is not None)
     outer, table = table.shape[:-1], table.reshape(-1, table.shape[-1])
     flags = None if flags is None else flags.reshape(table.shape)
     starts = None if starts is None else starts.reshape(table.shape)
+    ages = None if ages is None else ages.reshape(table.shape)
 
     form, location = np.full((2, len(table)), np.nan)
     converged = np.zeros(len(table), dtype=bool)
@@ -75,10 +85,31 @@ def fit_lifetimes(
                 table[rows, :width],
                 None if flags is None else flags[rows, :width],
                 None if starts is None else starts[rows, :width],
+                None if ages is None else ages[rows, :width],
             )
             found = method.solve(chosen, samples, chosen.bounds(min_shape, max_shape))
             form[rows], location[rows], converged[rows] = found.form, found.location + origin, found.converged
     return Fit(Distribution(chosen, form.reshape(outer), location.reshape(outer)), converged.reshape(outer))
+
+
+def fit_tests(
+    tests: Lifetimes,
+    family: Family,
+    estimator: str = "mle",
+    min_shape: float = 0.0,
+    max_shape: float = np.inf,
+) -> Fit:
+    """`fit_lifetimes` on all that is known of each unit."""
+    return fit_lifetimes(
+        tests.values,
+        family,
+        estimator,
+        censored=tests.censored,
+        last_ok=tests.last_ok if tests.in_interval.any() else None,
+        entry=tests.entry if tests.entered_late.any() else None,
+        min_shape=min_shape,
+        max_shape=max_shape,
+    )
 
 
 def _chunks(table: FloatArray, censored: BoolArray | None, chunk: int) -> Iterator[tuple[IntArray, int]]:

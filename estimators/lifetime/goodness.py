@@ -11,7 +11,7 @@ from spcmon._arrays import FloatArray, IntArray
 from .censoring import Censoring, kaplan_meier
 from .distribution import Distribution
 from .families import FAMILIES
-from .fit import fit_lifetimes
+from .fit import fit_tests
 from .inspections import inspections_of
 from .lifetimes import Lifetimes
 from .pooled import fit_pooled, total_log_likelihood
@@ -38,6 +38,7 @@ def rank_families(
     *,
     censored: ArrayLike | None = None,
     last_ok: ArrayLike | None = None,
+    entry: ArrayLike | None = None,
     censoring: Censoring | None = None,
     families: Iterable[str] = FAMILIES,
     resamples: int = 499,
@@ -49,12 +50,14 @@ def rank_families(
     it does not explain get a model of their own. A family whose fit fails is left out.
     """
     plan, rng = censoring or Censoring(), np.random.default_rng(rng)
-    tests = plan.observed(Lifetimes._make(map(np.atleast_2d, Lifetimes.of(values, censored, last_ok))))
-    plan = plan.completed_by(tests.values, tests.censored)
+    tests = plan.observed(Lifetimes._make(map(np.atleast_2d, Lifetimes.of(values, censored, last_ok, entry))))
+    plan = plan.explaining(tests)
     plan = replace(plan, inspections=plan.inspections or inspections_of(tests))
     units, ranking = tests.pooled, []
     for family in families:
-        fit = fit_pooled(units.values, family, censored=units.censored, last_ok=units.last_ok)
+        fit = fit_pooled(
+            units.values, family, censored=units.censored, last_ok=units.last_ok, entry=units.entry
+        )
         if fit.converged:
             found, count = fit.distribution, len(fit.distribution.family.parameter_names)
             height = total_log_likelihood(found, units)
@@ -78,16 +81,10 @@ def fit_test(
     units, sizes = tests.pooled, thinned(tests.sizes, MAX_SIMULATED_UNITS)
     if not (plan.max_failures or plan.removals or lot_sd):  # then one long test can be cut short too
         sizes = np.minimum(sizes, MAX_SIMULATED_UNITS)
-    again = plan.recorded(Lifetimes.of(*plan.run_pooled(fitted, sizes, resamples, rng, lot_sd)), rng)
+    again = plan.run_pooled(fitted, sizes, resamples, rng, lot_sd)
     measure = _interval_distance if units.in_interval.any() else _distance
     distance, chance = (
-        measure(
-            fit_lifetimes(it.values, fitted.family, censored=it.censored, last_ok=it.last_ok).distribution[
-                ..., None
-            ],
-            it,
-        )
-        for it in (units, again)
+        measure(fit_tests(it, fitted.family).distribution[..., None], it) for it in (units, again)
     )
     as_large = np.sum(chance * np.sqrt(sizes.sum() / len(units.values)) >= distance)
     return float(distance), float(as_large + 1) / (resamples + 1)
@@ -100,10 +97,16 @@ def thinned(sizes: IntArray, units: int) -> IntArray:
     return np.sort(sizes)[((np.arange(kept) + 0.5) * len(sizes) / kept).astype(np.int64)]
 
 
+def _share_failed(fitted: Distribution, units: Lifetimes, times: FloatArray) -> FloatArray:
+    """The CDF, among the units that reached each one's age at entry. For a right fit it is uniform."""
+    if not units.entered_late.any():
+        return fitted.cdf(times)
+    return -np.expm1(fitted.log_survival_since(units.entry, times))
+
+
 def _distance(fitted: Distribution, units: Lifetimes) -> FloatArray:
-    times, _, after = kaplan_meier(units.values, ~units.censored)
+    cdf, _, after = kaplan_meier(_share_failed(fitted, units, units.values), ~units.censored)
     before = np.concatenate([np.zeros((*after.shape[:-1], 1)), after[..., :-1]], axis=-1)
-    cdf = fitted.cdf(times)
     # Between failures the gap only grows or shrinks, and the end of the test closes the last stretch.
     gaps: FloatArray = np.maximum(after - cdf, cdf - before).max(axis=-1)
     return gaps
@@ -111,9 +114,11 @@ def _distance(fitted: Distribution, units: Lifetimes) -> FloatArray:
 
 def _interval_distance(fitted: Distribution, units: Lifetimes) -> FloatArray:
     """The same for intervals, with each unit spread over its interval as the fit would spread it."""
-    top, known = fitted.cdf(units.values), units.last_ok > 0
+    top, known = _share_failed(fitted, units, units.values), units.last_ok > 0
     low = np.where(
-        known, fitted.cdf(np.where(known, units.last_ok, 1.0)), np.where(units.in_interval, 0.0, top)
+        known,
+        _share_failed(fitted, units, np.where(known, units.last_ok, 1.0)),
+        np.where(units.in_interval, 0.0, top),
     )
     slope = 1 / np.maximum(np.where(units.censored, 1.0, top) - low, 1e-12)
     gaps = [

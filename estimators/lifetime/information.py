@@ -20,6 +20,7 @@ def percentile_error(
     values: FloatArray | None = None,
     censored: BoolArray | None = None,
     last_ok: FloatArray | None = None,
+    entry: FloatArray | None = None,
 ) -> float:
     """The standard error of the ML estimate of the p-quantile, times the root of the number of units.
 
@@ -35,6 +36,7 @@ def percentile_error(
             values[None],
             None if censored is None else censored[None],
             None if last_ok is None else last_ok[None],
+            None if entry is None else entry[None],
         )
         units = len(values)
     location = np.reshape(fitted.location - origin, 1)

@@ -64,7 +64,8 @@ class Inspections:
             early, place = place < len(self.times), np.minimum(place, len(self.times) - 1)
             low, high = np.where(early, edges[place], low), np.where(early, edges[place + 1], high)
         exact = tests.failed & ~tests.in_interval & (low < high)
-        return Lifetimes(np.where(exact, high, values), tests.censored, np.where(exact, low, tests.last_ok))
+        last_ok = np.where(exact, np.fmax(low, tests.entry), tests.last_ok)
+        return tests._replace(values=np.where(exact, high, values), last_ok=last_ok)
 
     def readings(self, values: FloatArray) -> FloatArray:
         """What the gauge or the inspector would have written down. A reading of 0 stands for half a step."""

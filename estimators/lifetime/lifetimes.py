@@ -18,19 +18,30 @@ class Lifetimes(NamedTuple):
     """True for a unit that was still running."""
     last_ok: FloatArray
     """For a unit that was found failed, when it was last seen running; 0 if never. Otherwise NaN."""
+    entry: FloatArray
+    """For a unit that is in the data only because it reached some age, that age. Otherwise NaN."""
 
     @classmethod
     def of(
-        cls, values: ArrayLike, censored: ArrayLike | None = None, last_ok: ArrayLike | None = None
+        cls,
+        values: ArrayLike,
+        censored: ArrayLike | None = None,
+        last_ok: ArrayLike | None = None,
+        entry: ArrayLike | None = None,
     ) -> "Lifetimes":
         times = np.asarray(values, np.float64)
         flags = (
             np.zeros(times.shape, bool) if censored is None else np.asarray(censored, bool) & (times == times)
         )
-        if last_ok is None:
-            return cls(times, flags, np.broadcast_to(np.nan, times.shape))
-        starts = np.asarray(last_ok, np.float64)
-        return cls(times, flags, np.where((starts < times) & ~flags, starts, np.nan))
+        starts = ages = np.broadcast_to(np.nan, times.shape)
+        if entry is not None:
+            ages = np.asarray(entry, np.float64)
+            ages = np.where((ages > 0) & (times == times), ages, np.nan)
+        if last_ok is not None:
+            starts = np.asarray(last_ok, np.float64)
+            starts = np.where(starts < ages, ages, starts)  # it was running when it entered
+            starts = np.where((starts < times) & ~flags, starts, np.nan)
+        return cls(times, flags, starts, ages)
 
     @classmethod
     def stacked(cls, parts: Sequence["Lifetimes"]) -> "Lifetimes":
@@ -40,7 +51,7 @@ class Lifetimes(NamedTuple):
 
     def widened(self, width: int) -> "Lifetimes":
         pad = (0, 0), (0, max(width - self.values.shape[1], 0))
-        blanks = np.nan, False, np.nan
+        blanks = np.nan, False, np.nan, np.nan
         return Lifetimes._make(np.pad(a, pad, constant_values=b) for a, b in zip(self, blanks, strict=True))
 
     def take(self, index: Any) -> "Lifetimes":
@@ -68,6 +79,10 @@ class Lifetimes(NamedTuple):
     def in_interval(self) -> BoolArray:
         """The failures that are known only to lie in an interval."""
         return ~np.isnan(self.last_ok)
+
+    @property
+    def entered_late(self) -> BoolArray:
+        return ~np.isnan(self.entry)
 
     @property
     def middles(self) -> FloatArray:

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from .distribution import Distribution
 from .families import Family, family_named
 from .families.parts.links import log1mexp
-from .fit import Fit, fit_lifetimes
+from .fit import Fit, fit_tests
 from .lifetimes import Lifetimes
 
 
@@ -19,19 +19,16 @@ def fit_pooled(
     *,
     censored: ArrayLike | None = None,
     last_ok: ArrayLike | None = None,
+    entry: ArrayLike | None = None,
 ) -> Fit:
     """As `fit_lifetimes`, with all the values as one sample. A third parameter is fitted too, by ML."""
-    units = Lifetimes.of(values, censored, last_ok).pooled
-
-    def fitted(member: Family, method: str = "mle") -> Fit:
-        return fit_lifetimes(units.values, member, method, censored=units.censored, last_ok=units.last_ok)
-
+    units = Lifetimes.of(values, censored, last_ok, entry).pooled
     chosen = family_named(family)
     if chosen.third:
         chosen = with_best_third(
-            chosen, lambda member: total_log_likelihood(fitted(member).distribution, units)
+            chosen, lambda member: total_log_likelihood(fit_tests(units, member).distribution, units)
         )
-    return fitted(chosen, estimator)
+    return fit_tests(units, chosen, estimator)
 
 
 def with_best_third(
@@ -58,5 +55,6 @@ def total_log_likelihood(distribution: Distribution, units: Lifetimes) -> float:
     return float(
         distribution.log_density(units.values[units.failed & ~units.in_interval]).sum()
         + distribution.log_survival(units.values[units.censored]).sum()
+        - distribution.log_survival(units.entry[units.entered_late]).sum()
         + np.sum(reached + log1mexp(reached - distribution.log_survival(high)))
     )

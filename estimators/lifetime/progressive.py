@@ -44,7 +44,7 @@ def with_removed_units(tests: Lifetimes, removals: tuple[int, ...], stop: float 
     outlasted = np.isnan(failures)  # the test was stopped before these
     failures[outlasted] = stop or np.nan
     removed = np.repeat(failures, removals, axis=1)
-    whole = Lifetimes(
+    whole = Lifetimes.of(
         np.hstack([failures, removed]),
         np.hstack([outlasted, np.ones(removed.shape, bool)]),
         np.hstack([last_ok, np.full(removed.shape, np.nan)]),

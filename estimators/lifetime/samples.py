@@ -50,12 +50,17 @@ class Samples:
     survivors: FloatArray
     """(rows, samples): when the censored units were last seen. There may be no rows."""
     survivor_weight: FloatArray
+    """A late entry divides the likelihood by the survival to that age, so it is a row of weight −1."""
     intervals: Intervals | None = None
     """With these, `failures` has the middle of each, and serves only to start a fit."""
 
     @classmethod
     def of(
-        cls, values: FloatArray, censored: BoolArray | None, last_ok: FloatArray | None = None
+        cls,
+        values: FloatArray,
+        censored: BoolArray | None,
+        last_ok: FloatArray | None = None,
+        entry: FloatArray | None = None,
     ) -> tuple[Self, FloatArray]:
         """Lay out (samples, units) lifetimes, padded with NaN. Also returns each one's longest log time."""
         logs = np.log(np.asfortranarray(values))  # in this order, work along the short rows is fast
@@ -65,6 +70,12 @@ class Samples:
         survivors, intervals = (none, none), None
         if censored is not None and censored.any():
             survivors, logs = _survivors(logs, censored), np.where(censored, np.nan, logs)
+        if entry is not None and (entry > 0).any():
+            ages, weight, _ = _padded(np.log(np.where(entry > 0, entry, np.nan)) - origin[:, None])
+            survivors = (
+                np.vstack([survivors[0], ages]),
+                np.vstack([survivors[1], -np.broadcast_to(weight, ages.shape)]),
+            )
         if (
             last_ok is not None
             and (in_interval := (last_ok < values * (1 - MIN_RELATIVE_WIDTH)) & (logs == logs)).any()

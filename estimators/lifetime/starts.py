@@ -18,7 +18,7 @@ MAX_DISTANCE_RATIOS = (4, 5, 8, 30), (100.0, 3.0, 2.0, 1.5)
 
 def spanning(family: Family, samples: Samples, bounds: tuple[float, float]) -> Starts:
     """Members that span the whole sample, so that no likelihood or spacing underflows at the start."""
-    running = samples.survivor_weight.sum(axis=0)
+    running = np.maximum(samples.survivor_weight, 0).sum(axis=0)
     units = samples.count + running
     first = _hazard(0.6 / (units + 0.2))
     last = _hazard((samples.count - np.where(running > 0, 0.1, 0.4)) / (units + 0.2))

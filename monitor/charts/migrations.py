@@ -165,6 +165,8 @@ def _origin_hash(kind: str, options: Mapping[str, Any], learns_from: object) -> 
     """How checkpoints of format 1 named a stream's source. `options` are those that are not the default."""
     added = {"edition", *(_PERCENTILE_IN_FORMAT_1 if kind == "percentile" else _ADDED_FOR_SENSORS)}
     hashed = {name: value for name, value in options.items() if name not in added}
+    if kind == "percentile" and hashed.get("smoothing") == 1:  # the default of the time
+        del hashed["smoothing"]
     return hashlib.sha256(json.dumps([kind, hashed, learns_from], sort_keys=True).encode()).hexdigest()[:16]
 
 
@@ -206,6 +208,7 @@ def _percentile_chart(chart: Record, options: Record) -> None:
     from spcmon.estimators.lifetime import Distribution  # slow to import, and of no use to a sensor chart
 
     chart["fitted"], chart["size"] = chart.pop("parameters"), chart.pop("subgroup_size")
+    options.setdefault("smoothing", 1.0)
     chart.setdefault("lot_sd", 0.0)
     chart.setdefault("listed", None)
     fitted = Distribution.of(chart["family"], **chart["fitted"])

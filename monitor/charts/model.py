@@ -252,8 +252,9 @@ def _digest(data: Batch) -> str:
         digest.update(np.where(np.isnan(part), np.nan, part + 0.0).astype("<f8").tobytes())  # one NaN, one 0
     if data.censored is not None and data.censored.any():
         digest.update(data.censored.tobytes())
-    if data.last_ok is not None and not np.isnan(data.last_ok).all():
-        digest.update(np.nan_to_num(data.last_ok, nan=-1.0).astype("<f8").tobytes())
+    for times in (data.last_ok, data.entry):
+        if times is not None and not np.isnan(times).all():
+            digest.update(np.nan_to_num(times, nan=-1.0).astype("<f8").tobytes())
     return f"sha256:{digest.hexdigest()}"
 
 

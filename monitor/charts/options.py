@@ -100,6 +100,11 @@ class FitOptions(BaseModel):
     def statistics(self) -> tuple[str, ...]:
         """The statistics of any chart fitted with these options, whatever the data."""
 
+    @property
+    def weight(self) -> float:
+        """Of the newest value in the chart's EWMA; 1 if it has none."""
+        return self.smoothing
+
     def counting_rules(self) -> dict[str, str]:
         """A sentence for each of `raise_after` and `clear_after` that is in force, by its name."""
         return {

@@ -22,7 +22,7 @@ def last_rows(data: Batch, count: int) -> Batch:
 
 def rows_to_dict(rows: Batch) -> dict[str, Any]:
     extras = {n: a.tolist() for n in ("censored", "single", "mode") if (a := getattr(rows, n)) is not None}
-    extras |= {} if rows.last_ok is None else {"last_ok": _plain(rows.last_ok)}
+    extras |= {n: _plain(a) for n in ("last_ok", "entry") if (a := getattr(rows, n)) is not None}
     return {"columns": rows.columns, "time": _plain(rows.time), "values": _plain(rows.values), **extras}
 
 
@@ -34,6 +34,7 @@ def rows_from_dict(stored: Mapping[str, Any]) -> Batch:
         time=stored["time"],
         censored=stored.get("censored"),
         last_ok=stored.get("last_ok"),
+        entry=stored.get("entry"),
         mode=stored.get("mode"),
     )
     return replace(rows, single=np.array(stored["single"], dtype=bool)) if "single" in stored else rows

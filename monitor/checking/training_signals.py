@@ -21,7 +21,7 @@ def check_training_signals(model: Model, data: Batch) -> Findings:
     # A smoothed statistic signals in runs, so each run counts once.
     places = np.flatnonzero(observations.signal)
     signals = len(places)
-    repeats = (np.diff(places) <= 1 / model.options.smoothing).sum() if model.options.smoothing < 1 else 0
+    repeats = (np.diff(places) <= 1 / model.options.weight).sum() if model.options.weight < 1 else 0
     rate = min(1.0, model.options.alpha * len(model.chart.limits))
     doubts = []
     if signals and bdtrc(signals - repeats - 1, samples, rate) <= SIGNIFICANCE_LEVEL:

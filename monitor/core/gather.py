@@ -19,6 +19,7 @@ class Unit(msgspec.Struct, array_like=True, omit_defaults=True, frozen=True):
     value: float
     censored: bool
     last_ok: float | None = None
+    entry: float | None = None
 
 
 Units = list[Unit]
@@ -35,17 +36,21 @@ def gather(batch: Batch, waiting: Sequence[Units], sizes: Sequence[int]) -> tupl
     commands = batch.is_command
     rows = np.flatnonzero(batch.single | commands)
     flags = np.zeros(len(rows), bool) if batch.censored is None else batch.censored[rows, 0]
-    starts = np.full(len(rows), np.nan) if batch.last_ok is None else batch.last_ok[rows, 0]
-    columns = (rows, batch.stream[rows], commands[rows], batch.values[rows, 0], flags, starts)
+    starts, ages = (
+        np.full(len(rows), np.nan) if a is None else a[rows, 0] for a in (batch.last_ok, batch.entry)
+    )
+    columns = (rows, batch.stream[rows], commands[rows], batch.values[rows, 0], flags, starts, ages)
     full: dict[int, Units] = {}
-    for row, stream, command, value, censored, last_ok in zip(
+    for row, stream, command, value, censored, last_ok, entry in zip(
         *(column.tolist() for column in columns), strict=True
     ):
         units = waiting[stream]
         if command:
             units.clear()
         elif value == value:
-            units.append(Unit(value, censored, last_ok if last_ok == last_ok else None))
+            units.append(
+                Unit(value, censored, last_ok if last_ok == last_ok else None, entry if entry > 0 else None)
+            )
             if len(units) >= sizes[stream]:
                 full[row] = units.copy()
                 units.clear()
@@ -63,11 +68,12 @@ def _subgroups(batch: Batch, full: dict[int, Units]) -> Batch:
     """`full` has the units of each subgroup, by the row of the batch that filled it."""
     sizes = np.array([len(units) for units in full.values()], np.int64)
     units = [astuple(unit) for units in full.values() for unit in units]
-    values, flags, last_ok = np.array(units, np.float64).reshape(-1, 3).T[:, :, None]
+    values, flags, last_ok, entry = np.array(units, np.float64).reshape(-1, 4).T[:, :, None]
     singles = replace(
         batch.take(np.repeat(np.array(list(full), np.int64), sizes)),
         values=values,
         censored=flags > 0 if flags.any() else None,
         last_ok=None if np.isnan(last_ok).all() else last_ok,
+        entry=None if np.isnan(entry).all() else entry,
     )
     return as_subgroups(singles, np.cumsum(sizes) - sizes)

@@ -26,6 +26,7 @@ BEARING_OPTIONS = {
     "family": "weibull",
     "resamples": 5000,
     "percentile": 0.1,
+    "smoothing": 1,
     "side": "lower",
     "raise_after": 2,
     "clear_after": 2,

@@ -52,10 +52,11 @@ class Population:
         except ValueError:  # the lots hardly differ, or p is so far out that the sums are rounding error
             return within
 
-    def chance_of_surviving(self, times: FloatArray) -> FloatArray:
-        """That every unit of a lot outlasts its time, for (lots, units) padded with NaN."""
+    def chance_of_surviving(self, times: FloatArray, entry: ArrayLike = np.nan) -> FloatArray:
+        """That each unit of a lot lasts from any `entry` to its time, for (lots, units) padded with NaN."""
         levels, weights = (_LEVELS[::3], 3 * _WEIGHTS[::3]) if self.lot_sd else (np.zeros(1), np.ones(1))
-        logs = [np.nansum(self.typical.scaled(self.lot_sd * z).log_survival(times), axis=1) for z in levels]
+        lots = (self.typical.scaled(self.lot_sd * z) for z in levels)
+        logs = [np.nansum(lot.log_survival_since(entry, times), axis=1) for lot in lots]
         chance: FloatArray = weights @ np.exp(logs)
         return chance
 

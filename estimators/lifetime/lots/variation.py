@@ -13,7 +13,7 @@ from spcmon._arrays import FloatArray
 
 from ..distribution import Distribution
 from ..families import Family
-from ..fit import fit_lifetimes
+from ..fit import fit_tests
 from ..lifetimes import Lifetimes
 from ..methods.likelihood import log_likelihood
 from ..newton import evaluate
@@ -108,7 +108,7 @@ def fit_lots(
     0.3
     """
     units = tests.pooled
-    pooled = fit_lifetimes(units.values, family, censored=units.censored, last_ok=units.last_ok).distribution
+    pooled = fit_tests(units, family).distribution
     plain = LotFit(
         Population(pooled), float(np.fmax(total_log_likelihood(pooled, units), LOG_LIKELIHOOD_FLOOR))
     )
@@ -139,8 +139,10 @@ def _start(tests: Lifetimes, lots: Lots, pooled: Distribution) -> Population:
     """A start: the fit of the lots once most of the differences between them are taken out."""
     offsets = 0.7 * (lots.level - lots.level.mean())
     factor = np.exp(-offsets)[:, None]
-    units = Lifetimes(tests.values * factor, tests.censored, tests.last_ok * factor).pooled
-    fit = fit_lifetimes(units.values, pooled.family, censored=units.censored, last_ok=units.last_ok)
+    units = Lifetimes(
+        tests.values * factor, tests.censored, tests.last_ok * factor, tests.entry * factor
+    ).pooled
+    fit = fit_tests(units, pooled.family)
     typical = fit.distribution if fit.converged else pooled
     return Population(typical, max(float(offsets.std()), 0.2 * float(typical.spread)))
 

@@ -3,6 +3,7 @@
     log f(x)                     for a failure at x
     log(1 − F(x))                for a unit that was still running at x
     log(F(x) − F(last_ok))       for a failure between last_ok and x; left censoring has a last_ok of 0
+    − log(1 − F(entry))          in addition, for a unit that was watched only from that age: left truncation
 
 Source: as in Saha and others (2022), but by Newton steps on exact derivatives.
 

@@ -2,6 +2,7 @@
 
 Fit a family to Phase I, simulate subgroups from that fit, and estimate the percentile from each. The
 alpha/2 and 1 − alpha/2 quantiles of those estimates are the limits for the estimate from a new subgroup.
+By default an EWMA of the estimates is charted beside them, and the two share alpha.
 Sources: Nichols and Padgett (2005), Burkhalter and Lio (2021), and Saha and others (2022).
 
 >>> from spcmon import fit
@@ -30,7 +31,7 @@ from ..protocols import Refittable
 from ..segments import Segments, State
 from . import limits as rules
 from .control_limits import ControlLimits
-from .options import STATISTIC, PercentileOptions
+from .options import SMOOTHED_STATISTIC, STATISTIC, PercentileOptions
 from .subgroup_estimates import Estimates, estimate_subgroups
 
 
@@ -49,8 +50,8 @@ class PercentileChart(ControlLimits, Chart[PercentileOptions], Refittable):
 
         limits, evidence = fit_limits(data, options, progress)
         chart = cls(**{field.name: getattr(limits, field.name) for field in fields(limits) if field.init})
-        values, censored, last_ok = evidence.training.tests
-        training = Batch.of(values, censored=censored, last_ok=last_ok)
+        values, censored, last_ok, entry = evidence.training.tests
+        training = Batch.of(values, censored=censored, last_ok=last_ok, entry=entry)
         scores = chart.score(training, {name: value[None] for name, value in chart.initial_state().items()})
         return chart, describe(chart, evidence, scores, chart.limits[STATISTIC].center)
 
@@ -70,18 +71,22 @@ class PercentileChart(ControlLimits, Chart[PercentileOptions], Refittable):
     def limits(self) -> Mapping[str, Limits]:
         usual = self.table[self.size]
         lower, upper = self.plotted_limits(self.size)
+        median = float(rules.lifetime(usual.at(0.0)))
         center = self.shewhart.center if self.shewhart else rules.mean_of(usual)
-        if self.smoothed_limit or not lower <= center <= upper:  # a heavy tail can drag the mean outside
-            center = float(rules.lifetime(usual.at(0.0)))
-        sides = [float(side) if np.isfinite(side) else None for side in (lower, upper)]
-        return {STATISTIC: Limits(sides[0], center, sides[1])}
+        if self.options.only_smoothed or not lower <= center <= upper:  # a heavy tail can drag the mean out
+            center = median
+        found = {STATISTIC: _limits(lower, center, upper)}
+        if self.options.combined:
+            lower, upper = self.smoothed_limits
+            found[SMOOTHED_STATISTIC] = _limits(lower, median, upper)
+        return found
 
     def initial_state(self) -> State:
         return {"smoothed_score": np.zeros(1)} if self.smoothed_limit else {}
 
     def score(self, batch: Batch, state: State) -> Scores:
         found = estimate_subgroups(
-            self.statistic, Lifetimes.of(batch.values, batch.censored, batch.last_ok), self.zero
+            self.statistic, Lifetimes.of(batch.values, batch.censored, batch.last_ok, batch.entry), self.zero
         )
         sizes, which = np.unique(found.size, return_inverse=True)
         limits = np.array([self.plain_limits(size) for size in sizes.tolist()])[which]
@@ -92,15 +97,17 @@ class PercentileChart(ControlLimits, Chart[PercentileOptions], Refittable):
         unscored = np.where(signals, Unscored.NO, found.doubt).astype(np.uint8)
         values[unscored != Unscored.NO] = np.nan
         scores = self._normal_scores(found, unscored == Unscored.NO)
+        values, limits = values[:, None], limits[:, None]
         if self.smoothed_limit:
+            if self.options.combined:
+                values = np.c_[values, np.full(len(values), np.nan)]
+                limits = np.hstack([limits, np.broadcast_to(self.smoothed_limits, limits.shape)])
             sound = found.doubt == Unscored.NO
-            values[sound], limits[sound] = (
-                self._smooth(np.where(sound, scores, np.nan), batch, state)[sound],
-                self._smoothed_limits,
-            )
+            values[sound, -1] = self._smooth(np.where(sound, scores, np.nan), batch, state)[sound]
+            limits[sound, -1] = self.smoothed_limits
         limits[np.isinf(limits)] = np.nan
         given = scores if self.options.clear_on_evidence else None
-        return Scores(values[:, None], limits[:, :1], limits[:, 1:], unscored, normal_scores=given)
+        return Scores(values, limits[..., 0], limits[..., 1], unscored, normal_scores=given)
 
     def _normal_scores(self, found: Estimates, scored: BoolArray) -> FloatArray:
         """Of each estimate, among those of in-control subgroups of its size."""
@@ -113,10 +120,15 @@ class PercentileChart(ControlLimits, Chart[PercentileOptions], Refittable):
     def _smooth(self, scores: FloatArray, batch: Batch, state: State) -> FloatArray:
         """The EWMA of the normal scores, shown as the estimate with that score at the usual size."""
         smoothed, state["smoothed_score"] = Segments(batch.stream).ewma(
-            scores[:, None], self.options.smoothing, state["smoothed_score"]
+            scores[:, None], self.options.weight, state["smoothed_score"]
         )
         return rules.lifetime(self.table[self.size].at(smoothed[:, 0]))
 
     def distance_from(self, baseline: Self) -> float:
         low, middle, high = baseline.table[baseline.size].at([-1.0, 0.0, 1.0])
         return float(abs(self.table[baseline.size].at(0.0) - middle) / ((high - low) / 2))
+
+
+def _limits(lower: float, center: float, upper: float) -> Limits:
+    low, high = (float(side) if np.isfinite(side) else None for side in (lower, upper))
+    return Limits(low, center, high)

@@ -1,7 +1,7 @@
 """What Phase I yields: a fitted distribution, and the limits for a subgroup of any size."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Annotated
 
@@ -44,7 +44,7 @@ class ControlLimits(Stored):
 
     def check(self, sizes: Sizes) -> None:
         Distribution.of(self.family, **self.fitted)  # refuses an unknown family, or parameters out of range
-        wanted = self.options.smoothing < 1, self.options.limits == "shewhart"
+        wanted = self.options.weight < 1, self.options.limits == "shewhart"
         if (bool(self.smoothed_limit), bool(self.shewhart)) != wanted:
             raise ValueError("the limits are not of the kind that the options name")
 
@@ -56,7 +56,7 @@ class ControlLimits(Stored):
 
     def plotted_limits(self, size: int) -> FloatArray:
         """The lower and upper limit that an ordinary subgroup of this size is reported with."""
-        return self._smoothed_limits if self.smoothed_limit else self.plain_limits(size)
+        return self.smoothed_limits if self.options.only_smoothed else self.plain_limits(size)
 
     def plain_limits(self, size: int) -> FloatArray:
         """The lower and upper limit for one subgroup by itself; infinite on a side without one."""
@@ -66,7 +66,7 @@ class ControlLimits(Stored):
             else:
                 assumed = self.table[size]
                 found = rules.limits_of(
-                    rules.bootstrap_rule(self.options, assumed, 1).widened(self.widening), assumed
+                    rules.single_rule(self.options, assumed).widened(self.widening), assumed
                 )
             if size <= MAX_SUBGROUP_SIZE:
                 self._limits_by_size[size] = found
@@ -78,8 +78,12 @@ class ControlLimits(Stored):
             return rules.rule_of(self.plain_limits(size), self.table[size])
         lower = np.inf if self.options.side == "upper" else self.smoothed_limit
         upper = np.inf if self.options.side == "lower" else self.smoothed_limit
-        return Rule(-lower, upper, self.options.smoothing).widened(self.widening)
+        rule = Rule(-lower, upper, self.options.weight)
+        if self.options.combined:
+            single = rules.single_rule(self.options, self.table[size])
+            rule = replace(rule, single=(single.lower, single.upper))
+        return rule.widened(self.widening)
 
     @cached_property
-    def _smoothed_limits(self) -> FloatArray:
+    def smoothed_limits(self) -> FloatArray:
         return rules.limits_of(self.rule(self.size), self.table[self.size])

@@ -6,7 +6,7 @@ import numpy as np
 
 from spcmon._arrays import FloatArray
 from spcmon.estimators.lifetime import Lifetimes, percentile_error
-from spcmon.thresholds.run_length import Rule, calibrated_rule, score_limits
+from spcmon.thresholds.run_length import SINGLE_SHARE, Rule, calibrated_rule, score_limits
 from spcmon.thresholds.simulated import SCORES, SamplingDistribution
 
 from .options import PercentileOptions
@@ -37,9 +37,16 @@ class Shewhart:
         return limits
 
 
-def bootstrap_rule(options: PercentileOptions, assumed: SamplingDistribution, weight: float) -> Rule:
-    """The limits on the normal scores, before any guarantee."""
-    return calibrated_rule(options.alpha, options.side, weight, blank=assumed.blank, beyond=assumed.beyond)
+def single_rule(options: PercentileOptions, assumed: SamplingDistribution) -> Rule:
+    """The limits on one subgroup's normal score, before any guarantee."""
+    alpha = options.alpha * (SINGLE_SHARE if options.combined else 1.0)
+    return calibrated_rule(alpha, options.side, blank=assumed.blank, beyond=assumed.beyond)
+
+
+def smoothed_rule(options: PercentileOptions, assumed: SamplingDistribution) -> Rule:
+    """The same for the EWMA of the scores."""
+    chances = {"blank": assumed.blank, "beyond": assumed.beyond}
+    return calibrated_rule(options.alpha, options.side, options.weight, single=options.combined, **chances)
 
 
 def limits_of(rule: Rule, assumed: SamplingDistribution) -> FloatArray:

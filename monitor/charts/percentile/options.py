@@ -10,9 +10,10 @@ from spcmon.estimators.lifetime.methods import estimator_for
 from spcmon.thresholds.run_length import Side
 
 from ...core.batch import Inputs
-from ..options import COMMAS, FitOptions, Names, OneOf, parsed
+from ..options import COMMAS, FitOptions, Names, OneOf, Smoothing, parsed
 
-STATISTIC = "percentile"
+STATISTIC, SMOOTHED_STATISTIC = "percentile", "smoothed_percentile"
+EWMA_WEIGHT = 0.2
 MAX_SUBGROUP_SIZE = 1000
 # The table of the estimate's distribution ends at six standard deviations.
 MIN_ALPHA = 1e-7
@@ -39,6 +40,11 @@ class PercentileOptions(FitOptions):
         "bootstrap", description="Simulated limits, or a normal approximation."
     )
     side: Side = Field("both", description="Which limits there are.")
+    smoothing: Smoothing | None = Field(  # type: ignore[assignment]
+        None,
+        description="Chart only an EWMA of this weight; 1 is each subgroup by itself. By default, both are "
+        "charted within one alpha.",
+    )
     resamples: int | None = Field(
         None,
         ge=100,
@@ -105,9 +111,9 @@ class PercentileOptions(FitOptions):
     def _go_together(self) -> Self:
         if self.alpha < MIN_ALPHA:
             raise ValueError(f"--alpha must be at least {MIN_ALPHA:g} for a percentile chart")
-        if self.smoothing < MIN_SMOOTHING:
+        if self.weight < MIN_SMOOTHING:
             raise ValueError(f"--smoothing must be at least {MIN_SMOOTHING:g} for a percentile chart")
-        if self.limits == "shewhart" and (self.smoothing < 1 or self.guarantee is not None):
+        if self.limits == "shewhart" and (self.weight < 1 or self.guarantee is not None):
             raise ValueError("--smoothing and --guarantee need --limits bootstrap")
         if self.min_shape and not any("shape" in FAMILIES[name].naming.names for name in self.candidates):
             raise ValueError(f"--min-shape does not apply to {self.family}, which has no shape")
@@ -146,6 +152,20 @@ class PercentileOptions(FitOptions):
         return self.model_copy(update={"exclude": ()})
 
     @property
+    def combined(self) -> bool:
+        """Whether each subgroup's estimate and their EWMA are both charted."""
+        return self.smoothing is None and self.limits == "bootstrap"
+
+    @property
+    def weight(self) -> float:
+        return EWMA_WEIGHT if self.combined else self.smoothing or 1.0
+
+    @property
+    def only_smoothed(self) -> bool:
+        """Whether the EWMA takes the place of each subgroup's estimate."""
+        return self.weight < 1 and not self.combined
+
+    @property
     def candidates(self) -> list[str]:
         """The families that the chart may use."""
         if self.family is not None and self.family != "auto":
@@ -165,4 +185,4 @@ class PercentileOptions(FitOptions):
 
     @property
     def statistics(self) -> tuple[str, ...]:
-        return (STATISTIC,)
+        return (STATISTIC, SMOOTHED_STATISTIC) if self.combined else (STATISTIC,)

@@ -6,8 +6,9 @@ from functools import cached_property
 import numpy as np
 
 from spcmon._arrays import BoolArray, FloatArray
-from spcmon.estimators.lifetime import ESTIMATORS, Censoring, Distribution, Fit, Lifetimes, fit_lifetimes
+from spcmon.estimators.lifetime import ESTIMATORS, Censoring, Distribution, Fit, Lifetimes
 from spcmon.estimators.lifetime.families import Family
+from spcmon.estimators.lifetime.fit import fit_tests
 from spcmon.estimators.lifetime.lots import Population
 
 from .options import PercentileOptions
@@ -62,7 +63,8 @@ class Statistic:
     @property
     def discrete(self) -> bool:
         """Whether different subgroups often have the very same estimate."""
-        return self.censoring.inspections is not None and self.censoring.inspections.discrete
+        plan = self.censoring
+        return plan.inspections is not None and plan.inspections.discrete and not plan.entries
 
     @property
     def target(self) -> float:
@@ -71,12 +73,7 @@ class Statistic:
 
     def fit(self, tests: Lifetimes, family: Family, min_shape: float = 0.0, max_shape: float = np.inf) -> Fit:
         """By the chart's estimator."""
-        values, censored, last_ok = as_taken(tests, self.options)
-        shapes = {"min_shape": min_shape, "max_shape": max_shape}
-        intervals = last_ok if tests.in_interval.any() else None
-        return fit_lifetimes(
-            values, family, self.options.estimator, censored=censored, last_ok=intervals, **shapes
-        )
+        return fit_tests(as_taken(tests, self.options), family, self.options.estimator, min_shape, max_shape)
 
     def estimate(self, tests: Lifetimes) -> tuple[FloatArray, BoolArray]:
         """From (subgroups, units) of positive lifetimes, censored by the plan. Also says which fits failed.
@@ -88,13 +85,13 @@ class Statistic:
         if tests.values.shape[1] > 1 and tests.failed.all() and not tests.in_interval.any():
             return estimates, ~converged  # every failure was seen, so none of the cases below arises
         units, failures = tests.sizes, tests.failed.sum(axis=1)
-        if (single := (units == 1) & (failures == 1)).any():
+        if (single := (units == 1) & (failures == 1) & ~tests.entered_late.any(axis=1)).any():
             relative = np.log(np.nanmax(tests.take(single).middles, axis=1)) - self.in_control.log_quantile(
                 0.5
             )
             estimates[single] = self.target + relative
         if (survived := (failures == 0) & (units > 0)).any():
-            chance = self.population.chance_of_surviving(tests.values[survived])
+            chance = self.population.chance_of_surviving(tests.values[survived], tests.entry[survived])
             estimates[survived] = np.where(chance < self.unlikely("upper"), np.inf, np.nan)
         if (dead := all_found_failed(tests)).any():
             estimates[dead] = np.log(np.nanmin(tests.values[dead], axis=1)) + LOG_SHARE_IF_ALL_FAILED
@@ -102,11 +99,14 @@ class Statistic:
 
     def _fitted(self, tests: Lifetimes) -> tuple[FloatArray, BoolArray]:
         family, p, usual = self.in_control.family, self.options.percentile, float(self.in_control.shape)
-        if not (unseen := tests.in_interval).any():
+        # A few units that were not watched while young say next to nothing of the shape.
+        late = tests.entered_late.any(axis=1) | bool(self.censoring.entries)
+        if not ((unseen := tests.in_interval).any() or late.any()):
             fit = self.fit(tests, family, self.min_shape)
             return fit.distribution.log_quantile(p), fit.converged
         coarse = unseen.any(axis=1) & ((tests.failed & ~unseen).sum(axis=1) < 2)
         shapeless = coarse & ~(tests.failed & (tests.last_ok != 0)).any(axis=1)  # just a count of failures
+        coarse, shapeless = coarse | late, shapeless | late
         estimates, converged = np.empty(len(coarse)), np.empty(len(coarse), bool)
         for rows, *shapes in (
             (~coarse, self.min_shape, np.inf),

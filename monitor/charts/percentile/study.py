@@ -236,8 +236,7 @@ class _Maker:
         block = max(1, 100_000 // (self.subgroups * size))
         for start in range(0, count, block):
             sizes, repeats = np.full(self.subgroups, size), min(block, count - start)
-            plan = self.statistic.censoring
-            tests = plan.recorded(Lifetimes.of(*plan.run_pooled(truth, sizes, repeats, self.rng)), self.rng)
+            tests = self.statistic.censoring.run_pooled(truth, sizes, repeats, self.rng)
             fit = self.statistic.fit(tests, truth.family)
             sound = fit.converged & (tests.failed.sum(axis=1) >= MIN_FAILURES)
             for i in range(repeats):

@@ -28,21 +28,23 @@ class Estimates:
 
 def estimate_subgroups(statistic: Statistic, tests: Lifetimes, zero: float | None) -> Estimates:
     """`zero` stands in for a lifetime of 0, where those are known to come from rounding."""
-    values, flags, last_ok = tests
+    values, flags, last_ok, entry = tests
     doubt = np.zeros(len(values), dtype=np.uint8)
     dead = np.zeros(len(values), dtype=bool)
-    if (values <= 0).any() or (last_ok < 0).any():
+    if (values <= 0).any() or (last_ok < 0).any() or (entry > values).any():
         values = np.where(values == 0, np.where(flags, np.nan, zero or 0.0), values)
-        negative = ((values < 0) | (last_ok < 0)).any(axis=1)
+        negative = ((values < 0) | (last_ok < 0) | (entry > values)).any(axis=1)
         dead = (values == 0).any(axis=1) & ~negative
         doubt[negative | dead] = Unscored.INVALID_VALUES
-        tests = Lifetimes.of(values, flags, last_ok)
+        tests = Lifetimes.of(values, flags, last_ok, entry)
     tests = statistic.censoring.observed(tests)
     size, vague = tests.sizes, _vague(statistic, tests)
     if not ESTIMATORS[statistic.options.estimator].takes_censored:
-        doubt[(tests.censored.any(axis=1) | vague) & (doubt == 0)] = Unscored.UNSUPPORTED
+        doubt[((tests.censored | tests.entered_late).any(axis=1) | vague) & (doubt == 0)] = (
+            Unscored.UNSUPPORTED
+        )
     if doubt.any():
-        tests = Lifetimes.of(np.where(doubt[:, None], np.nan, tests.values), tests.censored, tests.last_ok)
+        tests = Lifetimes.of(np.where(doubt[:, None], np.nan, tests.values), *tests[1:])
 
     logs, failed = statistic.estimate(tests)
     logs[dead] = -np.inf
@@ -57,7 +59,7 @@ def estimate_subgroups(statistic: Statistic, tests: Lifetimes, zero: float | Non
     for reason, applies in (
         (Unscored.TOO_FEW_VALUES, (size < 2) | (running == size)),
         (Unscored.UNSUPPORTED, vague),
-        (Unscored.TOO_FEW_VALUES, found_failed & (statistic.options.smoothing == 1)),
+        (Unscored.TOO_FEW_VALUES, found_failed & (statistic.options.weight == 1)),
         (Unscored.INVALID_VALUES, all_equal),
         (Unscored.FIT_FAILED, failed | np.isnan(logs)),
     ):

@@ -136,7 +136,7 @@ def _has_message_form(documents: Sequence[Document], request: ReadRequest) -> bo
         "name",
         "",
     }
-    flags = (names.CENSORED | names.FAILED | names.STATE) - {"censored"}
+    flags = (names.CENSORED | names.FAILED | names.STATE | {"entry"}) - {"censored"}
     return "value" in words and words.isdisjoint(grouping | flags) and not request.options.time_zone
 
 

@@ -55,6 +55,7 @@ def _subgroup(batch: Batch, i: int, fields: Fields) -> dict[str, Any]:
     message = {fields.value if single else fields.values: batch.values[i, part].tolist()}
     if batch.censored is not None and batch.censored[i, part].any():
         message[fields.censored] = batch.censored[i, part].tolist()
-    if batch.last_ok is not None and not np.isnan(batch.last_ok[i, part]).all():
-        message[fields.last_ok] = batch.last_ok[i, part].tolist()
+    for name, times in ((fields.last_ok, batch.last_ok), (fields.entry, batch.entry)):
+        if times is not None and not np.isnan(times[i, part]).all():
+            message[name] = times[i, part].tolist()
     return message

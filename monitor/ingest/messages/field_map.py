@@ -64,7 +64,11 @@ class Locator:
         if inputs.in_subgroups:
             self._names |= {"values": [fields.values], "value": [fields.value]}
         if inputs.of_lifetimes:
-            self._names |= {"censored": [fields.censored], "last_ok": [fields.last_ok]}
+            self._names |= {
+                "censored": [fields.censored],
+                "last_ok": [fields.last_ok],
+                "entry": [fields.entry],
+            }
         if not inputs.of_sensors:
             self._names["subgroup"] = [fields.subgroup, *OTHER_SUBGROUPS]
         roles = [name for names in self._names.values() for name in names]

@@ -44,6 +44,7 @@ class Message:
     last_ok: list[float] = field(default_factory=list)
     subgroup: str = ""
     bad_readings: int = 0
+    entry: list[float] = field(default_factory=list)
 
 
 def parse(value: bytes, max_depth: int) -> Document:
@@ -171,7 +172,7 @@ def _subgroup(cells: dict[str, Any], locator: Locator, limits: MessageLimits) ->
     if not locator.inputs.of_lifetimes:
         return Message([reading(cell) for cell in values], single=single)
     beside = []
-    for role in ("censored", "last_ok"):
+    for role in ("censored", "last_ok", "entry"):
         given = cells.get(role)
         each = [None] * len(values) if given is None or given != given else [given] if single else given
         if not isinstance(each, list) or len(each) != len(values):
@@ -179,9 +180,10 @@ def _subgroup(cells: dict[str, Any], locator: Locator, limits: MessageLimits) ->
             raise Refusal(Reason.WRONG_SHAPE, detail)
         beside.append(each)
     message = Message(single=single)
-    for cell, flag, given in zip(values, *beside, strict=True):
+    for cell, flag, given, entry in zip(values, *beside, strict=True):
         value, running, last_ok = lifetime(cell, given)
         message.values.append(value)
         message.censored.append(running := censoring_flag(flag) or running)
         message.last_ok.append(nan if running else last_ok)
+        message.entry.append(reading(entry))
     return message

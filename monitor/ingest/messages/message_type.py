@@ -39,7 +39,8 @@ def compile_type(
     """None for the rare message that no such type can describe."""
     names = [name for path in field_map.searched for name in at(document, path)]
     rivals = any(_has_rivals(at(document, path), locator) for path in field_map.searched)
-    if field_map.contested or rivals or "last_ok" in field_map.roles or COMMAND in map(fold, document):
+    rare_roles = "last_ok" in field_map.roles or "entry" in field_map.roles
+    if field_map.contested or rivals or rare_roles or COMMAND in map(fold, document):
         return None
     builder = _Builder(document, field_map, locator, limits)
     if limits.max_depth < 3 and len(field_map.searched) > 1 and locator.inputs.in_subgroups:

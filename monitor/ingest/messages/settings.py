@@ -25,6 +25,9 @@ class Fields(BaseModel):
     last_ok: Name = Field(
         default="last_ok", description="The field that says when each unit that was found failed last ran."
     )
+    entry: Name = Field(
+        default="entry_age", description="The field that holds the age from which each unit was watched."
+    )
     subgroup: Name = Field(default="subgroup", description="The field that names the subgroup or lot.")
 
     @model_validator(mode="after")

@@ -11,7 +11,7 @@ from ..files.cells import CellKind, kind_of
 from ..files.table import Chunk, LogTable
 
 BLANK, TOTAL, NOTE, HEADER = "blank line", "summary line", "note", "repeated header"
-TOLERANCE = "line of tolerances"
+TOLERANCE = "tolerance line"
 
 _SUMMARY = (
     r"^(grand |sub)?(totals?|sums?|average|avg|mean|median|min(imum)?|max(imum)?|std\.? ?(dev\w*)?|stdev|sd"

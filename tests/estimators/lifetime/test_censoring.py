@@ -57,7 +57,7 @@ def test_random_censoring_is_estimated_without_the_bias_of_the_observed_times(to
     np.testing.assert_allclose(
         np.quantile(found.withdrawals.times, [0.2, 0.5, 0.8]), [0.3, 0.75, 1.2], atol=0.05
     )
-    _, flags = found.run_pooled(TRUTH, np.full(3000, 5), 1, rng)
+    flags = found.run_pooled(TRUTH, np.full(3000, 5), 1, rng).censored
     assert flags.mean() == pytest.approx(np.mean(lives > limits), abs=0.02)
 
 

@@ -112,7 +112,7 @@ def test_single_lifetimes_score_as_the_subgroups_that_they_make():
     groups = lifetimes(rng, (2, 3, 4))
     singles = Batch.of([*groups.reshape(2, 12).T.ravel(), 1.0], streams=[*"ab" * 12, "a"])
     result = Engine("c", model).process(singles)
-    whole = Engine("c", model).process(Batch.of(groups.swapaxes(0, 1).reshape(6, 4)))
+    whole = Engine("c", model).process(Batch.of(groups.swapaxes(0, 1).reshape(6, 4), streams=[*"ab" * 3]))
     np.testing.assert_allclose(result.observations.values, whole.observations.values)
     assert result.observations.batch.row.tolist() == [6, 7, 14, 15, 22, 23]
     assert (result.outcomes == Outcome.GATHERED).sum() == 19

@@ -7,9 +7,11 @@ from spcmon.monitor.core.batch import Batch
 
 
 def fitted(values, censored=None, last_ok=None, **options):
-    """The chart and its findings. Few resamples, unless the options say otherwise."""
+    """The chart and its findings. The papers' chart from few resamples, unless the options say otherwise."""
     model, findings = fit(
-        "percentile", Batch.of(values, censored=censored, last_ok=last_ok), {"resamples": 1000, **options}
+        "percentile",
+        Batch.of(values, censored=censored, last_ok=last_ok),
+        {"resamples": 1000, "smoothing": 1, **options},
     )
     return model.chart, findings
 
@@ -23,7 +25,7 @@ def scored(chart, values, censored=None, last_ok=None):
 
 
 def signals(scores):
-    return ((scores.values < scores.lower) | (scores.values > scores.upper))[:, 0]
+    return ((scores.values < scores.lower) | (scores.values > scores.upper)).any(axis=1)
 
 
 def life_tests(truth, shape, rng, withdrawn_by=None):

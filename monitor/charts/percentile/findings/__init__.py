@@ -19,7 +19,7 @@ def describe(chart: ControlLimits, evidence: Evidence, scores: Scores, centre: f
     """`scores` are those of the subgroups that were learnt from."""
     training = evidence.training
     signals = np.flatnonzero(training.screening.kept)[
-        ((scores.values < scores.lower) | (scores.values > scores.upper))[:, 0]
+        ((scores.values < scores.lower) | (scores.values > scores.upper)).any(axis=1)
     ]
     facts = facts_of(chart, evidence, signals.tolist())
     concerns = list(warnings(chart, evidence, facts))

@@ -14,9 +14,9 @@ from ..control_limits import ControlLimits
 from ..fitting.fit import Evidence
 from ..fitting.phase_one import PhaseOne
 from ..fitting.simulation import Simulation
+from ..options import EWMA_WEIGHT
 
 CONFIDENCE = 0.95
-ADVISED_SMOOTHING = 0.2
 
 
 def facts_of(chart: ControlLimits, evidence: Evidence, signals: list[int]) -> dict[str, Any]:
@@ -65,6 +65,7 @@ def _phase_one(training: PhaseOne, signals: list[int]) -> dict[str, Any]:
         "subgroups": len(tests.values),
         "units": int(tests.sizes.sum()),
         "censored": int(tests.censored.sum()),
+        "entered_late": int(tests.entered_late.sum()),
         "in_intervals": int(tests.in_interval.sum()),
         "signals": signals,
         "left_out": _labels(training, ~training.screening.kept),
@@ -91,7 +92,7 @@ def _run_lengths(chart: ControlLimits, evidence: Evidence) -> dict[str, Any]:
     resamples = min(simulation.affordable(100_000, 1000), max(options.resamples or 10**9, 1000))
     after = Response.of(usual, simulation.distribution(resamples))
     smoothed = calibrated_rule(
-        options.alpha, options.side, ADVISED_SMOOTHING, blank=usual.blank, beyond=usual.beyond
+        options.alpha, options.side, EWMA_WEIGHT, blank=usual.blank, beyond=usual.beyond
     )
     return {
         "nominal": nominal,

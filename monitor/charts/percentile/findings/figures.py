@@ -41,7 +41,7 @@ def _failures(tests: Lifetimes) -> tuple[FloatArray, FloatArray, FloatArray]:
         units.in_interval.any()
         and len(np.unique(units.values[units.in_interval])) < units.in_interval.sum() / 2
     )
-    times, failed, after = kaplan_meier(units.values if shared else units.middles, units.failed)
+    times, failed, after = kaplan_meier(units.values if shared else units.middles, units.failed, units.entry)
     times, after = times[failed], after[failed]
     midway = (after + np.append(0, after[:-1])) / 2
     shown = np.flatnonzero(np.diff(times, append=np.inf) > 0) if shared else np.arange(len(times))
@@ -113,7 +113,9 @@ def _subgroups(chart: ControlLimits, training: PhaseOne, scores: Scores, centre:
     for name, limit in (("limit, lower", scores.lower), ("limit, upper", scores.upper)):
         if not np.isnan(limit).all():
             series.append(Series(name, across, limit[shown, 0], "dashed"))
-    outside = ((scores.values < scores.lower) | (scores.values > scores.upper))[:, 0]
+    if chart.options.combined:
+        series.append(Series("EWMA", across, scores.values[shown, 1]))
+    outside = ((scores.values < scores.lower) | (scores.values > scores.upper)).any(axis=1)
     if (odd := outside | training.screening.unlike[kept]).any():
         series.append(points("odd, but learnt from", kept[odd], values[odd], "marks"))
     if len(left_out):

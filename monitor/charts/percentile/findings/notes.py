@@ -9,7 +9,7 @@ from spcmon.estimators.lifetime import ESTIMATORS, Censoring, Inspections
 from ....core.text import listing
 from ..control_limits import ControlLimits
 from ..fitting.fit import Evidence
-from .facts import ADVISED_SMOOTHING
+from ..options import EWMA_WEIGHT
 from .tables import estimate_digits, spell
 
 SLOW_RUN_LENGTH = 5
@@ -27,8 +27,13 @@ def notes(chart: ControlLimits, evidence: Evidence, facts: Mapping[str, Any]) ->
         f"estimated from each subgroup of {chart.size}{floor}. It is now {now}, with a "
         f"{interval['level']:.0%} confidence interval of {low} to {high}."
     )
-    if chart.smoothed_limit:
-        yield f"It plots an EWMA ({options.smoothing:g}) of the estimates' normal scores, in the data's unit."
+    if options.combined:
+        yield (
+            f"Each estimate is charted, to catch a bad lot, and so is their EWMA ({options.weight:g}), "
+            "to catch a lasting shift. The two share alpha."
+        )
+    elif chart.smoothed_limit:
+        yield f"It plots an EWMA ({options.weight:g}) of the estimates' normal scores, in the data's unit."
     if not chart.shewhart:
         error = "" if statistic.discrete else f", with a standard error of {evidence.limit_error:.1%}"
         yield (
@@ -70,9 +75,17 @@ def _fit(chart: ControlLimits, evidence: Evidence, facts: Mapping[str, Any]) -> 
             "and the run lengths allow for that."
         )
     if stops := _stops(chart.censoring):
-        asked = replace(options.plan, inspections=chart.censoring.inspections)
+        asked = replace(
+            options.plan, inspections=chart.censoring.inspections, entries=chart.censoring.entries
+        )
         inferred = " The flags show this; no option said so." if chart.censoring != asked else ""
         yield f"{phase_one['censored']:,} units are censored. {stops}{inferred}"
+    if chart.censoring.entries:
+        yield (
+            f"{phase_one['entered_late']:,} units were watched only from an age at entry. The fit and the "
+            "limits allow for those that failed before it, and each subgroup's estimate keeps the "
+            "fitted shape."
+        )
     if chart.censoring.inspections:
         yield f"{_inspections(chart.censoring.inspections)} The fit test and the limits allow for this."
 
@@ -121,10 +134,10 @@ def run_lengths(chart: ControlLimits, run: Mapping[str, Any]) -> Iterator[str]:
     shift = "halving" if "halving" in run else "doubling"
     slow = (
         run[shift] > max(SLOW_RUN_LENGTH, 1.3 * run["if_smoothed"])
-        and options.smoothing == 1
+        and options.weight == 1
         and not chart.shewhart
     )
-    advice = f" With --smoothing {ADVISED_SMOOTHING:g} it would take {_count(run['if_smoothed'])}."
+    advice = f" With --smoothing {EWMA_WEIGHT:g} it would take {_count(run['if_smoothed'])}."
     yield f"A {shift} of every value takes {_count(run[shift])} subgroups to signal.{advice * slow}"
 
 

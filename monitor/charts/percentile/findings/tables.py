@@ -62,7 +62,7 @@ def _ranking_table(chart: ControlLimits, facts: Mapping[str, Any]) -> Table:
 
 def _size_table(chart: ControlLimits, training: PhaseOne) -> list[Table]:
     sizes, counts = np.unique(training.tests.sizes, return_counts=True)
-    if len(sizes) < 2 or chart.smoothed_limit:
+    if len(sizes) < 2 or chart.options.only_smoothed:
         return []
     rows = [
         (size, count, *map(plain, chart.plain_limits(size)))

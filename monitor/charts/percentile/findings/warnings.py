@@ -161,7 +161,8 @@ def _limits(chart: ControlLimits, evidence: Evidence, facts: Mapping[str, Any]) 
         yield Doubt(
             Answer.WITH_CARE,
             f"The chart is slow: even a {shift} takes over {BLIND_RUN_LENGTH} subgroups to signal.",
-            "Test more units in each subgroup, or give `--smoothing 0.2`.",
+            "Test more units in each subgroup"
+            + ("." if chart.smoothed_limit else ", or give `--smoothing 0.2`."),
         )
     if evidence.failed_fits > 0.001 * evidence.resamples:
         yield f"{evidence.failed_fits:,} simulated fits did not converge, and count at their best point"
@@ -194,7 +195,7 @@ def _first_inspection(chart: ControlLimits) -> Iterator[str | Doubt]:
 def _signals(chart: ControlLimits, training: PhaseOne, phase_one: Mapping[str, Any]) -> Iterator[str | Doubt]:
     signals = phase_one["signals"]
     # A smoothed chart signals in runs, so each run counts once.
-    repeats = int(np.sum(np.diff(signals) <= 1 / chart.options.smoothing)) if chart.smoothed_limit else 0
+    repeats = int(np.sum(np.diff(signals) <= 1 / chart.options.weight)) if chart.smoothed_limit else 0
     if (
         signals
         and bdtrc(len(signals) - repeats - 1, phase_one["subgroups"], chart.options.alpha)

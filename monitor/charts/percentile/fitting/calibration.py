@@ -9,14 +9,14 @@ from spcmon.thresholds.run_length import Response, guaranteed_widening
 
 from ....core.errors import InputError
 from ..control_limits import ControlLimits
-from ..limits import Shewhart, bootstrap_rule
+from ..limits import Shewhart, smoothed_rule
 
 
 def with_limits(chart: ControlLimits, tests: Lifetimes) -> ControlLimits:
     """Turn a chart with plain bootstrap limits into a smoothed or a Shewhart-type one, if it is to be one."""
     options = chart.options
-    if options.smoothing < 1:
-        rule = bootstrap_rule(options, chart.table[chart.size], options.smoothing)
+    if options.weight < 1:
+        rule = smoothed_rule(options, chart.table[chart.size])
         return replace(chart, smoothed_limit=min(-rule.lower, rule.upper))
     if options.limits != "shewhart":
         return chart

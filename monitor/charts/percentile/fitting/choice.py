@@ -79,7 +79,7 @@ def _ranked(candidates: Iterable[Candidate]) -> list[Candidate]:
 
 
 def _pooled(tests: Lifetimes, family: Family) -> Candidate | None:
-    fit = fit_pooled(tests.values, family, censored=tests.censored, last_ok=tests.last_ok)
+    fit = fit_pooled(tests.values, family, censored=tests.censored, last_ok=tests.last_ok, entry=tests.entry)
     height = total_log_likelihood(fit.distribution, tests.pooled)
     return Candidate(Population(fit.distribution), height) if fit.converged and np.isfinite(height) else None
 

@@ -57,6 +57,7 @@ def phase_one(data: Batch, options: PercentileOptions) -> PhaseOne:
     excluded = excluded_from(subgroups, options.exclude)
     if excluded.all():
         raise InputError("--exclude leaves no subgroup to learn from")
+    _check_entry(given, subgroups, options)
     stopped = replace(options.plan, inspections=None).observed(given)
     _check_enough(stopped.take(~excluded))
     plan = _plan(stopped.take(~excluded), zero, options, warnings)
@@ -165,7 +166,7 @@ def _gathered(data: Batch, single: BoolArray, whole: BoolArray, size: int) -> tu
     of_row[whole], of_row[single] = np.arange(whole.sum()), whole.sum() + np.cumsum(opens) - 1
     names = [""] * len(every) if every.subgroup is None else every.subgroup.tolist()
     subgroups = Subgroups(names, every.row, every.stream, list(every.keys), data.row, of_row)
-    return Lifetimes.of(every.values, every.censored, every.last_ok), subgroups
+    return Lifetimes.of(every.values, every.censored, every.last_ok, every.entry), subgroups
 
 
 def _plan(tests: Lifetimes, zero: float | None, options: PercentileOptions, warnings: list[str]) -> Censoring:
@@ -176,7 +177,7 @@ def _plan(tests: Lifetimes, zero: float | None, options: PercentileOptions, warn
             f"the estimator {options.estimator} cannot take censored lifetimes, and {incomplete:,} of these "
             "are: use --estimator mle"
         )
-    plan = options.plan.completed_by(tests.values, tests.censored)
+    plan = options.plan.explaining(tests)
     inspections = plan.inspections or inspections_of(tests)
     failures = tests.values[tests.failed & (tests.values != zero)]
     if inspections is None and options.resolution is None and (step := coarse_step(failures)):
@@ -191,6 +192,17 @@ def _plan(tests: Lifetimes, zero: float | None, options: PercentileOptions, warn
                 f"{step:g} if they are rounded to the nearest, or --resolution 0 if they are exact"
             )
     return replace(plan, inspections=inspections)
+
+
+def _check_entry(tests: Lifetimes, subgroups: Subgroups, options: PercentileOptions) -> None:
+    if not tests.entered_late.any():
+        return
+    if len(places := np.flatnonzero((tests.entry > tests.values).any(axis=1))):
+        raise InputError(f"{subgroups.spelt(places[0])}: a unit's age at entry is above its lifetime")
+    if options.max_failures or options.removals or not ESTIMATORS[options.estimator].takes_censored:
+        raise InputError(
+            "late entry needs --estimator mle, and goes with neither --max-failures nor --removals"
+        )
 
 
 def _check_enough(tests: Lifetimes) -> None:

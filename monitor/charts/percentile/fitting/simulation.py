@@ -63,7 +63,7 @@ class Simulation:
         plan, lots = self.statistic.censoring, truth.typical
         if self._lots_vary:
             lots, normals = lots.scaled(truth.lot_sd * normals[:, :1]), normals[:, 1:]
-        return plan.recorded(Lifetimes.of(*plan.run(lots, self.size, normals, self.rng)), self.rng)
+        return plan.simulate(lots, self.size, normals, self.rng)
 
     def _estimate(self, tests: Lifetimes) -> tuple[FloatArray, BoolArray]:
         if not self.statistic.discrete:

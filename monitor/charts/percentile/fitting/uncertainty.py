@@ -12,7 +12,7 @@ import numpy as np
 from scipy.ndimage import median_filter
 
 from spcmon._arrays import FloatArray, IntArray
-from spcmon.estimators.lifetime import Distribution, Lifetimes
+from spcmon.estimators.lifetime import Distribution
 from spcmon.estimators.lifetime.goodness import thinned
 from spcmon.estimators.lifetime.lots import Population
 from spcmon.thresholds.run_length import Response
@@ -94,9 +94,7 @@ def _effort(simulation: Simulation) -> tuple[int, int]:
     options = simulation.statistic.options
     if options.guarantee:
         resamples = options.resamples or simulation.affordable(200_000, 2000)
-        return min(max(400, resamples // 4), 8000 if options.smoothing == 1 else 1000), min(
-            resamples, 100_000
-        )
+        return min(max(400, resamples // 4), 8000 if options.weight == 1 else 1000), min(resamples, 100_000)
     resamples = min(simulation.affordable(20_000, 1000), max(400, (options.resamples or 10**9) // 4))
     return min(max(200, resamples // 4), 400), resamples
 
@@ -165,9 +163,10 @@ class _Surface:
         return self.fitted if truth is self.truth else self._simulate(self.truth.typical, truth)
 
     def _believing(self, fitted: Distribution) -> Statistic:
-        """The statistic of a chart with this fit. That of another family, or of intervals, stays as it is."""
-        comparable = (
-            fitted.family is self.statistic.in_control.family and not self.statistic.censoring.inspections
+        """The statistic of a chart with this fit. That of another family, or with a held shape, stays."""
+        plan = self.statistic.censoring
+        comparable = fitted.family is self.statistic.in_control.family and not (
+            plan.inspections or plan.entries
         )
         return replace(self.statistic, in_control=fitted) if comparable else self.statistic
 
@@ -179,11 +178,11 @@ class _Surface:
 
 def _refits(simulation: Simulation, sizes: IntArray, count: int) -> Distribution:
     truth, plan, rng = simulation.truth.typical, simulation.statistic.censoring, simulation.rng
-    failing = 1 - plan.run_pooled(truth, thinned(sizes, 1000), 5, rng)[1].mean()
+    failing = 1 - plan.run_pooled(truth, thinned(sizes, 1000), 5, rng).censored.mean()
     fewer = thinned(sizes, int(MAX_FAILURES / max(failing, 0.02)))
     fits = []
     for repeats in np.diff(np.linspace(0, count, 2 + count * fewer.sum() // 500_000).astype(int)):
-        tests = plan.recorded(Lifetimes.of(*plan.run_pooled(truth, fewer, int(repeats), rng)), rng)
+        tests = plan.run_pooled(truth, fewer, int(repeats), rng)
         fit = simulation.statistic.fit(tests, truth.family)
         # A Phase I with too few failures gives no chart.
         sound = fit.converged & (tests.failed.sum(axis=1) >= MIN_FAILURES)

@@ -57,10 +57,14 @@ class CensoringColumn:
     """None under a name such as `status`, which does not say what 1 means."""
     running: str | None
     """The flag that --censored-value gave."""
+    worded: bool = False
+    """Its first cells are words that say what happened."""
 
     def describe(self) -> str:
         if self.running is not None:
             return f"{self.name} ({self.running} is still running)"
+        if self.worded:
+            return self.name
         meaning = {True: " (1 or yes is still running)", False: " (1 or yes is a failure)", None: ""}
         return self.name + meaning[self.yes_is_running]
 
@@ -129,7 +133,10 @@ def find_censoring(columns: TableColumns, request: ReadRequest) -> list[Censorin
     # A flag that the model remembers belongs to the column that it remembers.
     running = options.censored_value if named or options.censored_value != remembered.censored_value else None
     return [
-        CensoringColumn(c, columns.names[c], _sense(columns, c, bool(named), running), running) for c in found
+        CensoringColumn(
+            c, columns.names[c], _sense(columns, c, bool(named), running), running, _tells_fates(columns, c)
+        )
+        for c in found
     ]
 
 

@@ -17,9 +17,10 @@ def lifetimes(name):
 
 @pytest.fixture(scope="module")
 def pareto(tmp_path_factory):
-    """The model file of a fit with no options, and what the fit printed."""
+    """The model file of the paper's chart, and what the fit printed."""
     model = tmp_path_factory.mktemp("pareto") / "model.json"
-    return model, spcmon("fit", "percentile", lifetimes("pareto_in_control"), "-o", model, "--json").json
+    arguments = lifetimes("pareto_in_control"), "-o", model, "--smoothing", 1, "--json"
+    return model, spcmon("fit", "percentile", *arguments).json
 
 
 def test_the_pareto_chart_has_the_checked_parameters_and_limits(pareto):
@@ -33,7 +34,9 @@ def test_the_pareto_chart_has_the_checked_parameters_and_limits(pareto):
 @pytest.mark.usefixtures("no_grid")
 def test_about_a_third_of_pareto_charts_reach_the_aim_and_fewer_if_the_family_is_in_doubt(pareto, tmp_path):
     arguments = lifetimes("pareto_in_control"), "-o", tmp_path / "model.json", "--resamples", 10_000
-    named = spcmon("fit", "percentile", *arguments, "--family", "gpd", "--json").json["run_length"]
+    named = spcmon("fit", "percentile", *arguments, "--family", "gpd", "--smoothing", 1, "--json").json[
+        "run_length"
+    ]
     assert named["share_reaching_nominal"] == pytest.approx(0.35, abs=0.08)
     assert pareto[1]["run_length"]["p10"] < named["p10"]
 
@@ -79,7 +82,9 @@ def test_the_logistic_exponential_chart_has_the_checked_limits_and_a_report(tmp_
         "--report",
         tmp_path / "fit.html",
     )
-    limits = spcmon("fit", "percentile", *files, "--family", "le", "--json").json["limits"]["percentile"]
+    limits = spcmon("fit", "percentile", *files, "--family", "le", "--smoothing", 1, "--json").json["limits"][
+        "percentile"
+    ]
     assert (limits["lower"], limits["upper"]) == pytest.approx((0.63, 2.14), rel=0.04)
     assert "Bootstrap distribution" in (tmp_path / "fit.html").read_text()
 

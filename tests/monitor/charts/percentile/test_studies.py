@@ -22,7 +22,9 @@ def _quick_truth(monkeypatch):
 
 def known(truth, shifts, **options):
     """The limits and run lengths after so long a Phase I that the parameters are as good as known."""
-    [found] = study.study_design(truth, 5000, PercentileOptions(resamples=5000, **options), shifts, charts=10)
+    [found] = study.study_design(
+        truth, 5000, PercentileOptions(**{"resamples": 5000, "smoothing": 1, **options}), shifts, charts=10
+    )
     return found.limits, [length.arl for length in found.run_lengths]
 
 
@@ -52,7 +54,7 @@ def test_smoothing_beats_the_plain_chart_on_a_shift_of_shape_alone():
 
 
 def test_twenty_subgroups_give_a_fair_mean_but_a_wide_spread():
-    options = PercentileOptions(subgroup_size=5, resamples=1000)
+    options = PercentileOptions(subgroup_size=5, smoothing=1, resamples=1000)
     [found] = study.study_design(pareto(2.5, 1), 20, options, charts=250)[0].run_lengths
     assert found.arl == pytest.approx(339, rel=0.15)
     assert found.sdrl > 1.1 * found.arl
@@ -86,7 +88,7 @@ def test_a_design_does_not_depend_on_who_makes_its_parts(monkeypatch):
 def test_every_result_of_a_design_is_the_same_on_any_number_of_cores(monkeypatch):
     monkeypatch.undo()  # a worker would not have the smaller budget
     monkeypatch.setattr(study, "CHARTS_PER_PART", 4)
-    options = PercentileOptions(subgroup_size=5, percentile=0.1, resamples=300)
+    options = PercentileOptions(subgroup_size=5, smoothing=1, percentile=0.1, resamples=300)
 
     def results(pool):
         studies = study.study_design(
