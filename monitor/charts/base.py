@@ -81,7 +81,11 @@ class WatchedRows(NamedTuple):
     readings: FloatArray
     restarts: BoolArray
     baselines: Sequence[Baseline]
-    """One for all streams, or in a stack one for each."""
+    """One for all streams, or in a stack one for each. None where the statistics alone decide."""
+    moments: Sequence[Baseline]
+    """See `HasBaseline.moments`."""
+    given: FloatArray
+    """The readings as they came, with their stream's offset and their rounding."""
     mode: str = ""
 
 

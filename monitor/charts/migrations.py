@@ -75,7 +75,7 @@ def migrate_chart(chart: Chart, stored: Record, model_format: int) -> Chart:
         return chart.map(lambda mode, inner: migrate_chart(inner, stored["charts"][mode], model_format))
     if not (isinstance(chart, SensorChart) and chart.options and chart.options.robust):
         return chart
-    baseline = _baseline(chart, chart.options)
+    baseline = replace(chart, accepted=()).moments[0]
     if chart.allowances:
         baseline = _with_stored_limits(
             baseline, stored["allowances"]["limits"], bool(chart.allowances.wander)
@@ -100,31 +100,6 @@ def _with_stored_limits(baseline: Baseline, limits: Record, wanders: bool) -> Ba
     )
     baseline = replace(baseline, usual_jump=np.maximum(baseline.usual_jump, jump))
     return with_limits(baseline, none, habits, ratio=np.ones(1))
-
-
-def _baseline(chart: SensorChart[Any], options: CalibratedOptions) -> Baseline:
-    """From the moments that the chart holds, as its training rows are gone."""
-    lagged, allowances = chart.lagged, chart.allowances
-    levels = allowances.levels if allowances else chart.levels.given_covariates(lagged.sensors)
-    fixed = {column: ends for column, ends in chart.fault_rules.fixed.items() if column not in levels.columns}
-    low, high = np.reshape(list(fixed.values()), (-1, 2)).T
-    covariance, steps = np.eye(len(levels) + len(fixed)), np.zeros(len(levels) + len(fixed))
-    covariance[: len(levels), : len(levels)] = levels.covariance
-    if allowances:
-        steps[: lagged.sensors] = allowances.rounding.step
-    return Baseline.from_moments(
-        np.r_[levels.mean, low / 2 + high / 2],
-        np.r_[levels.scale, high / 2 - low / 2],
-        covariance,
-        steps,
-        options.alarm_settings(lagged.longest_step and lagged.longest_step / 1.5),  # the usual step, nearly
-        wanders=bool(allowances and allowances.wander),
-        columns=np.array([*levels.columns, *fixed]),
-        width=len(lagged.columns),
-        covariates=levels.covariates,
-        covariate_mean=levels.covariate_mean,
-        slopes=np.pad(levels.slopes, ((0, 0), (0, len(fixed)))),
-    )
 
 
 def migrate_alarm_state(status: State, chart_state: State, options: FitOptions | None) -> None:

@@ -84,6 +84,11 @@ class HasBaseline(ABC):
     def baselines(self) -> Sequence[Baseline]:
         """With the accepted normals. One, or in a stack one for each stream; none under `--no-robust`."""
 
+    @property
+    @abstractmethod
+    def moments(self) -> Sequence[Baseline]:
+        """What a diagnosis goes by: the `baselines`, or else the chart's own means and covariances."""
+
     @abstractmethod
     def expected_readings(self, state: State) -> FloatArray:
         """For one stream, where each column has been followed to; NaN for one that stands at its normal."""

@@ -1,5 +1,6 @@
 """The one engine behind the daemon, replay and the demo: state per stream, alarm rules and events."""
 
+from .diagnosis.expectation import expectations
 from .engine import Engine
 from .events import Contributor, Event
 from .fault_spells import FaultSpell
@@ -22,6 +23,7 @@ __all__ = [
     "SelfStart",
     "Snapshot",
     "Trace",
+    "expectations",
     "learnt_model",
     "load_models",
     "model_file_name",

@@ -3,9 +3,11 @@
 import hashlib
 import json
 import math
+import sys
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple, Self
 
+from ..core.text import digits_apart
 from ..core.times import iso_time
 
 __all__ = ["Contributor", "Event"]
@@ -20,6 +22,43 @@ class Contributor:
     sensor: str
     share: float
     direction: Literal["high", "low"]
+    reading: float | None = None
+    """In the sensor's own units. None if it was not read; one over range is the largest float."""
+    expected: float | None = None
+    """What the healthy sensors imply."""
+
+    @classmethod
+    def of(cls, sensor: str, share: float, reading: float, expected: float) -> Self:
+        """From a share that is negative for a low sensor, and values that may be NaN."""
+        return cls(
+            sensor,
+            round(abs(share), 4),
+            "high" if share > 0 else "low",
+            None if math.isnan(reading) else max(-sys.float_info.max, min(reading, sys.float_info.max)),
+            float(f"{expected:.{digits_apart([reading, expected], 5) + 2}g}")
+            if math.isfinite(expected)
+            else None,
+        )
+
+    def values_text(self) -> str:
+        """With the digits that tell the two apart; empty without a reading.
+
+        >>> Contributor("length", 1.0, "high", 1250.03121, 1250.00013).values_text()
+        'reads 1250.031, expected 1250'
+        """
+        if self.reading is None:
+            return ""
+        digits = digits_apart([self.reading, self.expected], 4)
+        reading, expected = (
+            f"{float(f'{value or 0:.{digits}g}'):.15g}" for value in (self.reading, self.expected)
+        )
+        text = "reads over range" if abs(self.reading) == sys.float_info.max else f"reads {reading}"
+        return text if self.expected is None else f"{text}, expected {expected}"
+
+
+class Diagnosis(NamedTuple):
+    contributors: tuple[Contributor, ...] = ()
+    explained_by: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -41,6 +80,8 @@ class Event:
     """The log row or Kafka offset. It differs between the two, so it is not written out."""
     subgroup: str = ""
     """The name of the subgroup or lot. It is written out only where there is one."""
+    explained_by: tuple[str, ...] = ()
+    """The fewest sensors whose correction explains the alarm. Empty if no few do: the process has changed."""
 
     def to_dict(self) -> dict[str, Any]:
         return {
@@ -53,6 +94,7 @@ class Event:
             "value": self.value,
             "limit": self.limit,
             "contributors": [vars(contributor).copy() for contributor in self.contributors],
+            "explained_by": list(self.explained_by),
             **({"subgroup": self.subgroup} if self.subgroup else {}),
         }
 

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from spcmon._arrays import BoolArray, FloatArray, IntArray
 
 from ..charts.base import Scores
+from ..charts.segments import State
 from ..core.batch import Batch
 from .events import Event
 from .fault_spells import FaultSpell
@@ -45,6 +46,11 @@ class ChartScores:
     scores: Scores
     changes: list[FoundChanges]
     """What the alarm rule found in the single sensors of those rows."""
+    streams: IntArray
+    """The batch's streams that have those rows, rising."""
+    slots: IntArray
+    """Where each of them lies in `states`."""
+    states: State
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,8 +13,8 @@ from ..charts.off.rule import OffFlags
 from ..charts.restarts import score_with_restarts
 from ..charts.segments import Segments, runs
 from ..core.batch import Batch
-from .contributions import Signal, signals_on
 from .counting import count
+from .diagnosis.signals import Signal, signals_on
 from .events import CHANGE, Event, EventType, event_id, reported
 from .fault_spells import FaultSpell, SpellTracker
 from .learning.training_window import TrainingWindow
@@ -43,17 +43,12 @@ def step(
     alarms = decide(streams, segments, grounds, observations.unscored == Unscored.OFF, status)
     observations = replace(observations, alarm=alarms.active, escalated=alarms.escalated)
 
-    # Sensors are named at each page, and at a stream's latest rising signal in an alarm that no change holds.
     paged = alarms.raised | alarms.escalated
     escalations = segments.count_since(alarms.escalated, alarms.raised, status.alarm_escalations)
     status.alarm_escalations = escalations[segments.last]
-    rising = observations.signal & ~_fading(grounds.ratio, segments, status) & ~grounds.holds
-    latest = segments.latest(paged | (alarms.active & rising))[segments.last]
-    named = paged.copy()
-    named[latest[latest >= 0]] = True
-    signals = signals_on(np.flatnonzero(named), (paged & alarms.by_change)[named], observations, charts)
-    for place in np.flatnonzero(latest >= 0).tolist():
-        streams[place].contributors = signals[int(latest[place])].contributors
+    signals = signals_on(paged, alarms.by_change, observations, charts)
+    for row, signal in signals.items():
+        streams[batch.stream[row]].diagnosis = signal.diagnosis
     events = _events(chart, observations, segments, alarms, signals, grounds.news, status)
     _keep_alarm_rows(streams, batch, grounds.judged, segments, alarms)
 
@@ -80,16 +75,6 @@ def fault_spells(streams: Sequence[Stream], batch: Batch, charts: list[ChartScor
             )
         stream.spells = stream.spells or SpellTracker()
         yield from stream.spells.follow(batch, rows, suspect)
-
-
-def _fading(height: FloatArray, segments: Segments, status: StreamStatus) -> BoolArray:
-    """Where the highest statistic, for its limit, is lower than a row before.
-
-    While a smoother only decays, the sensors that stand out are noise, and must not replace the contributors.
-    """
-    before = segments.previous(height, status.height)
-    status.height = height[segments.last]
-    return np.asarray(height < before * (1 - 1e-6))  # the margin keeps rounding from deciding
 
 
 def _score(
@@ -119,7 +104,18 @@ def _score(
         cells = (slice(None) if part is batch else rows[:, None], group.places)
         values[cells], lower[cells], upper[cells] = scores.values, scores.lower, scores.upper
         unscored[rows] = scores.unscored
-        charts.append(ChartScores(rows, group.places, group.columns, scores, changes))
+        charts.append(
+            ChartScores(
+                rows,
+                group.places,
+                group.columns,
+                scores,
+                changes,
+                np.array(places),
+                slots,
+                group.states.arrays,
+            )
+        )
 
     # NaN compares as in control. A row with nothing to compare must show as unscored instead.
     comparable = (~np.isnan(values) & ~(np.isnan(lower) & np.isnan(upper))).any(axis=1)
@@ -193,7 +189,8 @@ def _events(
             statistic=statistic,
             value=value,
             limit=limit,
-            contributors=signal.contributors if signal else (),
+            contributors=signal.diagnosis.contributors if signal else (),
+            explained_by=signal.diagnosis.explained_by if signal else (),
             row=int(batch.row[row]),
             subgroup="" if batch.subgroup is None else batch.subgroup[row],
         )

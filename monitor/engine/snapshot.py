@@ -1,7 +1,7 @@
 """A copy of what the engine knows of its streams, for metrics and pages to read on another thread."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from spcmon._arrays import BoolArray, FloatArray, IntArray
 
@@ -57,8 +57,8 @@ class Snapshot:
     last_seen: FloatArray
     """By this machine's clock, when the stream's last row came."""
     contributors: Mapping[int, tuple[Contributor, ...]]
-    """By index of each stream that has had an alarm: the sensors that hold it, or else those of its
-    latest page or rising signal."""
+    """By index of each stream that has had an alarm: the sensors that hold it, with their latest readings,
+    or else those of its latest page."""
     sensor_faults: list[tuple[int, str, str]]
     """(stream's index, sensor, condition)."""
     learning: BoolArray
@@ -90,6 +90,8 @@ class Snapshot:
     """Escalations of the latest alarm, whether or not it has cleared."""
     recent_escalations: Mapping[int, tuple[Escalation, ...]]
     """By index of each stream that has had any, oldest first. Only the latest outlives a restart."""
+    explained_by: Mapping[int, tuple[str, ...]] = field(default_factory=dict)
+    """For the same streams as `contributors`: see `Event.explained_by`."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -20,6 +20,7 @@ from ..charts.modes import InForce, by_mode, mode_state, prefixed
 from ..charts.protocols import HasBaseline
 from ..charts.segments import State
 from ..core.batch import Batch
+from .diagnosis.memory import STATE_NAME, initial_memory
 
 STATE_PREFIX = "change_"
 MAX_CATCH_UP_ROWS = 1000
@@ -54,7 +55,16 @@ def initial_state(chart: Chart, chart_state: State) -> State:
     for mode, inner, baseline, _ in _watched_modes(chart):
         start = inner.expected_readings(mode_state(mode, chart_state))
         state |= prefixed(mode, memory.initial_state(baseline, start))
+    for mode, inner in by_mode(chart).items():
+        state |= _diagnosis_state(inner, mode, chart_state)
     return state
+
+
+def _diagnosis_state(chart: Chart, mode: str, state: State) -> State:
+    if not isinstance(chart, HasBaseline):
+        return {}
+    start = chart.expected_readings(mode_state(mode, state))
+    return prefixed(mode, {STATE_NAME: initial_memory(chart.moments[0], start)})
 
 
 def after_refit(chart: Chart, previous: Chart, state: State) -> State:
@@ -75,13 +85,14 @@ def _watch_state(state: State) -> State:
 
 def after_command(chart: Chart, state: State, changed_mode: str, undone: bool) -> State:
     """One stream's watch in a mode whose normals have changed."""
+    anew = _diagnosis_state(by_mode(chart).get(changed_mode, chart), changed_mode, state)
     for mode, inner, baseline, _ in _watched_modes(chart):
         if mode == changed_mode:
             of_mode = mode_state(mode, state)
             if undone:
-                return prefixed(mode, memory.initial_state(baseline, inner.expected_readings(of_mode)))
-            return prefixed(mode, memory.accepted(_watch_state(of_mode)))
-    return {}
+                return anew | prefixed(mode, memory.initial_state(baseline, inner.expected_readings(of_mode)))
+            return anew | prefixed(mode, memory.accepted(_watch_state(of_mode)))
+    return anew
 
 
 def watch(scores: Scores, stream: IntArray, rows: IntArray, state: State) -> Iterator[FoundChanges]:
@@ -90,7 +101,7 @@ def watch(scores: Scores, stream: IntArray, rows: IntArray, state: State) -> Ite
     `stream` numbers each row's stream as `state` does, and `rows` places it in the whole batch.
     """
     ratio = reduce(np.fmax, (scores.values / scores.upper).T) if scores.watched else np.empty(0)
-    for part in scores.watched:
+    for part in (part for part in scores.watched if part.baselines):
         counts, arrays = np.bincount(stream[part.rows]), _watch_state(mode_state(part.mode, state))
         streams = np.flatnonzero(counts)
         chosen = slice(len(counts)) if counts.all() else streams  # a slice needs no copy

@@ -26,6 +26,7 @@ from .chunks import chunk_rows, chunks, for_streams
 from .contributions import ChunkContributions, Contributions, normalised
 from .detector import Detector, Rows
 from .lagged_rows import LaggedRows, usual_step
+from .moments import baseline_from_moments
 from .normals import accepting
 from .normals.allowances import Allowances
 from .normals.corrections import Corrections
@@ -150,6 +151,18 @@ class SensorChart(
         return [with_accepted(self.baseline, self.accepted, self.lagged.columns)] if self.baseline else []
 
     @cached_property
+    def moments(self) -> Sequence[Baseline]:
+        if self.baselines:
+            return self.baselines
+        if self.members:
+            return [chart.moments[0] for chart in self.members]
+        assert self.options
+        baseline = baseline_from_moments(
+            self.lagged, self.levels, self.fault_rules, self.allowances, self.options
+        )
+        return [with_accepted(baseline, self.accepted, self.lagged.columns)]
+
+    @cached_property
     def _upper(self) -> FloatArray:
         """The upper limits; in a stack, (models, statistics)."""
         if self.members:
@@ -169,7 +182,7 @@ class SensorChart(
             (type(self), self.options.model_dump_json(exclude={"alpha", "seed"})),
             (lagged.columns, lagged.sensors, lagged.width, lagged.longest_step is None),
             (self.fault_rules.shape, allowances, len(self._normals)),
-            tuple(baseline.shape for baseline in self.baselines),
+            tuple(baseline.shape for baseline in self.moments),
         )
 
     @classmethod
@@ -206,6 +219,7 @@ class SensorChart(
         return self.score_with_restarts(batch, state, np.zeros(len(batch), bool))
 
     def score_with_restarts(self, batch: Batch, state: State, restarts: BoolArray) -> Scores:
+        given = batch.values
         if self.stream_levels:
             batch = self.stream_levels.aligned(batch, state)
         batch = replace(batch, values=np.ascontiguousarray(batch.values))
@@ -215,13 +229,19 @@ class SensorChart(
             scores = score_stretches(score, self._restarted(), batch, state, restarts)
         else:
             scores = score(batch, state)
-        if not self.baselines:
-            return scores
         readings = batch.values
         if self.allowances:
             usual_steps = self.allowances.rounding.step
             readings = corrections.unrounded(readings, usual_steps, self.levels, Segments(batch.stream))
-        watched = WatchedRows(np.arange(len(batch)), self.lagged.columns, readings, restarts, self.baselines)
+        watched = WatchedRows(
+            np.arange(len(batch)),
+            self.lagged.columns,
+            readings,
+            restarts,
+            self.baselines,
+            self.moments,
+            given,
+        )
         return replace(scores, watched=[watched])
 
     def _corrections(self, batch: Batch, state: State) -> Corrections:

@@ -22,7 +22,7 @@ from ...core.batch import Batch
 from ...core.errors import InputError
 from ...core.gather import Units
 from ...core.packing import pack_batch, unpack_batch
-from ..events import Contributor
+from ..events import Contributor, Diagnosis
 from ..learning.learner import Learner, LearnerCounters
 from ..learning.origin import StreamOrigin
 from ..learning.training_window import TrainingWindow
@@ -59,6 +59,7 @@ class _State(msgspec.Struct, omit_defaults=True):
     chart: bytes
     gathered: Units = []
     contributors: tuple[Contributor, ...] = ()
+    explained_by: tuple[str, ...] = ()
     learner: _StoredLearner | None = None
     accepted: tuple[AcceptedNormal, ...] = ()
     origin: StreamOrigin | None = None
@@ -150,7 +151,8 @@ def _states(known: KnownStreams, streams: Sequence[Stream]) -> Iterator[tuple[St
                 chart_schema=chart_schema,
                 chart=chart,
                 gathered=stream.gathered,
-                contributors=stream.contributors,
+                contributors=stream.diagnosis.contributors,
+                explained_by=stream.diagnosis.explained_by,
                 accepted=stream.accepted,
                 origin=stream.origin,
             )
@@ -230,7 +232,7 @@ def _saved(stream: str, state: _State, parts: Mapping[str, bytes]) -> SavedStrea
         basis=state.basis,
         chart_state=unpack(msgspec.msgpack.decode(state.chart_schema, type=Schema), state.chart),
         gathered=state.gathered,
-        contributors=state.contributors,
+        diagnosis=Diagnosis(state.contributors, state.explained_by),
         learner=_learner(stream, state.learner, parts) if state.learner else None,
         accepted=state.accepted,
         origin=state.origin,

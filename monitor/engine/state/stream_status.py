@@ -37,8 +37,6 @@ class StreamStatus:
     """The index of the statistic that raised the alarm."""
     cause_below: BoolArray = field(metadata=_FLAG)
     """Whether that statistic crossed its lower limit."""
-    height: FloatArray = field(metadata=_NUMBER)
-    """The last observation's highest ratio of a statistic to its upper limit."""
     signal_run: IntArray = field(metadata=_COUNT)
     calm_since_long_run: IntArray = field(metadata={"initial": np.int64(2**40)})
     """This and the one before are for `learning.suspects`."""

@@ -17,7 +17,7 @@ from ...charts.protocols import MovingNormal, ScoresInStacks
 from ...charts.segments import State
 from ...core.gather import Units
 from .. import watching
-from ..events import Contributor, Event
+from ..events import Diagnosis, Event
 from ..fault_spells import SpellTracker
 from ..learning.learner import Learner
 from ..learning.origin import StreamOrigin
@@ -71,8 +71,8 @@ class Stream:
     learner: Learner | None = None
     """None under a fixed model."""
     gathered: Units = field(default_factory=list)
-    contributors: tuple[Contributor, ...] = ()
-    """Those of its latest page, or of its latest rising signal in alarm."""
+    diagnosis: Diagnosis = field(default_factory=Diagnosis)
+    """That of its latest page."""
     spells: SpellTracker | None = None
     escalated: tuple[tuple[Event, float], ...] = ()
     """Its latest escalations, each with when it was scored. They are not checkpointed."""
@@ -91,7 +91,7 @@ class SavedStream:
     basis: str
     chart_state: State
     gathered: Units
-    contributors: tuple[Contributor, ...]
+    diagnosis: Diagnosis
     learner: Learner | None
     accepted: tuple[AcceptedNormal, ...]
     origin: StreamOrigin | None
@@ -132,7 +132,7 @@ class KnownStreams:
         if saved is None:
             self._join(stream, "", {})
             return stream
-        stream.gathered, stream.contributors = saved.gathered, saved.contributors
+        stream.gathered, stream.diagnosis = saved.gathered, saved.diagnosis
         stream.alarm_rows = saved.alarm_rows
         same_source = saved.origin is None or saved.origin.matches(source)
         stream.accepted = saved.accepted if same_source else ()
@@ -177,7 +177,7 @@ class KnownStreams:
             basis,
             chart_state,
             stream.gathered,
-            stream.contributors,
+            stream.diagnosis,
             stream.learner,
             stream.accepted,
             stream.origin,

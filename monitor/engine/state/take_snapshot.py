@@ -4,15 +4,15 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from spcmon._arrays import FloatArray, IntArray
-from spcmon.estimators.contributions import as_shares
+from spcmon._arrays import BoolArray, IntArray
 
 from ...alarms.drift import is_drifting
 from ...charts.modes import InForce, in_force
-from ...charts.protocols import WatchesSensors
+from ...charts.protocols import HasBaseline, WatchesSensors
 from .. import watching
-from ..contributions import largest
-from ..events import Contributor
+from ..diagnosis.memory import READING, STATE_NAME
+from ..diagnosis.naming import diagnose, largest
+from ..events import Contributor, Diagnosis
 from ..models import Models
 from ..snapshot import Escalation, Snapshot
 from .calls import calls
@@ -33,7 +33,7 @@ def snapshot_of(chart: str, models: Models, known: KnownStreams) -> Snapshot:
             if stream.source.options.refit_every and not learner.counters.learning:
                 drift[place] = learner.counters.drift
     alarm, drifting = status.alarm, np.zeros(len(streams), bool)
-    contributors = {place: s.contributors for place, s in enumerate(streams) if s.contributors}
+    diagnoses = {place: s.diagnosis for place, s in enumerate(streams) if s.diagnosis.contributors}
     drifted: dict[int, tuple[Contributor, ...]] = {}
     faults = {
         (place, sensor, "dead")
@@ -43,7 +43,10 @@ def snapshot_of(chart: str, models: Models, known: KnownStreams) -> Snapshot:
     }
     for call_places, part in _charts_in_force(streams):
         places, columns = call_places[part.streams], part.chart.inputs.columns
-        if len(places) and (sensors := watching.standing(part)):
+        sensors = watching.standing(part) if len(places) else None
+        if (in_alarm := alarm[places] & ~status.stopped[places]).any():
+            diagnoses |= _standing(part, places, in_alarm, sensors, diagnoses)
+        if sensors:
             settings = [group.settings for place in places.tolist() if (group := streams[place].group)]
             rule = {name: array[places] for name, array in status.rule.items()}
             drift[call_places] = np.fmax(drift[call_places], 0.0)  # for the streams in an unknown mode
@@ -51,9 +54,8 @@ def snapshot_of(chart: str, models: Models, known: KnownStreams) -> Snapshot:
             drift[places] = np.fmax(drift[places], unheld.max(axis=1))
             drifting[places] = flags = is_drifting(settings, sensors.distances, rule) & ~alarm[places]
             moved = sensors.distances[flags]
-            drifted |= _named(places[flags], moved * np.abs(moved), columns)
-            held = alarm[places] & sensors.holding.any(axis=1)
-            contributors |= _named(places[held], sensors.holding[held], columns)
+            moved = np.where(np.abs(moved) < np.abs(moved).max(axis=1, keepdims=True) / 3, 0.0, moved)
+            drifted |= zip(places[flags].tolist(), largest(moved * np.abs(moved), columns), strict=True)
         if isinstance(part.chart, WatchesSensors) and len(places):
             for condition, faulty in part.chart.sensor_faults(part.state).items():
                 faults |= {(int(places[i]), columns[j], condition) for i, j in np.argwhere(faulty)}
@@ -63,7 +65,8 @@ def snapshot_of(chart: str, models: Models, known: KnownStreams) -> Snapshot:
         of_sensors=models.inputs.of_sensors,
         statistics=known.statistics,
         streams=list(known.by_name),
-        contributors=contributors,
+        contributors={place: found.contributors for place, found in diagnoses.items()},
+        explained_by={place: found.explained_by for place, found in diagnoses.items()},
         sensor_faults=sorted(fault for fault in faults if not status.stopped[fault[0]]),
         learning=learning,
         learnt=learnt,
@@ -101,17 +104,42 @@ def snapshot_of(chart: str, models: Models, known: KnownStreams) -> Snapshot:
     )
 
 
-def _named(
-    places: IntArray, parts: FloatArray, columns: tuple[str, ...]
-) -> dict[int, tuple[Contributor, ...]]:
-    """By stream, the sensors with the largest of the signed (streams, columns) parts."""
-    return dict(zip(places.tolist(), largest(as_shares(parts), columns), strict=True))
+def _standing(
+    part: InForce,
+    places: IntArray,
+    in_alarm: BoolArray,
+    sensors: watching.SensorStanding | None,
+    paged: dict[int, Diagnosis],
+) -> dict[int, Diagnosis]:
+    """By stream in alarm, the diagnosis of its latest row.
+
+    The evidence is that of the sensors that hold the alarm, or else that of its latest page.
+    """
+    if not isinstance(part.chart, HasBaseline):
+        return {}
+    memory, baselines, columns = part.state[STATE_NAME], part.chart.moments, part.chart.inputs.columns
+    rows = np.flatnonzero(in_alarm & ~np.isnan(memory[:, READING]).all(axis=1))
+    if not len(rows):
+        return {}
+    signs, shares = {"high": 1, "low": -1}, np.zeros((len(rows), len(columns)))
+    column_of = {name: column for column, name in enumerate(columns)}
+    for i, place in enumerate(places[rows].tolist()):
+        for named in paged.get(place, Diagnosis()).contributors:
+            if named.sensor in column_of:
+                shares[i, column_of[named.sensor]] = named.share * signs[named.direction]
+    holding = sensors.holding[rows] if sensors else shares
+    evidence = np.where(holding.any(axis=1)[:, None], holding, shares)
+    baselines = [baselines[row] for row in rows] if len(baselines) > 1 else baselines
+    found = diagnose(baselines, columns, memory[rows], evidence, np.zeros(len(rows), bool), shares)
+    return {
+        place: each for place, each in zip(places[rows].tolist(), found, strict=True) if each.contributors
+    }
 
 
 def _escalations(stream: Stream, status: StreamStatus, place: int) -> tuple[Escalation, ...]:
     total = int(status.escalations[place])
     if not stream.escalated:
-        sensors = stream.contributors if status.alarm_escalations[place] else ()
+        sensors = stream.diagnosis.contributors if status.alarm_escalations[place] else ()
         times = float(status.last_escalation[place]), float(status.last_escalation_seen[place])
         return (Escalation(total, *times, sensors),)
     numbered = enumerate(stream.escalated, total - len(stream.escalated) + 1)
