@@ -48,7 +48,8 @@ def test_the_rule_equals_a_loop_over_rows(readings, raise_after, clear_after, cu
 def test_events_name_the_limit_that_was_crossed():
     result = Engine("oven", toy(2, 1)).process(rows([0, -2, -3, 0.5], time=[0, 60, 120, 180.25]))
     raised, cleared = (json.loads(event.to_json()) for event in result.events)
-    common = {"chart": "oven", "stream": "default", "statistic": "x", "limit": -1.0, "contributors": []}
+    common = {"chart": "oven", "stream": "default", "statistic": "x", "limit": -1.0}
+    common |= {"contributors": [], "explained_by": []}
     assert raised.pop("id") != cleared.pop("id")
     assert raised == {**common, "type": "raised", "time": "1970-01-01T00:02:00Z", "value": -3.0}
     assert cleared == {**common, "type": "cleared", "time": "1970-01-01T00:03:00.250Z", "value": 0.5}
