@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from spcmon._arrays import FloatArray, IntArray
 from spcmon._stored import NOT_STORED, Integers, Shape, Sizes, Stored
 from spcmon.estimators.covariance import from_triangle, inverse, triangle
+from spcmon.estimators.significant import rounded_covariance
 
 from .settings import AlarmSettings
 
@@ -98,7 +99,7 @@ class Baseline(Stored):
             covariates=np.array(covariates, np.int64),
             covariate_mean=np.array(covariate_mean, np.float64),
             slopes=np.zeros((0, sensors)) if slopes is None else slopes,
-            correlations=triangle(covariance + np.diag(settings.ridge + steps**2 / 12)),
+            correlations=triangle(rounded_covariance(covariance + np.diag(settings.ridge + steps**2 / 12))),
             floors=floors,
             usual_range=np.tile(settings.range_factor * least, (1, sensors)),
             bound=np.maximum(settings.bound_factor * settings.least_level, floors[-1, LEVEL]),

@@ -1,8 +1,10 @@
 """A chart with its options and provenance, and the JSON file that holds them."""
 
+import gzip
 import hashlib
 import json
 import math
+import zlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -14,6 +16,7 @@ import msgspec
 import numpy as np
 from pydantic import ValidationError
 
+from spcmon._packed import refer_to_repeats, restore_repeats
 from spcmon._stored import DamagedError, from_stored, to_stored
 from spcmon._version import __version__
 
@@ -108,7 +111,7 @@ class Model:
             "training": {"digest": self.digest, "observations": self.observations, "fit_id": self.fit_id},
             "layout": dict(self.layout),
             "warnings": self.warnings,
-            "chart": to_stored(self.chart, self.options),
+            "chart": refer_to_repeats(to_stored(self.chart, self.options)),
         }
         if self.recent is not None:
             stored["recent"] = rows_to_dict(self.recent)
@@ -130,6 +133,7 @@ class Model:
                 f"which reads formats up to {MODEL_FORMAT}. Upgrade spcmon, or fit again"
             )
         try:
+            restore_repeats(stored["chart"])
             migrate_model(stored)
             options = fit_options(stored["kind"], stored["options"])
             chart = from_stored(_chart_class(stored["kind"], options), stored["chart"], options)
@@ -155,13 +159,17 @@ class Model:
         return model
 
     def save(self, path: str | PathLike[str]) -> None:
-        """Write the model file, atomically."""
-        with atomic_write(Path(path)) as file:
-            file.write(self.to_json())
+        """Write the model file, atomically. A name that ends in `.gz` gives a compressed one."""
+        write_model_file(Path(path), self.to_json())
 
     @classmethod
     def load(cls, path: str | PathLike[str]) -> Self:
         return cls.from_json(_content(path), str(path))
+
+
+def write_model_file(path: Path, content: bytes) -> None:
+    with atomic_write(path) as file:
+        file.write(gzip.compress(content, mtime=0) if path.suffix == ".gz" else content)
 
 
 def load_unless_same(path: Path, known: Model | None) -> Model:
@@ -273,11 +281,17 @@ def _check_limits(chart: Chart) -> None:
 
 def _content(path: str | PathLike[str]) -> bytes:
     try:
-        if Path(path).stat().st_size > MAX_FILE_BYTES:
-            raise InputError(f"{path}: not a model file, as it is over {MAX_FILE_BYTES >> 20} MiB")
-        return Path(path).read_bytes()
-    except OSError as error:
-        raise InputError(f"{path}: cannot read the model file: {error.strerror}") from error
+        if Path(path).suffix == ".gz":
+            with gzip.open(path) as file:
+                size = len(content := file.read(MAX_FILE_BYTES + 1))
+        elif (size := Path(path).stat().st_size) <= MAX_FILE_BYTES:
+            content = Path(path).read_bytes()
+    except (OSError, EOFError, zlib.error) as error:
+        cause = getattr(error, "strerror", None) or error
+        raise InputError(f"{path}: cannot read the model file: {cause}") from error
+    if size > MAX_FILE_BYTES:
+        raise InputError(f"{path}: not a model file, as it is over {MAX_FILE_BYTES >> 20} MiB")
+    return content
 
 
 def _parsed(text: bytes) -> Any:

@@ -57,7 +57,7 @@ def command(
 ) -> None:
     models, template = _models(model, learn, changes or [])
     models, reading = with_off_columns(models, reading)
-    in_use = [*logs, *filter(None, [labels]), *(model.glob("*.json") if model.is_dir() else [model])]
+    in_use = [*logs, *filter(None, [labels]), *(model.glob("*.json*") if model.is_dir() else [model])]
     check_outputs([scores, events, report], inputs=in_use)
     if export:
         _check_export(models, template)
@@ -114,7 +114,7 @@ def _models(path: Path, learn: int | None, changes: list[str]) -> tuple[Models, 
     """The chart's models, and the one that stands for MODEL's options and layout."""
     if changes and learn is None:
         raise InputError("--set needs --learn: a fitted model's options are fixed")
-    if str(path) in KINDS and not path.is_file() and not any(path.glob("*.json")):
+    if str(path) in KINDS and not path.is_file() and not any(path.glob("*.json*")):
         if learn is None:
             raise InputError(f"{path}: is a kind of chart, and no file. Give --learn N, or fit a model first")
         return Models(SelfStart(str(path), fit_options(str(path), _options(changes)), learn)), None

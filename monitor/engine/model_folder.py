@@ -10,9 +10,9 @@ from os import PathLike
 from pathlib import Path
 from urllib.parse import quote, unquote
 
-from ..charts.model import Model, load_unless_same
+from ..charts.model import Model, load_unless_same, write_model_file
 from ..core.errors import InputError
-from ..core.files import atomic_write, check_folder
+from ..core.files import check_folder
 from .models import Models
 
 __all__ = ["load_models", "model_file_name", "open_models"]
@@ -20,6 +20,7 @@ __all__ = ["load_models", "model_file_name", "open_models"]
 _WINDOWS_DEVICE = re.compile(r"(aux|con|nul|prn|com\d|lpt\d)(\.|$)", re.IGNORECASE)
 """Names that Windows allows no file to have, whatever its extension."""
 MAX_NAME_BYTES = 255
+MODEL_SUFFIXES = (".json", ".json.gz")
 
 
 def model_file_name(stream: str) -> str:
@@ -31,7 +32,7 @@ def model_file_name(stream: str) -> str:
 
 
 def load_models(folder: str | PathLike[str]) -> dict[str, Model]:
-    """Every `STREAM.json` in a folder, by stream. Hidden files are passed over."""
+    """Every `STREAM.json` or `STREAM.json.gz` in a folder, by stream. Hidden files are passed over."""
     return reload_models(folder, {})
 
 
@@ -45,10 +46,18 @@ def reload_models(folder: str | PathLike[str], loaded: Mapping[str, Model]) -> d
 def model_files(folder: str | PathLike[str]) -> dict[str, Path]:
     """By stream."""
     try:
-        paths = sorted(p for p in Path(folder).iterdir() if p.suffix == ".json" and p.name[0] != ".")
+        paths = sorted(
+            p for p in Path(folder).iterdir() if p.name.endswith(MODEL_SUFFIXES) and p.name[0] != "."
+        )
     except OSError as error:
         raise InputError(f"{folder}: cannot list the folder of models: {error.strerror}") from error
-    return {unquote(path.stem): path for path in paths}
+    files: dict[str, Path] = {}
+    for path in paths:
+        stream = unquote(path.name.removesuffix(".gz").removesuffix(".json"))
+        if path.suffix == ".gz" and stream in files:
+            raise InputError(f"{path}: is for the same stream as {files[stream].name}. Remove one of them")
+        files[stream] = path
+    return files
 
 
 def open_models(path: Path) -> Models:
@@ -95,6 +104,5 @@ class ModelFolder:
         if twin.name != path.name and path.exists() and path.samefile(twin):  # as on Windows and macOS
             raise NoFileName(f"{path}: is the same file as {twin.name}")
         self.path.mkdir(exist_ok=True)
-        with atomic_write(path) as file:
-            file.write(content)
+        write_model_file(path, content)
         self._files[stream] = self._by_lower_case[path.name.lower()] = path

@@ -25,6 +25,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ._arrays import FloatArray, IntArray
+from ._packed import pack, unpack
 
 Sizes = dict[str, int]
 """The lengths that the names in a `Shape` stand for. A new name takes the first length that it meets."""
@@ -78,7 +79,7 @@ class Shape:
         self.sizes, self.positive, self.whole, self.signed = sizes, positive, whole, signed
 
     def read(self, stored: Any, sizes: Sizes) -> NDArray[Any]:
-        array = np.array(stored, dtype=np.float64)
+        array = unpack(stored)
         wanted = [sizes.get(size) if isinstance(size, str) else size for size in self.sizes]
         if array.shape == (0,) and len(wanted) == 2:  # JSON keeps no width for a table without rows
             array = array.reshape(0, wanted[1] or 0)
@@ -100,7 +101,7 @@ class Shape:
         return array
 
     def write(self, value: FloatArray) -> Any:
-        return (value.astype(np.int64) if self.whole else value).tolist()
+        return pack(value.astype(np.int64) if self.whole else value)
 
 
 class Integers(Shape):

@@ -17,6 +17,7 @@ from spcmon.estimators.covariance import choose_shrinkage, inverse, moments, sca
 from spcmon.estimators.detrenders.linear import LinearDetrender
 from spcmon.estimators.detrenders.registry import AnyDetrender
 from spcmon.estimators.missing_values import fill_gaps
+from spcmon.estimators.significant import rounded_covariance
 
 from ..sensors import Sample
 from ..sensors.stored import Covariance
@@ -62,7 +63,10 @@ class Levels(Stored):
             shrinkage, least = like.shrinkage, FOLD_SCALE * scales(like.covariance)
         else:
             shrinkage, least = max(choose_shrinkage(levels), LEAST_SHRINKAGE), scales(covariance)
-        return cls(detrender, covariates, mean, shrink(covariance, shrinkage, least), shrinkage)
+        covariance = shrink(covariance, shrinkage, least)
+        return cls(
+            detrender, covariates, mean, covariance if like else rounded_covariance(covariance), shrinkage
+        )
 
     @cached_property
     def given_the_others(self) -> FloatArray:

@@ -1,6 +1,6 @@
 """From a row with its lags and covariates, its window, to the vector that the PCA watches."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from typing import Annotated, Self
 
@@ -20,6 +20,7 @@ from spcmon.estimators.covariance import (
 from spcmon.estimators.detrenders import Detrender
 from spcmon.estimators.detrenders.linear import LinearDetrender
 from spcmon.estimators.detrenders.registry import AnyDetrender
+from spcmon.estimators.significant import rounded_coefficients, rounded_covariance
 
 from ..sensors import Sample
 from ..sensors.stored import Covariance
@@ -55,7 +56,11 @@ class Detrending(Stored):
         if not isinstance(detrender, LinearDetrender):
             ridge, rougher = regress("ridge", x, y, sample.rng, None)
             stand_in = _linear_map(ridge) @ shrunk_power(rougher, -0.5) @ shrunk_power(residuals, 0.5)
-        inputs = triangle(shrink(moments(x)[1], shrinkage, FOLD_SCALE))
+        elif not like:  # a fold's model is never stored
+            coefficients = rounded_coefficients(detrender.coefficients, residuals)
+            detrender = replace(detrender, coefficients=coefficients)
+        covariance = shrink(moments(x)[1], shrinkage, FOLD_SCALE)
+        inputs = triangle(covariance if like else rounded_covariance(covariance))
         return cls(detrender, sample.z.mean(axis=0), inputs, shrinkage, stand_in), residuals
 
     def residuals(self, window: FloatArray, filled: IntArray, mean: FloatArray) -> FloatArray:

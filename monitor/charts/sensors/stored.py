@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from spcmon._arrays import FloatArray
+from spcmon._packed import pack, unpack
 from spcmon._stored import Shape, Sizes
 from spcmon.estimators.covariance import from_triangle, triangle
 
@@ -17,11 +18,12 @@ class Covariance:
         self.size, self.packed = size, packed
 
     def read(self, stored: Any, sizes: Sizes) -> FloatArray:
-        size = sizes.setdefault(self.size, int(np.sqrt(2 * len(stored))))
-        values = Shape(size * (size + 1) // 2).read(stored, sizes)
+        values = unpack(stored)
+        size = sizes.setdefault(self.size, int(np.sqrt(2 * len(values))))
+        values = Shape(size * (size + 1) // 2).read(values, sizes)
         matrix = from_triangle(values)
         np.linalg.cholesky(matrix)  # its error is a ValueError
         return values if self.packed else matrix
 
     def write(self, value: FloatArray) -> Any:
-        return (value if self.packed else triangle(value)).tolist()
+        return pack(value if self.packed else triangle(value))

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ...core.errors import InputError
-from ...engine.model_folder import model_files
+from ...engine.model_folder import MODEL_SUFFIXES, model_files
 from .file import ChartSettings, LimitSettings, Settings, load_settings
 from .models import LoadedChart, load_chart
 
@@ -149,7 +149,7 @@ def _files(chart: ChartSettings) -> list[Path | str]:
         names = sorted(os.listdir(chart.models)) if chart.models else []  # noqa: PTH208
     except OSError:
         names = []
-    inside = (f"{chart.models}/{name}" for name in names if name.endswith(".json"))
+    inside = (f"{chart.models}/{name}" for name in names if name.endswith(MODEL_SUFFIXES))
     return [path for path in (chart.model, chart.models, *inside) if path]
 
 

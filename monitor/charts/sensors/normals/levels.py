@@ -13,6 +13,7 @@ from spcmon._stored import NOT_STORED, Integers, Shape, Sizes
 from spcmon.estimators.contributions import conditional_errors
 from spcmon.estimators.covariance import choose_shrinkage, inverse, moments, scales, shrink
 from spcmon.estimators.missing_values import fill_gaps
+from spcmon.estimators.significant import rounded_covariance
 
 from ...segments import Segments
 from ..lagged_rows import LaggedRows, standardised
@@ -56,6 +57,7 @@ class SensorLevels(Stackable):
         residuals /= share
         slopes *= lagged.scale[:sensors] / lagged.scale[covariates, None]
         unshrunk = moments(residuals)[1]
+        shrunk = shrink(unshrunk, max(choose_shrinkage(residuals), LEAST_SHRINKAGE), scales(unshrunk))
         return cls(
             np.arange(sensors),
             lagged.mean[:sensors],
@@ -63,7 +65,7 @@ class SensorLevels(Stackable):
             covariates,
             lagged.mean[covariates],
             np.asarray(slopes, np.float64),
-            shrink(unshrunk, max(choose_shrinkage(residuals), LEAST_SHRINKAGE), scales(unshrunk)),
+            rounded_covariance(shrunk),
         )
 
     @classmethod

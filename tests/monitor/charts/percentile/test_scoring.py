@@ -8,6 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from spcmon._packed import unpack
 from spcmon._stored import from_stored, to_stored
 from spcmon.estimators.lifetime import fit_lifetimes, newton
 from spcmon.estimators.lifetime.lots import Population
@@ -168,6 +169,7 @@ def test_a_stored_chart_scores_exactly_alike(kind):
 )
 def test_a_damaged_record_is_refused(damage):
     stored = to_stored(chart())
+    stored["table"]["quantiles"] = unpack(stored["table"]["quantiles"]).tolist()
     damage(stored)
     with pytest.raises(ValueError, match=r"\w+"):
         from_stored(PercentileChart, stored, chart().options)
