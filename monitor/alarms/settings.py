@@ -35,8 +35,6 @@ class AlarmSettings(Stored):
     """The ratio above which a row is evidence. Training sets it."""
     wander_margin: Positive = 3.0
     """The margin of a plant that wanders, whose training has not shown all that it does."""
-    wander_share: Positive = 0.3
-    """A plant wanders if so much of a channel's variance lies between the stretches of training."""
     full_excess: Factor = 3.0
     """A row at so many times the margin adds 1 to the evidence, and no row adds more."""
     evidence_limit: Positive = 4.0

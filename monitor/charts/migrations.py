@@ -95,11 +95,9 @@ def _with_stored_limits(baseline: Baseline, limits: Record, wanders: bool) -> Ba
     )
     peak, none = np.where(at_once > 5, at_once, change) / 1.5, np.zeros(sensors)  # 5 was the least stored
     peaks = np.tile([peak, relation, none], (SCALES, 1, 1))
-    habits = Habits(
-        peaks, 0 * peaks, np.array([level, relation, none]), np.full(peaks.shape[1:], float(wanders))
-    )
+    habits = Habits(peaks, 0 * peaks, np.array([level, relation, none]))
     baseline = replace(baseline, usual_jump=np.maximum(baseline.usual_jump, jump))
-    return with_limits(baseline, none, habits, ratio=np.ones(1))
+    return with_limits(baseline, none, habits, ratio=None if wanders else np.ones(1))
 
 
 def migrate_alarm_state(status: State, chart_state: State, options: FitOptions | None) -> None:

@@ -102,7 +102,8 @@ class SensorChart(
             allowances,
         )
         if options.robust:
-            chart = replace(chart, baseline=fit_baseline(chart, training, options))
+            wanders = bool(allowances and allowances.wander)
+            chart = replace(chart, baseline=fit_baseline(chart, training, options, wanders))
         if stream_levels:  # last, as the training data is without the offsets already
             chart = replace(chart, stream_levels=stream_levels.among(training.lagged.columns))
         return chart, describe(training, found, options, allowances).joined(Findings(doubts=doubts))

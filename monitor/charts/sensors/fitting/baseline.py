@@ -2,8 +2,11 @@
 
 import numpy as np
 
+from spcmon._arrays import FloatArray
+
 from ....alarms.baseline import Baseline
 from ....alarms.learning import learn_baseline
+from ....core.batch import Batch
 from ...base import Chart
 from ...segments import Segments
 from ..chunks import FIT_CELLS, chunk_rows, chunks, for_streams
@@ -13,18 +16,22 @@ from .columns import MAX_READING
 from .training import Training
 
 
-def fit_baseline(chart: Chart, training: Training, options: CalibratedOptions) -> Baseline:
+def fit_baseline(chart: Chart, training: Training, options: CalibratedOptions, wanders: bool) -> Baseline:
     """Glitch rows count, as a spike that comes every night must be no news."""
     lagged = training.lagged
     data, segments = training.data.select(lagged.columns), Segments(training.data.stream)
-    state, ratio = for_streams(chart.initial_state(), len(segments.counts)), np.empty(len(data))
-    for rows, _, chunk_state in chunks(data.stream, state, chunk_rows(lagged.width, FIT_CELLS)):
-        scores = chart.score(data.take(rows).by_stream()[0], chunk_state)
-        ratio[rows] = (scores.values / scores.upper).max(axis=1)
     return learn_baseline(
         np.where(np.abs(data.values) > MAX_READING, np.nan, data.values),
-        segments.counts,
-        ratio,
+        None if wanders else _ratio(chart, data),
         options.alarm_settings(usual_step(data.when, segments)),
         covariates=tuple(range(lagged.sensors, lagged.width)),
     )
+
+
+def _ratio(chart: Chart, data: Batch) -> FloatArray:
+    """Each row's highest of a statistic to its limit."""
+    state, ratio = for_streams(chart.initial_state(), len(Segments(data.stream).counts)), np.empty(len(data))
+    for rows, _, chunk_state in chunks(data.stream, state, chunk_rows(len(data.columns), FIT_CELLS)):
+        scores = chart.score(data.take(rows).by_stream()[0], chunk_state)
+        ratio[rows] = (scores.values / scores.upper).max(axis=1)
+    return ratio
