@@ -1,7 +1,7 @@
 """How long a channel that has been news holds the alarm. Steps of `change.watch`.
 
-It is away while it has not come back to where it was, and either lies outside its usual range or the chart's
-statistics are evidence. While they are not, a plant that wanders follows it. A level beyond its bound is always away.
+It holds until it is back near where it was. On a plant that wanders, a change that the chart's statistics do
+not bear out is followed, and holds only outside the usual range. A level is never followed beyond its bound.
 """
 
 from typing import Any
@@ -33,16 +33,17 @@ def hold(settings: Any, limits: Any, memory: Any, c: int, ratio: float) -> bool:
         memory[REACHED, c] = larger(memory[REACHED, c], abs(now - origin))
         if abs(now - origin) > abs(memory[PEAK, c]):
             memory[PEAK, c] = now - origin
-    evident = ratio > larger(settings.margin, 1.0)
-    if not evident:
+    sensors = memory.shape[1] // KINDS
+    is_step = c < sensors and memory[HELD, c] < SCALES  # of a level, at a fast scale: wander takes no steps
+    followed = limits[FOLLOW_WEIGHT, c] > 0 and not ratio > (1.0 if is_step else settings.margin)
+    if followed:
         memory[ORIGIN, c] += limits[FOLLOW_WEIGHT, c] * (now - origin)
 
     distance, usual_range = distance_from_normal(limits, c, now), limits[USUAL_RANGE, c]
     moved = abs(now - origin) > smaller(settings.back_share * abs(memory[PEAK, c]), usual_range)
-    if distance > limits[BOUND, c] or (moved and (evident or distance > usual_range)):
+    if distance > limits[BOUND, c] or (moved and (not followed or distance > usual_range)):
         # Scatter shows only now and then, so it stays away until it has been calm for a while.
-        is_scatter = c >= SCATTER * (memory.shape[1] // KINDS)
-        memory[BACK_ROWS, c] = -settings.same_page_rows if is_scatter else 0
+        memory[BACK_ROWS, c] = -settings.same_page_rows if c >= SCATTER * sensors else 0
         return True
     memory[BACK_ROWS, c] += 1
     away = bool(memory[BACK_ROWS, c] <= 0)

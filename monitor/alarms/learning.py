@@ -9,7 +9,7 @@ import numpy as np
 from spcmon._arrays import FloatArray
 from spcmon.estimators.recursions import ewma
 
-from .baseline import LEVEL, SCALES, SCATTER, SPANS, Baseline
+from .baseline import LEVEL, SCALES, SPANS, Baseline
 from .channels import channel_values
 from .moments import baseline_of_moments
 from .settings import AlarmSettings
@@ -89,12 +89,13 @@ def with_limits(
     margin = (
         settings.wander_margin if ratio is None or settings.plain_runs else _steady_margin(ratio, settings)
     )
+    bound = baseline.bound if ratio is None else np.maximum(baseline.usual_range, floors[-1])[LEVEL]
     return replace(
         baseline,
         settings=replace(settings, margin=margin),
         followed=baseline.followed * (ratio is None),
         floors=floors,
-        bound=np.maximum(baseline.bound, settings.growth * habits.extremes[LEVEL]),
+        bound=np.maximum(bound, settings.growth * habits.extremes[LEVEL]),
     )
 
 

@@ -65,7 +65,7 @@ def test_an_excess_that_is_too_small_to_page_shows_as_drift():
     rows[300:, 3] += 1.5
     engine = Engine("c", model(wandering=True))
     assert pages(engine.process(batch(rows))) == []
-    assert engine.snapshot().drifted[0][0].sensor == "s3"
+    assert [part.sensor for part in engine.snapshot().drifted[0][:2]] == ["s0", "s3"]  # s0 has wandered
 
 
 def test_the_wander_during_a_pause_is_made_up():
