@@ -68,6 +68,11 @@ class Case:
         labels = LabelIndex(spcmon.read_labels(self.labels))
         return labels.sort_rows(batch, list(labels.matches(batch)))[0] & ~np.isnan(batch.values).all(axis=1)
 
+    def faults(self):
+        """The rows of each labelled fault."""
+        labels = pl.read_csv(self.labels).iter_rows()
+        return [slice(first, last + 1) for first, last, label in labels if label == "fault"]
+
     def read(self, part, inputs):
         return spcmon.open_log(self.file(part), inputs, self.reading).read()
 

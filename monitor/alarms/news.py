@@ -77,8 +77,8 @@ def _limit(settings: Any, limits: Any, memory: Any, c: int, k: int) -> float:
     if c == scatter:
         floor *= larger(1 + memory[k + 2, c] / 2, 1.0)
     else:
-        jump = limits[USUAL_JUMP, c] * (1 + larger(memory[1, scatter], memory[2, scatter]) / 2) ** 2
-        noise = larger(noise, jump / math.sqrt(span(k)))
+        jumps = (1 + larger(memory[1, scatter], memory[2, scatter]) / 2) ** 2  # in usual jumps
+        noise = larger(noise, settings.growth * (jumps - 1) * limits[USUAL_JUMP, c] / math.sqrt(span(k)))
     return larger(floor, larger(settings.noise_multiple * noise, settings.growth * memory[REACHED, c]))
 
 
