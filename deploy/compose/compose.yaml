@@ -79,6 +79,7 @@ services:
     environment:
       PROMETHEUS_URL: http://prometheus:9090
       PROMETHEUS_SCRAPE_INTERVAL: 5s
+      GF_UNIFIED_ALERTING_NOTIFICATION_LOG_RETENTION: 1y
       GF_AUTH_ANONYMOUS_ENABLED: "true"
       GF_DASHBOARDS_DEFAULT_HOME_DASHBOARD_PATH: /etc/grafana/dashboards/spcmon.json
     volumes:

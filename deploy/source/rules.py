@@ -10,6 +10,16 @@ from deploy.source.alerts import GROUPS, Alert, Detail
 
 NOTICE = "# Generated from deploy/source/alerts.py by `python -m deploy.source`. Edit that, not this.\n"
 GRAFANA_INTERVAL = "30s"  # must be a multiple of its scheduler's 10 seconds
+# Grafana alone can tell of this. The query gives nothing, so only its failure fires the rule.
+UNREACHABLE = Alert(
+    "SpcmonPrometheusUnreachable",
+    "critical",
+    why="Every other rule keeps its last state meanwhile, so that an outage is one page.",
+    expr="vector(0) > 0",
+    pending="3m",
+    summary="Grafana cannot query Prometheus",
+    description="No new alarm of spcmon can page until it is back.",
+)
 
 
 class _Dumper(yaml.SafeDumper):
@@ -114,7 +124,7 @@ def _grafana_rule(alert: Alert, runbook: str) -> dict[str, Any]:
     any_series = {
         "refId": "Firing",
         "type": "math",
-        "expression": "is_number($A) || is_nan($A) || is_inf($A)",
+        "expression": "!is_null($A)",
     }
     condition = {"refId": "Firing", "datasourceUid": "__expr__", "model": any_series}
     return {
@@ -123,7 +133,9 @@ def _grafana_rule(alert: Alert, runbook: str) -> dict[str, Any]:
         "condition": "Firing",
         "data": [_grafana_query("A", _expr(alert)), *for_summary, *for_description, condition],
         "noDataState": "OK",
-        "execErrState": "Error",
+        "execErrState": "Alerting" if alert is UNREACHABLE else "KeepLast",
+        # A Prometheus that is back answers before its first scrape, with no data.
+        "keepFiringFor": "1m",
         "for": alert.pending,
         "labels": {"severity": alert.severity},
         "annotations": _annotations(alert, runbook, summary, description),
@@ -139,6 +151,6 @@ def grafana(runbook: str) -> str:
             "interval": GRAFANA_INTERVAL,
             "rules": [_grafana_rule(alert, runbook) for alert in alerts],
         }
-        for name, alerts in GROUPS.items()
+        for name, alerts in {**GROUPS, "spcmon-prometheus": (UNREACHABLE,)}.items()
     ]
     return NOTICE + _yaml({"apiVersion": 1, "groups": groups})

@@ -75,7 +75,7 @@ class TestRulesAndDashboard:
         operator = load("kubernetes/components/prometheus-operator/prometheusrule.yaml")
         assert operator["spec"] == load("prometheus/alerts.yml")
         assert [
-            (r["title"], r["data"][0]["model"]["expr"], r["for"], r["labels"]) for r in grafana_rules()
+            (r["title"], r["data"][0]["model"]["expr"], r["for"], r["labels"]) for r in grafana_rules()[:-1]
         ] == [(r["alert"], r["expr"], r["for"], r["labels"]) for r in prometheus_rules()]
 
     def test_grafana_rules_refer_to_what_is_provisioned(self):
@@ -88,9 +88,28 @@ class TestRulesAndDashboard:
             assert "$" not in str(rule["annotations"])
             assert len(rule["uid"]) <= 40
 
+    def test_only_one_grafana_rule_fires_when_prometheus_is_down(self):
+        *others, outage = grafana_rules()
+        assert {rule["execErrState"] for rule in others} == {"KeepLast"}
+        assert (outage["execErrState"], outage["noDataState"]) == ("Alerting", "OK")
+
+    def test_grafana_routes_and_groups_as_alertmanager_does(self, tmp_path):
+        """Grafana's router is Alertmanager's, so amtool reads its policy once the matchers are rewritten."""
+        provisioned = load("grafana/provisioning/alerting/notifications.yml")
+        (policy,) = provisioned["policies"]
+        del policy["orgId"]
+        for route in policy["routes"]:
+            route["matchers"] = ['{} {} "{}"'.format(*matcher) for matcher in route.pop("object_matchers")]
+        receivers = [{"name": point["name"]} for point in provisioned["contactPoints"]]
+        (tmp_path / "grafana.yml").write_text(yaml.safe_dump({"route": policy, "receivers": receivers}))
+        checker("amtool", "check-config", tmp_path / "grafana.yml")
+        expected = load("prometheus/alertmanager.yml")["route"]
+        expected["routes"][0]["repeat_interval"] = "1y"
+        assert policy == expected
+
     def test_each_alert_links_to_its_own_runbook_entry(self):
         entries = re.findall(r"^### (\w+)$", (ROOT / "docs/runbook.md").read_text(), re.M)
-        links = [rule["annotations"]["runbook_url"] for rule in prometheus_rules()]
+        links = [rule["annotations"]["runbook_url"] for rule in grafana_rules()]
         assert links == [f"docs/runbook.md#{entry.lower()}" for entry in entries]
 
     def test_only_real_metrics_are_named(self):
@@ -126,6 +145,14 @@ class TestSystemd:
         shutil.copy(models / "reactor.json", tmp_path)
         printed = check_settings((DEPLOY / "systemd/spcmon.toml").read_text(), tmp_path, monkeypatch, {})
         assert "127.0.0.1:9750" in printed
+
+    def test_roots_check_warns_of_a_model_that_the_daemon_could_not_read(self, models, tmp_path, monkeypatch):
+        monkeypatch.setattr("os.geteuid", lambda: 0)
+        config = shutil.copy(DEPLOY / "systemd/spcmon.toml", tmp_path)
+        shutil.copy(models / "reactor.json", tmp_path)
+        for mode, warned in [(0o644, False), (0o600, True)]:
+            (tmp_path / "reactor.json").chmod(mode)
+            assert ("reactor.json is not readable" in spcmon("check", "--config", config).err) == warned
 
 
 class TestDocker:

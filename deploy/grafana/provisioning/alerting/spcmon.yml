@@ -101,9 +101,10 @@ groups:
       model:
         refId: Firing
         type: math
-        expression: is_number($A) || is_nan($A) || is_inf($A)
+        expression: '!is_null($A)'
     noDataState: OK
-    execErrState: Error
+    execErrState: KeepLast
+    keepFiringFor: 1m
     for: 0s
     labels:
       severity: critical
@@ -206,9 +207,10 @@ groups:
       model:
         refId: Firing
         type: math
-        expression: is_number($A) || is_nan($A) || is_inf($A)
+        expression: '!is_null($A)'
     noDataState: OK
-    execErrState: Error
+    execErrState: KeepLast
+    keepFiringFor: 1m
     for: 0s
     labels:
       severity: critical
@@ -311,9 +313,10 @@ groups:
       model:
         refId: Firing
         type: math
-        expression: is_number($A) || is_nan($A) || is_inf($A)
+        expression: '!is_null($A)'
     noDataState: OK
-    execErrState: Error
+    execErrState: KeepLast
+    keepFiringFor: 1m
     for: 24h
     labels:
       severity: warning
@@ -342,9 +345,10 @@ groups:
       model:
         refId: Firing
         type: math
-        expression: is_number($A) || is_nan($A) || is_inf($A)
+        expression: '!is_null($A)'
     noDataState: OK
-    execErrState: Error
+    execErrState: KeepLast
+    keepFiringFor: 1m
     for: 10m
     labels:
       severity: warning
@@ -404,9 +408,10 @@ groups:
       model:
         refId: Firing
         type: math
-        expression: is_number($A) || is_nan($A) || is_inf($A)
+        expression: '!is_null($A)'
     noDataState: OK
-    execErrState: Error
+    execErrState: KeepLast
+    keepFiringFor: 1m
     for: 15m
     labels:
       severity: warning
@@ -442,9 +447,10 @@ groups:
       model:
         refId: Firing
         type: math
-        expression: is_number($A) || is_nan($A) || is_inf($A)
+        expression: '!is_null($A)'
     noDataState: OK
-    execErrState: Error
+    execErrState: KeepLast
+    keepFiringFor: 1m
     for: 5m
     labels:
       severity: warning
@@ -483,9 +489,10 @@ groups:
       model:
         refId: Firing
         type: math
-        expression: is_number($A) || is_nan($A) || is_inf($A)
+        expression: '!is_null($A)'
     noDataState: OK
-    execErrState: Error
+    execErrState: KeepLast
+    keepFiringFor: 1m
     for: 5m
     labels:
       severity: warning
@@ -514,9 +521,10 @@ groups:
       model:
         refId: Firing
         type: math
-        expression: is_number($A) || is_nan($A) || is_inf($A)
+        expression: '!is_null($A)'
     noDataState: OK
-    execErrState: Error
+    execErrState: KeepLast
+    keepFiringFor: 1m
     for: 15m
     labels:
       severity: warning
@@ -549,9 +557,10 @@ groups:
       model:
         refId: Firing
         type: math
-        expression: is_number($A) || is_nan($A) || is_inf($A)
+        expression: '!is_null($A)'
     noDataState: OK
-    execErrState: Error
+    execErrState: KeepLast
+    keepFiringFor: 1m
     for: 15m
     labels:
       severity: warning
@@ -585,9 +594,10 @@ groups:
       model:
         refId: Firing
         type: math
-        expression: is_number($A) || is_nan($A) || is_inf($A)
+        expression: '!is_null($A)'
     noDataState: OK
-    execErrState: Error
+    execErrState: KeepLast
+    keepFiringFor: 1m
     for: 15m
     labels:
       severity: warning
@@ -614,9 +624,10 @@ groups:
       model:
         refId: Firing
         type: math
-        expression: is_number($A) || is_nan($A) || is_inf($A)
+        expression: '!is_null($A)'
     noDataState: OK
-    execErrState: Error
+    execErrState: KeepLast
+    keepFiringFor: 1m
     for: 15m
     labels:
       severity: warning
@@ -645,9 +656,10 @@ groups:
       model:
         refId: Firing
         type: math
-        expression: is_number($A) || is_nan($A) || is_inf($A)
+        expression: '!is_null($A)'
     noDataState: OK
-    execErrState: Error
+    execErrState: KeepLast
+    keepFiringFor: 1m
     for: 15m
     labels:
       severity: warning
@@ -679,9 +691,10 @@ groups:
       model:
         refId: Firing
         type: math
-        expression: is_number($A) || is_nan($A) || is_inf($A)
+        expression: '!is_null($A)'
     noDataState: OK
-    execErrState: Error
+    execErrState: KeepLast
+    keepFiringFor: 1m
     for: 10m
     labels:
       severity: warning
@@ -708,9 +721,10 @@ groups:
       model:
         refId: Firing
         type: math
-        expression: is_number($A) || is_nan($A) || is_inf($A)
+        expression: '!is_null($A)'
     noDataState: OK
-    execErrState: Error
+    execErrState: KeepLast
+    keepFiringFor: 1m
     for: 30m
     labels:
       severity: warning
@@ -737,9 +751,10 @@ groups:
       model:
         refId: Firing
         type: math
-        expression: is_number($A) || is_nan($A) || is_inf($A)
+        expression: '!is_null($A)'
     noDataState: OK
-    execErrState: Error
+    execErrState: KeepLast
+    keepFiringFor: 1m
     for: 0s
     labels:
       severity: warning
@@ -766,9 +781,10 @@ groups:
       model:
         refId: Firing
         type: math
-        expression: is_number($A) || is_nan($A) || is_inf($A)
+        expression: '!is_null($A)'
     noDataState: OK
-    execErrState: Error
+    execErrState: KeepLast
+    keepFiringFor: 1m
     for: 0s
     labels:
       severity: warning
@@ -795,9 +811,10 @@ groups:
       model:
         refId: Firing
         type: math
-        expression: is_number($A) || is_nan($A) || is_inf($A)
+        expression: '!is_null($A)'
     noDataState: OK
-    execErrState: Error
+    execErrState: KeepLast
+    keepFiringFor: 1m
     for: 0s
     labels:
       severity: warning
@@ -831,9 +848,10 @@ groups:
       model:
         refId: Firing
         type: math
-        expression: is_number($A) || is_nan($A) || is_inf($A)
+        expression: '!is_null($A)'
     noDataState: OK
-    execErrState: Error
+    execErrState: KeepLast
+    keepFiringFor: 1m
     for: 15m
     labels:
       severity: warning
@@ -860,9 +878,10 @@ groups:
       model:
         refId: Firing
         type: math
-        expression: is_number($A) || is_nan($A) || is_inf($A)
+        expression: '!is_null($A)'
     noDataState: OK
-    execErrState: Error
+    execErrState: KeepLast
+    keepFiringFor: 1m
     for: 2m
     labels:
       severity: critical
@@ -889,9 +908,10 @@ groups:
       model:
         refId: Firing
         type: math
-        expression: is_number($A) || is_nan($A) || is_inf($A)
+        expression: '!is_null($A)'
     noDataState: OK
-    execErrState: Error
+    execErrState: KeepLast
+    keepFiringFor: 1m
     for: 5m
     labels:
       severity: critical
@@ -918,9 +938,10 @@ groups:
       model:
         refId: Firing
         type: math
-        expression: is_number($A) || is_nan($A) || is_inf($A)
+        expression: '!is_null($A)'
     noDataState: OK
-    execErrState: Error
+    execErrState: KeepLast
+    keepFiringFor: 1m
     for: 5m
     labels:
       severity: critical
@@ -949,9 +970,10 @@ groups:
       model:
         refId: Firing
         type: math
-        expression: is_number($A) || is_nan($A) || is_inf($A)
+        expression: '!is_null($A)'
     noDataState: OK
-    execErrState: Error
+    execErrState: KeepLast
+    keepFiringFor: 1m
     for: 5m
     labels:
       severity: critical
@@ -980,9 +1002,10 @@ groups:
       model:
         refId: Firing
         type: math
-        expression: is_number($A) || is_nan($A) || is_inf($A)
+        expression: '!is_null($A)'
     noDataState: OK
-    execErrState: Error
+    execErrState: KeepLast
+    keepFiringFor: 1m
     for: 3m
     labels:
       severity: critical
@@ -1009,9 +1032,10 @@ groups:
       model:
         refId: Firing
         type: math
-        expression: is_number($A) || is_nan($A) || is_inf($A)
+        expression: '!is_null($A)'
     noDataState: OK
-    execErrState: Error
+    execErrState: KeepLast
+    keepFiringFor: 1m
     for: 3m
     labels:
       severity: critical
@@ -1038,9 +1062,10 @@ groups:
       model:
         refId: Firing
         type: math
-        expression: is_number($A) || is_nan($A) || is_inf($A)
+        expression: '!is_null($A)'
     noDataState: OK
-    execErrState: Error
+    execErrState: KeepLast
+    keepFiringFor: 1m
     for: 2m
     labels:
       severity: warning
@@ -1067,9 +1092,10 @@ groups:
       model:
         refId: Firing
         type: math
-        expression: is_number($A) || is_nan($A) || is_inf($A)
+        expression: '!is_null($A)'
     noDataState: OK
-    execErrState: Error
+    execErrState: KeepLast
+    keepFiringFor: 1m
     for: 5m
     labels:
       severity: warning
@@ -1101,9 +1127,10 @@ groups:
       model:
         refId: Firing
         type: math
-        expression: is_number($A) || is_nan($A) || is_inf($A)
+        expression: '!is_null($A)'
     noDataState: OK
-    execErrState: Error
+    execErrState: KeepLast
+    keepFiringFor: 1m
     for: 3m
     labels:
       severity: critical
@@ -1111,3 +1138,38 @@ groups:
       summary: spcmon is not running, or cannot be scraped
       description: No alarm can be raised until it is back.
       runbook_url: docs/runbook.md#spcmonabsent
+- orgId: 1
+  name: spcmon-prometheus
+  folder: spcmon
+  interval: 30s
+  rules:
+  - uid: spcmonprometheusunreachable
+    title: SpcmonPrometheusUnreachable
+    condition: Firing
+    data:
+    - refId: A
+      datasourceUid: prometheus
+      relativeTimeRange:
+        from: 600
+        to: 0
+      model:
+        refId: A
+        expr: vector(0) > 0
+        instant: true
+        range: false
+    - refId: Firing
+      datasourceUid: __expr__
+      model:
+        refId: Firing
+        type: math
+        expression: '!is_null($A)'
+    noDataState: OK
+    execErrState: Alerting
+    keepFiringFor: 1m
+    for: 3m
+    labels:
+      severity: critical
+    annotations:
+      summary: Grafana cannot query Prometheus
+      description: No new alarm of spcmon can page until it is back.
+      runbook_url: docs/runbook.md#spcmonprometheusunreachable
