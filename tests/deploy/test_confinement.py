@@ -1,4 +1,4 @@
-"""The daemon as systemd and Kubernetes run it: unprivileged, with nothing writable, under a watchdog."""
+"""The daemon as systemd and Kubernetes run it: unprivileged, on a read-only root, under a watchdog."""
 
 import os
 import re
@@ -9,6 +9,7 @@ import tempfile
 from pathlib import Path
 
 import pytest
+from platformdirs import user_cache_dir
 
 from tests.support.cli import spcmon
 from tests.support.daemon import Daemon, settings_for, write_settings
@@ -16,7 +17,11 @@ from tests.support.needs import free_port, missing, program
 from tests.support.systemd import notify_socket
 
 USER = 10001
-READ_ONLY = 'findmnt -ln -o TARGET | while read -r m; do mount -o remount,bind,ro "$m"; done; exec "$@"'
+READ_ONLY = """
+mount --bind "$NUMBA_CACHE_DIR" "$NUMBA_CACHE_DIR"
+findmnt -ln -o TARGET | grep -vxF "$NUMBA_CACHE_DIR" | while read -r m; do mount -o remount,bind,ro "$m"; done
+exec "$@"
+"""
 
 
 def confined():
@@ -38,19 +43,29 @@ def etc():
         yield Path(folder)
 
 
-def test_it_scores_and_fits_as_a_non_root_user_with_nothing_writable(broker, models, etc):
+@pytest.fixture
+def cache(etc):
+    """The user's one writable folder, filled already. `make test-deploy` starts from an empty one."""
+    filled = os.environ.get("NUMBA_CACHE_DIR") or user_cache_dir("spcmon", appauthor=False)
+    for folder, _, _ in os.walk(shutil.copytree(filled, etc / "cache")):
+        os.chown(folder, USER if os.geteuid() == 0 else -1, -1)
+    return str(etc / "cache")
+
+
+def test_it_scores_and_fits_as_a_non_root_user_with_only_its_cache_writable(broker, models, etc, cache):
     topic = broker.create_topic()
     fixed = {"name": "fixed", "topic": topic, "model": shutil.copy(models / "reactor.json", etc)}
     learning = {"name": "learning", "topic": topic, "learn": 100, "fit": {"kind": "pca", "classic": True}}
     config = write_settings(etc / "spcmon.toml", settings_for(broker.address, fixed, learning))
-    with Daemon(config, wrapper=confined(), env={"HOME": "/nonexistent"}) as daemon:
+    with Daemon(config, wrapper=confined(), env={"HOME": "/nonexistent", "NUMBA_CACHE_DIR": cache}) as daemon:
         where = ("--topic", topic, "--bootstrap-servers", broker.address)
         spcmon("send", models / "reactor.json", models / "reactor_fault.csv", *where)
         daemon.wait_total("alarm_active", 2)
         process = Path(f"/proc/{daemon.process.pid}")
         assert re.search(rf"^Uid:(\s+{USER}){{4}}$", (process / "status").read_text(), re.M)
         mounts = {f[4]: f[5] for f in map(str.split, (process / "mountinfo").read_text().splitlines())}
-        assert [place for place, options in mounts.items() if not options.startswith("ro")] == []
+        assert [place for place, options in mounts.items() if not options.startswith("ro")] == [cache]
+        assert not daemon.logged("compiling")
         assert [daemon.get(path)[0] for path in ("/", "/status.json", "/readyz")] == [200] * 3
         daemon.stop()
 

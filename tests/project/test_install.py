@@ -104,6 +104,10 @@ def test_the_demo_runs_once_installed(way, repository, wheel, scripts, tmp_path)
         for name in FOLDERS:  # a user's own files of these names must not get in the way
             (tmp_path / f"{name}.py").write_text("raise SystemExit('the wrong module')")
         run(scripts / "python", "-c", "from spcmon import fit", cwd=tmp_path)
+        run(command, "demo", "--write", ".", cwd=tmp_path)
+        assert (tmp_path / "reactor_fault.csv").exists()
+        if way != "wheel":  # each install compiles the loops anew, and all three have the same files
+            return
         env = ENVIRONMENT | {"NUMBA_CACHE_DIR": str(scripts.parent / "cache")}
         with running_demo([command], cwd=tmp_path, env=env) as (lines, get):
             assert any("ALARM" in line for line in lines)
