@@ -6,7 +6,7 @@ DEV := '.[test,lint,docs]'
 # Runs a quiet command, and prints a dot every two seconds until it ends.
 with_dots = (while sleep 2; do printf .; done) & trap "kill $$!; echo" EXIT; trap "exit 130" HUP INT TERM; $(1)
 
-.PHONY: demo test lint docs install clean
+.PHONY: demo test test-deploy lint docs install clean
 
 demo: $(VENV)/.installed
 	@$(BIN)/spcmon demo
@@ -15,6 +15,11 @@ demo: $(VENV)/.installed
 # The Kafka tests mostly wait, so three workers keep two cores busy.
 test: $(VENV)/.installed-dev
 	PATH="$(abspath $(BIN)):$$PATH" $(BIN)/pytest -n 3 --dist loadgroup $(if $(ORDER),--random-order-seed=$(ORDER))
+
+# Runs deploy/ for real, as root: see "What has been run" in docs/deploy.md.
+test-deploy: $(VENV)/.installed-dev
+	$(BIN)/python -m tests.deploy.real.tools
+	$(BIN)/pytest -n 2 --dist loadfile --timeout 1200 tests/deploy/real/test_*.py
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .

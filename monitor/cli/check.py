@@ -1,7 +1,12 @@
 """`spcmon check`: would the daemon start with these settings?"""
 
+import os
+import stat
+from pathlib import Path
+
 from ..core.errors import InputError
-from ..service.settings.file import KafkaSettings, load_settings
+from ..engine.model_folder import model_files
+from ..service.settings.file import KafkaSettings, Settings, load_settings
 from ..service.settings.models import LoadedChart, load_chart
 from . import terminal
 from .flags.settings import SETTINGS_FILE, ConfigFlag
@@ -37,7 +42,22 @@ def command(config: ConfigFlag = None) -> None:
         terminal.warn("PLAIN without TLS sends the password in the clear")
     if (kafka.security_protocol, kafka.sasl_mechanism) == ("SASL_PLAINTEXT", "OAUTHBEARER"):
         terminal.warn("OAUTHBEARER without TLS sends the token in the clear")
+    if private := _hidden_from_others(config, settings):
+        terminal.warn(
+            f"{private} is not readable by all. Root can read it, but a daemon that runs as another user, "
+            "as under the systemd unit, may not"
+        )
     terminal.say(f"{config} is OK")
+
+
+def _hidden_from_others(config: Path, settings: Settings) -> Path | None:
+    """The first such file. Only root's check says nothing of what the daemon's user may read."""
+    if not hasattr(os, "geteuid") or os.geteuid():
+        return None
+    paths = [config, *(chart.model for chart in settings.chart if chart.model)]
+    for folder in (chart.models for chart in settings.chart if chart.models):
+        paths += [folder, *model_files(folder).values()]
+    return next((path for path in paths if not path.stat().st_mode & stat.S_IROTH), None)
 
 
 def _login(kafka: KafkaSettings) -> str:

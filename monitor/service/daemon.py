@@ -1,6 +1,7 @@
 """The loop: poll, score, checkpoint."""
 
 import contextlib
+import faulthandler
 import gc
 import math
 import signal
@@ -43,6 +44,7 @@ log = structlog.get_logger()
 def run(settings: Path | Settings) -> None:
     """Run until SIGTERM or SIGINT. Raises `InputError` if the settings do not allow a start."""
     configure_logs((load_settings(settings) if isinstance(settings, Path) else settings).log)
+    faulthandler.enable(2)  # a watchdog ends a stuck daemon with SIGABRT, which then logs every stack
     # Compiling at the first message could outlast the poll interval. A reload may bring any kind of chart.
     compile_loops(lambda notice: log.info("compiling", detail=notice))
     daemon = Daemon(Reloader(settings))
@@ -163,7 +165,10 @@ class Daemon:
         self._health.progress()
         self._systemd.watchdog()
         problems = [problem for feed in self._feeds.values() if (problem := feed.source.update_health())]
-        self._systemd.status("Scoring" if self._health.serving else next(iter(problems), "Not ready"))
+        status = "Scoring" if self._health.serving else next(iter(problems), "Not ready")
+        if error := self._health.reload_error:
+            status += f". The last reload failed: {error}"
+        self._systemd.status(status)
 
     def _reload(self) -> None:
         if (reload := self.reloader.take()) is None:

@@ -58,7 +58,7 @@ class DaemonHealth:
         self.files_readable = True
         """False while a chart's file is there and cannot be read, or no checkpoint can be written."""
         self.broker_reachable: bool | None = None
-        """None without a broker."""
+        """None without a broker, and until the first attempt to reach it has ended."""
         self.charts: tuple[ChartInfo, ...] = ()
         self.lag: Mapping[tuple[str, int], int] = {}
         """Messages still to read, by topic and partition."""

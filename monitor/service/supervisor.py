@@ -80,7 +80,8 @@ class Supervisor:
         probe, health = self._probe, self._health
         if probe.reachable and not health.broker_reachable:
             log.info("broker reachable", servers=self._settings.bootstrap_servers)
-        health.broker_reachable = probe.reachable
+        if probe.reachable or probe.error or health.broker_reachable:  # unknown until the first answer
+            health.broker_reachable = probe.reachable
         health.ready = (
             time.monotonic() - self._settled_at < REBALANCE_SECONDS or self._settled_since < math.inf
         )

@@ -6,6 +6,8 @@ import pytest
 from tests.deploy.files import load
 from tests.support.cli import spcmon
 
+collect_ignore = ["real"]  # `make test-deploy` runs these
+
 
 @pytest.fixture(scope="session")
 def models(tmp_path_factory):

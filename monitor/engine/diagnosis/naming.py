@@ -129,9 +129,7 @@ def diagnose(
     names = [columns[column] for column in baselines[0].columns]
     shares, found = as_shares(np.nan_to_num(evidence[:, baselines[0].columns])), []
     jumps = memory[:, JUMP]
-    hints = np.where(
-        np.abs(jumps) > USUAL_JUMP_SD, np.sqrt(2) * jumps, 0.0
-    )
+    hints = np.where(np.abs(jumps) > USUAL_JUMP_SD, np.sqrt(2) * jumps, 0.0)
     if paged is not None:
         hints = NAMED_HINT_SD * np.sign(paged[:, baselines[0].columns])
     for start in range(0, len(memory), ROWS_AT_ONCE):
