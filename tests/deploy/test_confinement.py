@@ -47,7 +47,7 @@ def etc():
 def cache(etc):
     """The user's one writable folder, filled already. `make test-deploy` starts from an empty one."""
     filled = os.environ.get("NUMBA_CACHE_DIR") or user_cache_dir("spcmon", appauthor=False)
-    for folder, _, _ in os.walk(shutil.copytree(filled, etc / "cache")):
+    for folder, _, _ in os.walk(shutil.copytree(filled, etc / "cache", symlinks=True)):
         os.chown(folder, USER if os.geteuid() == 0 else -1, -1)
     return str(etc / "cache")
 
