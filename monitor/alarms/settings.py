@@ -42,7 +42,7 @@ class AlarmSettings(Stored):
     """What a calm row leaves of the evidence."""
 
     least_level: Positive = 4.0
-    least_relation: Positive = 4.5
+    least_relation: Positive = 4.3
     least_scatter: Positive = 2.0
     """These three are the least change that is news, in each kind of channel."""
     peak_multiple: Size = 3.0
