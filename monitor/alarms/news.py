@@ -54,7 +54,8 @@ def news(
         if change > limit and not (kind == RELATION and _is_echo(settings, limits, precision, memory, c, k)):
             return k, change / limit, slow
     distance = smaller(distance_from_normal(limits, c, value), distance_from_normal(limits, c, memory[2, c]))
-    return 2, 0.0 if held else distance / limits[BOUND, c], 0.0
+    bound = larger(limits[BOUND, c], _thrown(settings, limits, memory, c, 2))
+    return 2, 0.0 if held else distance / bound, 0.0
 
 
 @inlined
@@ -71,15 +72,21 @@ def _beyond(value: float, lowest: float, highest: float) -> float:
 
 @inlined
 def _limit(settings: Any, limits: Any, memory: Any, c: int, k: int) -> float:
-    """A sensor that has grown noisy throws its own averages about, so its scatter counts as noise at once."""
-    sensors, floor, noise = memory.shape[1] // KINDS, limits[k, c], memory[NOISE + k, c]
-    scatter = SCATTER * sensors + c % sensors
-    if c == scatter:
+    floor = limits[k, c]
+    if c >= SCATTER * (memory.shape[1] // KINDS):  # a high scatter varies in proportion
         floor *= larger(1 + memory[k + 2, c] / 2, 1.0)
-    else:
-        jumps = (1 + larger(memory[1, scatter], memory[2, scatter]) / 2) ** 2  # in usual jumps
-        noise = larger(noise, settings.growth * (jumps - 1) * limits[USUAL_JUMP, c] / math.sqrt(span(k)))
-    return larger(floor, larger(settings.noise_multiple * noise, settings.growth * memory[REACHED, c]))
+    noise = larger(settings.noise_multiple * memory[NOISE + k, c], _thrown(settings, limits, memory, c, k))
+    return larger(floor, larger(noise, settings.growth * memory[REACHED, c]))
+
+
+@inlined
+def _thrown(settings: Any, limits: Any, memory: Any, c: int, k: int) -> float:
+    """How far a sensor that has grown noisy may throw the average of its level or its relation."""
+    sensors = memory.shape[1] // KINDS
+    scatter = SCATTER * sensors + c % sensors
+    jumps = (1 + larger(memory[1, scatter], memory[2, scatter]) / 2) ** 2  # in usual jumps
+    noise = (jumps - 1) * limits[USUAL_JUMP, c] / math.sqrt(span(k))
+    return float(settings.growth * settings.noise_multiple * noise)
 
 
 @inlined
