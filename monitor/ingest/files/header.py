@@ -19,6 +19,7 @@ _UNIT = re.compile(
     r"[\[(].*[\])]|[-%1?]+|.*[°/²³].{0,6}|[kmµMG]?(?:m|g|s|l|L|V|A|W|N|Pa|Hz|bar|psi|Wh)[ag]?|[CFKh]"
     r"|deg ?[CF]|min|hrs?|hours|cycles|sec|rpm|ppm|ppb|pH|gpm|NTU|[Uu]nits?|[dmyDMY]{2,4}[-./].*|(?i:hh:mm.*)"
 )
+_NUMBER_AMONG_WORDS = re.compile(r"(?:^|[\s~])[-+]?\d[\d.,]*(?:\s|$)")
 
 
 @dataclass(frozen=True)
@@ -171,9 +172,17 @@ class _Body:
     def is_note(self, i: int) -> bool:
         """Below the header, it holds units or descriptions rather than missing values."""
         cells = [cell.strip() for cell in self.rows[i] if cell.strip()]
-        if not cells or self.is_sparse(i):
+        if not cells or self.is_sparse(i) or self._has_worded_number(i):
             return False
         return self._count(self.kinds[i], CellKind.TEXT) > 0 or all(set(cell) == {"-"} for cell in cells)
+
+    def _has_worded_number(self, i: int) -> bool:
+        """It is a row of data, though a word stands beside one of its numbers, as in `about 12`."""
+        texts = (
+            cell for cell, kind in zip(self.rows[i], self.kinds[i], strict=False) if kind is CellKind.TEXT
+        )
+        worded = any(_NUMBER_AMONG_WORDS.search(cell) for cell in texts)
+        return worded and self._count(self.kinds[i], CellKind.NUMBER) > 0 and not self.is_labelled(i)
 
     def is_names(self, i: int) -> bool:
         if self.is_sparse(i):
@@ -201,6 +210,7 @@ def _choose(
             all(any(cell.strip() for cell in row) for row in rows[i:start]),
             any(word(cell) in vocabulary.TIME for cell in cells),
             sum(kind is CellKind.TEXT for kind in body.kinds[i]) >= len(cells),
+            all(column < len(rows[i]) and bool(rows[i][column].strip()) for column in body.columns if column),
             -i
             if width > 2 or not body.columns
             else i,  # names come before descriptions, but after details that are as wide

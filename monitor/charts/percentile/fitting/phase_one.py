@@ -207,7 +207,10 @@ def _check_entry(tests: Lifetimes, subgroups: Subgroups, options: PercentileOpti
 
 def _check_enough(tests: Lifetimes) -> None:
     if (largest := tests.sizes.max()) > MAX_SUBGROUP_SIZE:
-        raise InputError(f"a subgroup has {largest:,} units, and at most {MAX_SUBGROUP_SIZE:,} are allowed")
+        raise InputError(
+            f"a subgroup has {largest:,} units, and at most {MAX_SUBGROUP_SIZE:,} are allowed. "
+            "Where a column of lots made it, --subgroup-size gathers by count instead"
+        )
     failures = tests.middles[tests.failed]
     if len(failures) < MIN_FAILURES:
         raise InputError(f"a fit needs at least {MIN_FAILURES} failures, and there are {len(failures)}")

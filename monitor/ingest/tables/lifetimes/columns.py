@@ -9,7 +9,7 @@ from spcmon._arrays import FloatArray
 
 from ....core import names
 from ....core.errors import InputError
-from ....core.non_sensors import ELAPSED, ROW_NUMBER
+from ....core.non_sensors import ELAPSED, IDENTIFIER, ROW_NUMBER
 from ....core.text import listing
 from ...files.cells import CellKind
 from ...request import ReadRequest
@@ -163,7 +163,7 @@ def _detected(columns: TableColumns, last_ok: int | None, lifetimes: bool) -> li
             -1:
         ]
     )
-    found = found or (numeric if len(columns.names) == 1 else [])
+    found = found or [c for c in numeric if len(columns.names) == 1 and columns.left_out[c] != IDENTIFIER]
     if not found:
         left = listing(f"{columns.names[c]} ({reason})" for c, reason in columns.left_out.items())
         wanted, advice = ("lifetimes", ", or for two dates --life-between") if lifetimes else ("values", "")

@@ -133,8 +133,11 @@ class LifeReader:
         if (column := self._plan.lives.entry) is None:
             return None
         entry = self._column(column, chunk)
-        written = chunk.text(column).str.contains(r"\d").fill_null(False).to_numpy()
-        self._refuse(np.isnan(entry) & written, chunk, "the unit's age at entry is no number")
+        written = (chunk.text(column) != "-").fill_null(False).to_numpy() & ~np.isnan(values[:, 0])
+        cause = (
+            "the unit's age at entry is no number. Leave it empty, or write 0, for a unit watched from new"
+        )
+        self._refuse(np.isnan(entry) & written, chunk, cause)
         cause = "the unit's age at entry is negative, or above its lifetime, which must count from new"
         self._refuse((entry < 0) | (entry > values[:, 0]), chunk, cause)
         return np.where(entry > 0, entry, np.nan)[:, None]

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from spcmon.monitor.core.errors import InputError
-from tests.monitor.ingest.logs.logs import MARCH, nan, same
+from tests.monitor.ingest.logs.logs import MARCH, SUBGROUPS, nan, same
 
 READINGS = np.random.default_rng(0).normal(20, 0.2, (40, 2)).round(3)
 CLOCK = [f"{8 + i // 4:02}:{15 * (i % 4):02}:00" for i in range(40)]
@@ -64,3 +64,18 @@ def test_a_quality_of_0_and_1_must_be_explained(read, name):
         read(text)
     same(read(text, good_quality="1").values[:, 0], [*READINGS[:39, 0], nan])
     same(read(text, ignore=name).values, READINGS)
+
+
+def test_a_first_row_with_a_worded_number_is_no_line_of_units(read):
+    batch = read("lot,a,b\nL0,about 24,19.5\n" + lines([f"L{i}" for i in range(1, 41)]))
+    same(batch.values, [[nan, 19.5], *READINGS])
+
+
+def test_group_names_above_the_header(read):
+    text = "Labels,Values,,\nlot,a,b,remark\n" + lines(["L1"] * 40).replace("\n", ",none yet\n")
+    assert read(text).columns == ("a", "b")
+
+
+def test_the_numbers_of_subgroups_are_not_their_values(read):
+    with pytest.raises(InputError, match="has no column of lifetimes"):
+        read("sample\n" + "".join(f"{i // 5}\n" for i in range(40)), SUBGROUPS)
