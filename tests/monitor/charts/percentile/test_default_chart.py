@@ -54,6 +54,14 @@ def test_the_percentile_is_still_each_subgroups_own_estimate():
     assert scores.values[-1, 0] < scores.lower[-1, 0]
 
 
+def test_a_guarantee_widens_the_limits_of_both():
+    (plain, _), (widened, findings) = (
+        default_chart(resamples=1000, guarantee=share) for share in (None, 0.9)
+    )
+    assert findings.facts["run_length"]["share_reaching_nominal"] == pytest.approx(0.9, abs=0.02)
+    assert all(widened.limits[name].lower < limits.lower for name, limits in plain.limits.items())
+
+
 @pytest.mark.parametrize("given", [{"smoothing": 1}, {"smoothing": 0.3}, {"limits": "shewhart"}])
 def test_other_charts_have_one_statistic(given):
     assert PercentileOptions(**given).statistics == ("percentile",)

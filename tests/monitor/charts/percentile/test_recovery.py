@@ -33,12 +33,16 @@ def raised(alarm):
 @pytest.mark.parametrize("factor", [0.35, 2.5])
 def test_a_lasting_shift_is_one_alarm(factor):
     assert np.mean(raised(alarms([factor] * 100)) == 1) >= 0.9
-    assert raised(alarms([factor] * 100, clear_on_evidence=False)).mean() > 3
+    assert raised(alarms([factor] * 100, clear_on_evidence=False, smoothing=1)).mean() > 3
 
 
-@pytest.mark.parametrize(("factors", "within"), [([0.35] * 100, 10), ([0.02] * 10, 3), ([0.02], 5)])
-def test_the_alarm_clears_soon_after_the_shift_ends(factors, within):
-    alarm = alarms(factors + [1] * 40)[:, len(factors) - 1 :]
+@pytest.mark.parametrize(
+    ("factors", "smoothing", "within"),
+    [([0.35] * 100, None, 10), ([0.02] * 10, 1, 3), ([0.02] * 10, None, 10), ([0.02], None, 5)],
+)
+def test_the_alarm_clears_soon_after_the_shift_ends(factors, smoothing, within):
+    """After a long and deep fall, the EWMA takes some subgroups to come back within its limits."""
+    alarm = alarms(factors + [1] * 40, smoothing=smoothing)[:, len(factors) - 1 :]
     assert alarm[:, 0].mean() > 0.9
     assert np.median(alarm.argmin(axis=1)) <= within
 

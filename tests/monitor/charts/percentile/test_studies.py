@@ -62,7 +62,7 @@ def test_twenty_subgroups_give_a_fair_mean_but_a_wide_spread():
 
 
 def test_the_guarantee_holds_for_nine_charts_in_ten():
-    options = PercentileOptions(subgroup_size=5, guarantee=0.9, resamples=1000)
+    options = PercentileOptions(subgroup_size=5, smoothing=1, guarantee=0.9, resamples=1000)
     [found] = study.study_design(pareto(2.5, 1), 20, options, charts=150)[0].run_lengths
     assert 0.85 <= np.mean(found.by_chart >= 1 / 0.0027) <= 0.97
 

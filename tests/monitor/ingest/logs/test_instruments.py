@@ -20,7 +20,7 @@ def test_tolerances_are_no_parts(read, labels, parts):
     limits = "".join(f"{label},20.05,5.1\n" for label in labels)
     for body in (limits + lines(parts), lines(parts) + limits):
         same(read("part,bore,depth\n" + body).values, READINGS)
-        assert read.log.facts()["skipped"]["tolerance line"] == len(labels)
+        assert read.log.facts()["skipped_lines"]["tolerance line"] == len(labels)
 
 
 def test_rows_that_are_labelled_nominal_are_data(read):
