@@ -45,9 +45,7 @@ def first_page(model, rows, biases):
     values = rows.values.copy()
     values[-LASTS:] += biases
     events = spcmon.Engine("plant", model).process(replace(rows, values=values)).events
-    return next(
-        (event for event in events if event.type != "cleared" and event.row >= rows.row[-LASTS]), None
-    )
+    return next((event for event in events if event.is_page and event.row >= rows.row[-LASTS]), None)
 
 
 def measure(name, model, spread, stretches):

@@ -26,7 +26,8 @@ class Detail:
     """A fact about the alert's stream that changes too often to be a label: a new label is a new alert."""
 
     query: str
-    """Gives at most one series to a stream. `{}` marks where the stream is selected."""
+    """Gives at most one series to a stream. `{}` marks where the alert's labels select it, and `{stream}`
+    where only those of its stream do."""
     text: str
     """A template on that series' `.Labels` and `.Value`."""
     by: str = STREAM
@@ -43,7 +44,7 @@ class Alert:
     pending: str
     summary: str
     description: str
-    summary_detail: Detail | None = None
+    summary_details: tuple[Detail, ...] = ()
     description_details: tuple[Detail, ...] = ()
 
 
@@ -85,7 +86,27 @@ def _recent(metric: str) -> str:
 
 
 READS = ": {{ .Labels.sensor }} reads {{ .Labels.direction }}"
-LEADER = Detail(_leader("spcmon_last_alarm_contribution_ratio{}"), READS)
+
+
+def _leader_with_values(shares: str, by: str = STREAM) -> tuple[Detail, ...]:
+    """Its values exist only during an alarm, so they are read over a window for one that has just cleared."""
+    leader = _leader(shares, by)
+
+    def value(metric: str, text: str) -> Detail:
+        values = f"max by ({STREAM}, sensor) (last_over_time(spcmon_sensor_{metric}{{stream}}[5m]))"
+        query = f"0 * {leader} + on ({STREAM}, sensor) group_left {values}"
+        return Detail(query, text + ' {{ printf "%.15g" .Value }}', by)
+
+    return Detail(leader, READS, by), value("reading", " at"), value("expected", ", expected")
+
+
+LEADER = _leader_with_values("spcmon_last_alarm_contribution_ratio{}")
+EXPLANATION = Detail(
+    f"max by ({STREAM}) (spcmon_explaining_sensors{{}})",
+    "{{ if eq .Value 0.0 }} No few sensors explain it, so look at the process."
+    "{{ else if eq .Value 1.0 }} One sensor explains it, so check that instrument first."
+    "{{ else }} {{ .Value }} sensors explain it.{{ end }}",
+)
 RAISED_AT = Detail(
     f"max by ({STREAM}) (spcmon_last_alarm_timestamp_seconds{{}})",
     " The observation that raised it is from {{ .Value | humanizeTimestamp }}.",
@@ -103,9 +124,9 @@ PROCESS = (
         expr=IN_ALARM,
         pending="0s",
         summary=f"{THE_STREAM} is out of control",
-        summary_detail=LEADER,
+        summary_details=LEADER,
         description=f"{THE_STREAM} is in alarm, or was within the last 5 minutes.",
-        description_details=(RAISED_AT, HOW_TO_ACCEPT),
+        description_details=(RAISED_AT, EXPLANATION, HOW_TO_ACCEPT),
     ),
     Alert(
         "SpcmonProcessEscalated",
@@ -127,7 +148,7 @@ PROCESS = (
         """,
         pending="0s",
         summary=f"{THE_STREAM} has a new fault during its alarm",
-        summary_detail=Detail(_leader(_recent("contribution_ratio"), ESCALATION), READS, ESCALATION),
+        summary_details=_leader_with_values(_recent("contribution_ratio"), ESCALATION),
         description=f"Something new has happened in {THE_STREAM}, which was already in alarm.",
         description_details=(
             Detail(
@@ -145,7 +166,7 @@ PROCESS = (
         expr=IN_ALARM,
         pending="24h",
         summary=f"{THE_STREAM} has been in alarm for over 24 hours",
-        summary_detail=LEADER,
+        summary_details=LEADER,
         description="Fix the fault, or accept the change.",
         description_details=(RAISED_AT, HOW_TO_ACCEPT),
     ),
@@ -173,7 +194,7 @@ PROCESS = (
         """,
         pending="15m",
         summary=f"{THE_STREAM} has drifted from its baseline",
-        summary_detail=Detail(_leader("spcmon_drift_contribution_ratio{}"), READS),
+        summary_details=(Detail(_leader("spcmon_drift_contribution_ratio{}"), READS),),
         description="The process has moved from where it began, too slowly or too little for an alarm.",
         description_details=(Detail(f"max by ({STREAM}) (spcmon_drift_contribution_ratio{{}})", ACCEPT),),
     ),

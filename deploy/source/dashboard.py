@@ -28,6 +28,7 @@ def how_many(streams: str) -> str:
     return f"count({streams}) or 0 * count(spcmon_build_info{{{ALL}}})"
 
 
+DASHES = {"fill": "dash", "dash": [10, 10]}
 IN_ALARM = f"{each('alarm_active')} == 1"
 OFF = f"{each('off')} == 1"
 QUIET_FOR = f"(time() - {each('last_seen_timestamp_seconds')} unless {OFF})"
@@ -137,7 +138,7 @@ def control_chart() -> Any:
         "in alarm": f"{value} and on () spcmon_alarm_active{{{ONE}}} == 1",
     }
     red = {"color": {"mode": "fixed", "fixedColor": "red"}}
-    dashed = {**red, "custom.lineStyle": {"fill": "dash", "dash": [10, 10]}}
+    dashed = {**red, "custom.lineStyle": DASHES}
     points = {**red, "custom.drawStyle": "points", "custom.showPoints": "always", "custom.pointSize": 6}
     return (
         graph("$statistic", "The last observation at each scrape, against its limits.", lines, width=24)
@@ -151,6 +152,25 @@ def control_chart() -> Any:
 
 def stream() -> list[Any]:
     return [
+        graph(
+            "Sensors in alarm",
+            "Each sensor that an alarm names, in its own units, and what the healthy sensors imply for it.",
+            {
+                "{{sensor}}": f"max by (sensor) (spcmon_sensor_reading{{{ONE}}})",
+                "{{sensor}} expected": f"max by (sensor) (spcmon_sensor_expected{{{ONE}}})",
+            },
+            "none",
+            width=12,
+        ).override_by_query("B", settings({"custom.lineStyle": DASHES})),
+        graph(
+            "Reading less expected",
+            "The size of each named sensor's fault, in its own units.",
+            {
+                "{{sensor}}": f"max by (sensor) (spcmon_sensor_reading{{{ONE}}} - spcmon_sensor_expected{{{ONE}}})"
+            },
+            "none",
+            width=12,
+        ),
         control_chart(),
         shares(
             "Sensors behind the last alarm",

@@ -6,7 +6,7 @@ from typing import Any
 
 import yaml
 
-from deploy.source.alerts import GROUPS, Alert, Detail
+from deploy.source.alerts import GROUPS, STREAM, Alert, Detail
 
 NOTICE = "# Generated from deploy/source/alerts.py by `python -m deploy.source`. Edit that, not this.\n"
 GRAFANA_INTERVAL = "30s"  # must be a multiple of its scheduler's 10 seconds
@@ -48,24 +48,27 @@ def _annotations(alert: Alert, runbook: str, summary: str, description: str) -> 
     }
 
 
-def _prometheus_detail(detail: Detail | None) -> str:
+def _prometheus_detail(detail: Detail) -> str:
     """Prometheus runs the query from within the template. `%q` quotes any name safely."""
-    if detail is None:
-        return ""
     labels = detail.by.split(", ")
-    query = detail.query.replace("{}", "{" + ",".join(f"{label}=%q" for label in labels) + "}")
+    matchers = {label: f"{label}=%[{place}]q" for place, label in enumerate(labels, 1)}
+    query = detail.query.replace("{}", "{" + ",".join(matchers.values()) + "}")
+    query = query.replace(
+        "{stream}", "{" + ",".join(matchers.get(name, "") for name in STREAM.split(", ")) + "}"
+    )
     arguments = " ".join(f".Labels.{label}" for label in labels)
     return f"{{{{ range printf {json.dumps(query)} {arguments} | query }}}}{detail.text}{{{{ end }}}}"
 
 
 def _prometheus_rule(alert: Alert, runbook: str) -> str:
+    summary = "".join(map(_prometheus_detail, alert.summary_details))
     description = "".join(map(_prometheus_detail, alert.description_details))
     rule = {
         "alert": alert.name,
         "expr": _expr(alert),
         "for": alert.pending,
         "labels": {"severity": alert.severity},
-        "annotations": _annotations(alert, runbook, _prometheus_detail(alert.summary_detail), description),
+        "annotations": _annotations(alert, runbook, summary, description),
     }
     comment = textwrap.fill(" ".join(alert.why.split()), 104, initial_indent="# ", subsequent_indent="# ")
     return f"{comment}\n{_yaml([rule])}"
@@ -101,25 +104,24 @@ def _grafana_query(name: str, expr: str) -> dict[str, Any]:
     }
 
 
-def _grafana_detail(name: str, detail: Detail | None, alert: Alert) -> tuple[list[dict[str, Any]], str]:
+def _grafana_detail(name: str, detail: Detail, alert: Alert) -> tuple[dict[str, Any], str]:
     """Grafana's templates cannot query, but can read a further query whose labels include the alert's.
 
     An empty query would turn the whole rule to "no data", so streams without the detail are filled in and
     marked. The templates avoid `$`, which provisioning may take for an environment variable.
     """
-    if detail is None:
-        return [], ""
+    unselected = detail.query.replace("{}", "").replace("{stream}", "")
     filler = f'label_replace({_expr(alert)}, "missing", "1", "", "")'
-    query = _grafana_query(name, f"{detail.query.replace('{}', '')}\nor on ({detail.by})\n{filler}")
+    query = _grafana_query(name, f"{unselected}\nor on ({detail.by})\n{filler}")
     text = f'{{{{ if not (index .Labels "missing") }}}}{detail.text}{{{{ end }}}}'
-    return [query], f"{{{{ with .Values.{name} }}}}{text}{{{{ end }}}}"
+    return query, f"{{{{ with .Values.{name} }}}}{text}{{{{ end }}}}"
 
 
 def _grafana_rule(alert: Alert, runbook: str) -> dict[str, Any]:
-    for_summary, summary = _grafana_detail("B", alert.summary_detail, alert)
-    details = [_grafana_detail("CDEF"[i], each, alert) for i, each in enumerate(alert.description_details)]
-    for_description = [query for queries, _ in details for query in queries]
-    description = "".join(text for _, text in details)
+    every = [*alert.summary_details, *alert.description_details]
+    details = [_grafana_detail("BCDEFGH"[i], each, alert) for i, each in enumerate(every)]
+    texts, in_summary = [text for _, text in details], len(alert.summary_details)
+    summary, description = "".join(texts[:in_summary]), "".join(texts[in_summary:])
     # As in Prometheus, every series of the query fires, whatever its value.
     any_series = {
         "refId": "Firing",
@@ -131,7 +133,7 @@ def _grafana_rule(alert: Alert, runbook: str) -> dict[str, Any]:
         "uid": alert.name.lower(),
         "title": alert.name,
         "condition": "Firing",
-        "data": [_grafana_query("A", _expr(alert)), *for_summary, *for_description, condition],
+        "data": [_grafana_query("A", _expr(alert)), *(query for query, _ in details), condition],
         "noDataState": "OK",
         "execErrState": "Alerting" if alert is UNREACHABLE else "KeepLast",
         # A Prometheus that is back answers before its first scrape, with no data.

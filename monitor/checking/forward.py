@@ -110,7 +110,7 @@ def _replayed(model: Model, data: Batch, progress: Progress) -> ForwardCheck:
         raise InputError(f"the first two thirds of the data gave no chart ({error})") from error
     engine = Engine("check", replace(model, chart=earlier))
     result = engine.process(without(data, ~late))
-    observations, pages = result.observations, [event for event in result.events if event.type != "cleared"]
+    observations, pages = result.observations, [event for event in result.events if event.is_page]
     if not (scored := observations.unscored == Unscored.NO).any():
         raise InputError("the last third of the data could not be scored")
     named = [*(event.contributors for event in pages), *engine.snapshot().drifted.values()]

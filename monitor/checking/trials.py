@@ -66,7 +66,7 @@ class StepTrials:
             trial = np.repeat(np.arange(len(names)), length)
             batch.values[np.arange(len(batch)), column[part][trial]] += step[part][trial]
             result = engine.process(replace(batch, keys=names, stream=trial))
-            paged[[int(event.stream) for event in result.events if event.type != "cleared"]] = True
+            paged[[int(event.stream) for event in result.events if event.is_page]] = True
             in_alarm[part] = result.observations.alarm.reshape(-1, length).any(axis=1)
         return paged, in_alarm
 

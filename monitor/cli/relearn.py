@@ -7,7 +7,7 @@ from .flags.settings import ConfigFlag
 from .flags.state import StateFlag, local_chart
 from .flags.streams import EncodedKeyFlag, KeyFlag, stream_name
 from .topics.producing import ChartFlag, ServersFlag, TopicFlag, destination
-from .topics.stream_command import PartitionFlag, send_command
+from .topics.stream_command import PartitionFlag, send_command, warn_of_other_charts
 
 
 def command(
@@ -30,10 +30,12 @@ def command(
     key = stream_name(key, encoded_key)
     if local := local_chart(state, config, chart, to_kafka=bool(topic or bootstrap_servers)):
         local.send("relearn", RELEARN, key)
+        local.wait_until_obeyed()
         charts = [local.settings]
     else:
         to = destination(topic, bootstrap_servers, config, chart)
         send_command("relearn", RELEARN, to, key, partition)
+        warn_of_other_charts(to)
         charts = to.charts or []
     if not any(entry.learn for entry in charts):
         terminal.note("It takes effect if the chart starts itself or refits. The daemon's log says which.")

@@ -6,6 +6,7 @@ from enum import Enum
 from functools import cached_property
 from typing import Any, Self
 
+import msgspec
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
@@ -31,9 +32,43 @@ OPTIONAL: dict[str, Any] = {
     "accept": 0,
     "mode": "",
     "subgroup": "",
+    "note": "",
 }
 # The same for those that are shaped as the values.
 PER_UNIT: dict[str, Any] = {"censored": False, "last_ok": np.nan, "entry": np.nan}
+
+
+MAX_NOTE_CHARACTERS = {"chart": 1000, "by": 100, "reason": 500, "command_id": 64}
+
+
+class CommandNote(msgspec.Struct, frozen=True, omit_defaults=True):
+    """What an operator's command says besides its name: whom it is for, who gave it and why."""
+
+    chart: str = ""
+    """The one chart that is to obey. Without it, all that read the message do."""
+    by: str = ""
+    reason: str = ""
+    command_id: str = ""
+    """With one, an event that repeats it answers the command, even one that was ignored."""
+
+    @classmethod
+    def of(cls, message: Mapping[str, Any]) -> Self:
+        """Text is cut to its limit, and what cannot be printed becomes a space."""
+        given = {name: str(message.get(name) or "")[:most] for name, most in MAX_NOTE_CHARACTERS.items()}
+        return cls(
+            **{name: "".join(c if c.isprintable() else " " for c in text) for name, text in given.items()}
+        )
+
+    @classmethod
+    def from_text(cls, text: str) -> Self:
+        return msgspec.json.decode(text or "{}", type=cls)
+
+    def to_text(self) -> str:
+        """As `Batch.note` holds it; empty if it says nothing."""
+        return msgspec.json.encode(self).decode() if self.fields() else ""
+
+    def fields(self) -> dict[str, str]:
+        return dict(msgspec.to_builtins(self))
 
 
 class ColumnType(Enum):
@@ -179,6 +214,8 @@ class Batch:
     """Sensor rows: shaped as `values`, true where a tag's earlier value stands in for a new reading."""
     entry: FloatArray | None = None
     """Subgroups: for a unit that was not watched from new, the age from which it was. Otherwise NaN."""
+    note: NDArray[np.object_] | None = None
+    """An acceptance's `CommandNote` as text; "" where there is none."""
 
     @classmethod
     def of(

@@ -31,6 +31,8 @@ def tell_event(event: Event, say: Say) -> None:
     if event.type == "cleared":
         say(_line(event.time, "cleared", event.stream, "back in control"), "green")
         return
+    if not event.is_page:
+        return
     first, *rest = _alarm(event)
     line = _line(event.time, "ESCALATED" if event.type == "escalated" else "ALARM", event.stream, first)
     say(line, "bold red")

@@ -12,7 +12,9 @@ from ..core.times import iso_time
 
 __all__ = ["Contributor", "Event"]
 
-EventType = Literal["raised", "escalated", "cleared"]
+EventType = Literal["raised", "escalated", "cleared", "accepted", "undone", "ignored"]
+"""The last three answer a command that clears no alarm."""
+_OPTIONAL_TEXTS = ("subgroup", "by", "reason", "command_id", "outcome")
 CHANGE = "change"
 """In the place of a statistic: a sensor has left its own recent past. The value is a ratio to its limit."""
 
@@ -40,6 +42,14 @@ class Contributor:
             else None,
         )
 
+    def rounded(self, least: int) -> list[float | None]:
+        """The reading and the expected value, to `least` digits, or as many as tell them apart."""
+        digits = digits_apart([self.reading, self.expected], least)
+        return [
+            float(f"{value:.{digits}g}") if value and abs(value) < 1e308 else value
+            for value in (self.reading, self.expected)
+        ]
+
     def values_text(self) -> str:
         """With the digits that tell the two apart; empty without a reading.
 
@@ -48,10 +58,7 @@ class Contributor:
         """
         if self.reading is None:
             return ""
-        digits = digits_apart([self.reading, self.expected], 4)
-        reading, expected = (
-            f"{float(f'{value or 0:.{digits}g}'):.15g}" for value in (self.reading, self.expected)
-        )
+        reading, expected = (f"{value or 0:.15g}" for value in self.rounded(4))
         text = "reads over range" if abs(self.reading) == sys.float_info.max else f"reads {reading}"
         return text if self.expected is None else f"{text}, expected {expected}"
 
@@ -82,6 +89,16 @@ class Event:
     """The name of the subgroup or lot. It is written out only where there is one."""
     explained_by: tuple[str, ...] = ()
     """The fewest sensors whose correction explains the alarm. Empty if no few do: the process has changed."""
+    by: str = ""
+    """Of an acceptance, as are the next three. Each is written out only where there is one."""
+    reason: str = ""
+    command_id: str = ""
+    outcome: str = ""
+    """What the command did, or why it was ignored, in words."""
+
+    @property
+    def is_page(self) -> bool:
+        return self.type in ("raised", "escalated")
 
     def to_dict(self) -> dict[str, Any]:
         return {
@@ -95,7 +112,7 @@ class Event:
             "limit": self.limit,
             "contributors": [vars(contributor).copy() for contributor in self.contributors],
             "explained_by": list(self.explained_by),
-            **({"subgroup": self.subgroup} if self.subgroup else {}),
+            **{name: text for name in _OPTIONAL_TEXTS if (text := getattr(self, name))},
         }
 
     def to_json(self) -> bytes:
@@ -104,7 +121,7 @@ class Event:
 
 
 def event_id(
-    chart: str, stream: str, kind: EventType, observation: int, time: float, value: float | None
+    chart: str, stream: str, kind: EventType, observation: int, time: float, value: float | str | None
 ) -> str:
     """Name an event by what a replay of the same rows also knows: so no offset and no record timestamp."""
     tag = {"raised": True, "cleared": False}.get(kind, kind)  # as release 0.1.0 named its events

@@ -131,7 +131,7 @@ class ScoringRound:
     def _obey(self, stream: Stream, command: Batch, arrival: int) -> None:
         event, notice = commands.obey(self._chart, self._known, stream, command)
         self._events += [(arrival, event)] if event else []
-        self._notices.append(f"stream {stream.name!r}: {notice}")
+        self._notices += [f"stream {stream.name!r}: {notice}"] if notice else []
 
     def result(self, outcomes: NDArray[np.uint8], released: NDArray[np.uint8], like: Batch) -> Result:
         events = [event for _, event in sorted(self._events, key=lambda pair: pair[0])]

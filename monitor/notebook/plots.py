@@ -44,7 +44,7 @@ def plot(what: Findings | Result | Summary, stream: str | None = None) -> Any:
         return _drawn(what.figures, timed, what.verdict.headline if what.verdict else "", shared_x=False)
     results = results_of(what)
     batch = Batch.concat([result.observations.batch for result in results])
-    pages = [event for result in results for event in result.events if event.type != "cleared"]
+    pages = [event for result in results for event in result.events if event.is_page]
     if not len(batch):
         raise InputError("there is no observation to plot")
     if stream is None:

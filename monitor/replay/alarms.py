@@ -79,7 +79,7 @@ class AlarmTracker:
             if event.type == "raised":
                 self.count += 1
                 extend(Alarm(self.count, event), stretches[event.stream].popleft())
-            elif event.stream in self._open:
+            elif event.type in ("escalated", "cleared") and event.stream in self._open:
                 alarm = self._escalate(event) if event.type == "escalated" else self._clear(event)
                 changed[alarm.number] = alarm, changed.get(alarm.number, (alarm, range(0)))[1]
         return list(changed.values())

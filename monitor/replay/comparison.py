@@ -37,16 +37,21 @@ def pair_pages(a: Sequence[Event], b: Sequence[Event]) -> list[PagePair]:
     A page answers the other model's latest page on that stream, if that one's alarm still stands and nothing
     has answered it yet. Pages on the same row always go together.
     """
-    pages = [{(e.stream, e.row): e for e in events if e.type != "cleared"} for events in (a, b)]
+    pages = [{(e.stream, e.row): e for e in events if e.is_page} for events in (a, b)]
     together = pages[0].keys() & pages[1].keys()
     pairs: list[list[Event | None]] = [
         [page, pages[1][key]] for key, page in pages[0].items() if key in together
     ]
     unanswered: dict[tuple[str, int], list[Event | None]] = {}
-    merged = [(event, side) for side, events in enumerate((a, b)) for event in events]
+    merged = [
+        (event, side)
+        for side, events in enumerate((a, b))
+        for event in events
+        if event.is_page or event.type == "cleared"
+    ]
     for event, side in sorted(merged, key=lambda entry: _moment(entry[0])):
         unanswered.pop((event.stream, side), None)
-        if event.type == "cleared" or (event.stream, event.row) in together:
+        if not event.is_page or (event.stream, event.row) in together:
             continue
         if (pair := unanswered.pop((event.stream, 1 - side), None)) is None:
             pair = unanswered[event.stream, side] = [None, None]

@@ -62,7 +62,7 @@ def _alarms(summary: Summary) -> Iterator[str]:
     ending = "Still in alarm at the end" + (f": {listing(lasting)}" if len(state.streams) > 1 else "")
     escalated = f", with {counted(summary.escalation_count, 'escalation')}" * bool(summary.escalation_count)
     if len(state.streams) == 1 and (holders := state.contributors.get(0)):
-        ending += f", held by {_sensors(holders)}"
+        ending += f", held by {_readings(holders[:3])}"
     yield f"Alarms: {summary.alarm_count:,}{escalated}. {ending if lasting else 'None lasts to the end'}."
     first, longest = summary.alarms[0], max(summary.alarms, key=lambda alarm: alarm.observations)
     yield f"First alarm: {_story(first, summary)}"
@@ -109,7 +109,7 @@ def _story(alarm: Alarm, summary: Summary) -> str:
             f" {event.statistic} was {event.value:.{digits}g}, {side} its limit of {event.limit:.{digits}g}."
         )
     if event.contributors:
-        text += f" Sensors: {_sensors(event.contributors, shares=True)}."
+        text += f" Sensors: {_readings(event.contributors)}. {_explanation(event.explained_by)}"
     return text + (f" It escalated {counted(alarm.escalation_count, 'time')}." if alarm.escalations else "")
 
 
@@ -126,12 +126,25 @@ def _when(time: float, row: int) -> str:
     return f"row {row}" if math.isnan(time) else f"{iso_time(time)} (row {row})"
 
 
-def _sensors(contributors: Sequence[Contributor], *, shares: bool = False) -> str:
+def _sensors(contributors: Sequence[Contributor]) -> str:
+    return ", ".join(f"{part.sensor} {part.direction}" for part in contributors[:3])
+
+
+def _readings(contributors: Sequence[Contributor]) -> str:
     return ", ".join(
-        f"{part.sensor} {part.direction}" + (f" ({part.share:.0%})" if shares else "")
-        for place, part in enumerate(contributors[:3])
-        if not place or part.share >= 0.05
+        _sensors([part]) + (f" ({values})" if (values := part.values_text()) else "") for part in contributors
     )
+
+
+def _brief(contributors: Sequence[Contributor]) -> str:
+    """For a cell of a table, where only the leader has room for its values."""
+    return ", ".join(filter(None, [_readings(contributors[:1]), _sensors(contributors[1:3])]))
+
+
+def _explanation(explained_by: Sequence[str]) -> str:
+    if not explained_by:
+        return "No few sensors explain it, which points to the process."
+    return f"Correcting {listing(explained_by, last='and')} alone explains the alarm."
 
 
 def tables(summary: Summary) -> Iterator[Table]:
@@ -180,7 +193,7 @@ def _alarm_table(summary: Summary) -> Table:
             (iso_time(alarm.cleared.time) or f"row {alarm.cleared.row}") if alarm.cleared else "not cleared",
             alarm.observations,
             alarm.raised.statistic,
-            _sensors(alarm.raised.contributors),
+            _brief(alarm.raised.contributors),
         )[:width]
         for alarm in (first, *sorted(longest, key=lambda alarm: alarm.number))
     ]
@@ -196,7 +209,7 @@ def _escalation_table(summary: Summary) -> Table:
             _when(event.time, event.row),
             alarm.number,
             event.statistic,
-            _sensors(event.contributors),
+            _brief(event.contributors),
         )
         for alarm in summary.alarms
         for event in alarm.escalations

@@ -198,6 +198,7 @@ class RunningChart:
         for event in result.events:
             outbox.announce(event)
             facts = {"statistic": event.statistic, "value": event.value, "limit": event.limit}
+            facts |= {"by": event.by, "why": event.reason} if event.by or event.reason else {}
             log.info(f"alarm {event.type}", chart=event.chart, stream=event.stream, **facts, id=event.id)
         for notice in result.notices:
             log.warning("notice from a chart", chart=self.name, detail=notice)

@@ -90,17 +90,20 @@ PROCESS = [
         "an alarm names its leading sensor, and resolves 5 minutes after it clears",
         stream("a", **alarm(10, 20), last_alarm_timestamp_seconds=since(10, 86400))
         | stream("a", last_alarm_contribution_ratio=(since(10, 0.7), VALVE))
-        | stream("a", last_alarm_contribution_ratio=(since(10, 0.2), {"sensor": "ph", "direction": "high"})),
+        | stream("a", last_alarm_contribution_ratio=(since(10, 0.2), {"sensor": "ph", "direction": "high"}))
+        | stream("a", sensor_reading=(lambda t: 1250 + t / 1000, {"sensor": "coolant_flow"}))
+        | stream("a", sensor_reading=(7, {"sensor": "ph"}), explaining_sensors=2)
+        | stream("a", sensor_expected=(1250.5, {"sensor": "coolant_flow"})),
         {ALARM: (10, 24)},
         says=[
             (
                 12,
                 ALARM,
                 {**STREAM, "severity": "critical"},
-                "reactor/r1 is out of control: coolant_flow reads low",
+                "reactor/r1 is out of control: coolant_flow reads low at 1250.012, expected 1250.5",
                 "reactor/r1 is in alarm, or was within the last 5 minutes. "
                 "The observation that raised it is from 1970-01-02 00:00:00 +0000 UTC."
-                f"{ACCEPT} --key r1",
+                f" 2 sensors explain it.{ACCEPT} --key r1",
             )
         ],
     ),

@@ -129,7 +129,9 @@ def test_a_fault_pages_with_its_chart_stream_and_leading_sensor(broker, stack):
     assert stack.before == []
     alert = paged(stack, "reactor")[0]
     assert (alert["status"], alert["labels"]["stream"]) == ("firing", "reactor-2")
-    assert alert["annotations"]["summary"] == "reactor/reactor-2 is out of control: coolant_flow reads low"
+    text = r"reactor/reactor-2 is out of control: coolant_flow reads low at ([\d.]+), expected ([\d.]+)"
+    reading, expected = map(float, re.fullmatch(text, alert["annotations"]["summary"]).groups())
+    assert reading < expected < 2 * reading
     assert "from 2026-03-01 18:4" in alert["annotations"]["description"]
     assert paged(stack, "bearings")[0]["annotations"]["summary"] == "bearings/rig-b is out of control"
 
@@ -140,7 +142,10 @@ def test_each_new_fault_during_a_standing_alarm_pages_once_with_its_own_sensor(b
     pages = [*notified(stack.alerts, ALARM, AWKWARD), *notified(stack.alerts, ESCALATED, AWKWARD)]
     assert {(page["status"], page["receiver"]) for page in pages} == {("firing", "on-call")}
     assert [
-        (page["labels"].get("escalation"), page["annotations"]["summary"].rpartition(": ")[2])
+        (
+            page["labels"].get("escalation"),
+            page["annotations"]["summary"].rpartition(": ")[2].partition(" at ")[0],
+        )
         for page in sorted(pages, key=lambda page: page["labels"].get("escalation", ""))
     ] == [
         (None, "coolant_flow reads low"),
@@ -148,6 +153,7 @@ def test_each_new_fault_during_a_standing_alarm_pages_once_with_its_own_sensor(b
         ("2", "pressure reads low"),
         ("3", "feed_temp reads high"),
     ]
+    assert all(", expected " in page["annotations"]["summary"] for page in pages)
     assert "from 2026-03-01 03:2" in pages[1]["annotations"]["description"]
 
 

@@ -1,6 +1,7 @@
 """How `accept`, `relearn` and `export` reach a chart that reads a file: through its state file."""
 
 import time
+from collections.abc import Iterator
 from contextlib import closing
 from pathlib import Path
 from typing import Annotated, NamedTuple
@@ -41,17 +42,26 @@ class LocalChart(NamedTuple):
         raise InputError(f"{self.state}: chart {name!r} has no stream {stream!r}{hint}")
 
     def send(self, command: str, message: bytes, stream: str) -> None:
-        """Wait until it is obeyed, so that rows which are written next come after it."""
         self.parts(stream)
+        with closing(StateStore(self.state)) as store, store.transaction():
+            store.add_command(self.settings.name, stream, message)
+        terminal.say(f"Sent {command} for stream {stream!r} to chart {self.settings.name}")
+
+    def wait_until_obeyed(self) -> None:
+        """So that rows which are written next come after the command."""
         with closing(StateStore(self.state)) as store:
-            with store.transaction():
-                store.add_command(self.settings.name, stream, message)
             deadline = time.monotonic() + OBEY_SECONDS
             while (waiting := store.commands(self.settings.name, 0)) and time.monotonic() < deadline:
                 time.sleep(0.05)
         if waiting:
             terminal.warn("the daemon is stopped or behind. It will obey once it has read the waiting lines")
-        terminal.say(f"Sent {command} for stream {stream!r} to chart {self.settings.name}")
+
+    def answers(self, command_id: str) -> Iterator[list[bytes]]:
+        """Without end, the events that have answered a command so far."""
+        with closing(StateStore(self.state)) as store:
+            while True:
+                time.sleep(0.1)
+                yield store.answers(command_id)
 
 
 def local_chart(

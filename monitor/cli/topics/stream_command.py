@@ -1,7 +1,7 @@
 """What `accept` and `relearn` share: a command to one stream, sent as a message among its own."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Generator
 from typing import Annotated
 
 import typer
@@ -18,6 +18,8 @@ from .producing import Destination, key_bytes
 LOOK_BACK_MESSAGES = 20_000
 """Messages of each partition that are searched for the stream."""
 SEARCH_SECONDS = 20
+_COMMANDS = tuple(message.removesuffix(b"}") for message in (ACCEPT, UNDO_ACCEPT, RELEARN))
+"""How those that spcmon sends begin."""
 
 PartitionFlag = Annotated[
     int | None,
@@ -38,8 +40,51 @@ def send_command(name: str, message: bytes, to: Destination, key: str, partition
     with sending(to.kafka, to.topic) as sender:
         sender.send(to.topic, stream, message, partition)
     terminal.say(f"Sent {name} for stream {key!r} to {to.topic}, partition {partition}")
+
+
+def warn_of_other_charts(to: Destination) -> None:
     if to.charts and len(to.charts) > 1:
         terminal.warn(f"it reaches every chart of that topic: {', '.join(c.name for c in to.charts)}")
+
+
+def new_events(to: Destination) -> Generator[list[bytes], None, None]:
+    """Without end, what the daemon commits to the events topic after the first, empty, list."""
+    from kafka import KafkaConsumer, TopicPartition
+    from kafka.errors import KafkaError
+
+    from ...service.kafka.clients import connected, explain
+
+    topic = to.kafka.events_topic
+    try:
+        with connected(
+            KafkaConsumer, to.kafka, isolation_level="read_committed", **_consumer_options()
+        ) as consumer:
+            partitions = [TopicPartition(topic, n) for n in consumer.partitions_for_topic(topic) or ()]
+            if not partitions:
+                raise OSError(f"the broker has no topic {topic!r}")
+            consumer.assign(partitions)
+            for part, end in consumer.end_offsets(partitions).items():
+                consumer.seek(part, end)
+            yield []
+            while True:
+                yield [
+                    record.value
+                    for records in consumer.poll(200).values()
+                    for record in records
+                    if record.value
+                ]
+    except KafkaError as error:
+        raise OSError(f"cannot read {topic}: {explain(error, to.kafka)}") from error
+
+
+def _consumer_options() -> dict[str, object]:
+    from ...service.kafka.producer import CONNECT_MS
+
+    return {
+        "bootstrap_timeout_ms": CONNECT_MS,
+        "allow_auto_create_topics": False,
+        "enable_auto_commit": False,
+    }
 
 
 def _layout(chart: ChartSettings) -> Layout | None:
@@ -67,13 +112,8 @@ def _partition(to: Destination, key: bytes, given: int | None) -> int:
     from kafka.errors import KafkaError
 
     from ...service.kafka.clients import connected, explain
-    from ...service.kafka.producer import CONNECT_MS
 
-    options = {
-        "bootstrap_timeout_ms": CONNECT_MS,
-        "allow_auto_create_topics": False,
-        "enable_auto_commit": False,
-    }
+    options = _consumer_options()
     keys = {key, None, b""} if key == DEFAULT_STREAM.encode() else {key}
     streams_of = _stream_finder(to)
     found: list[tuple[int, int]] = []
@@ -97,7 +137,7 @@ def _partition(to: Destination, key: bytes, given: int | None) -> int:
                     of_stream = (
                         r
                         for r in records
-                        if r.value not in (ACCEPT, UNDO_ACCEPT, RELEARN)
+                        if not (r.value or b"").startswith(_COMMANDS)
                         and (r.key in keys or key.decode() in streams_of(r.key, r.value))
                     )
                     found = sorted([*found, *((r.timestamp, r.partition) for r in of_stream)])[-1:]

@@ -158,6 +158,11 @@ def _diagnose(
 
     readings, expected = moments.memory[:, READING], moments.implied(faulty, reference).expected
     errors = moments.level - moments.standardised(expected - moments.memory[:, EXPLAINED])
+    # In a steady plant, a recent average that lies part of the way to the fault was drawn there by it.
+    from_normal = moments.implied(faulty, moments.references[2]).expected
+    whole = moments.level - moments.standardised(from_normal - moments.memory[:, EXPLAINED])
+    drawn = (moments.table("followed") == 0) & (np.abs(errors - 0.75 * whole) < 0.25 * np.abs(whole))
+    expected, errors = np.where(drawn, from_normal, expected), np.where(drawn, whole, errors)
     parts = np.nan_to_num(errors * np.abs(errors) / moments.spread**2)
     at_zero = np.abs(readings) < ZERO_SHARE * np.abs(expected)
     parts += at_zero * np.sign(parts) * np.abs(parts * lasting).max(axis=1, keepdims=True)

@@ -26,6 +26,7 @@ def block(
     single: Sequence[bool] = (),
     relearn: Sequence[bool] = (),
     accept: Sequence[int] = (),
+    note: Sequence[str] = (),
 ) -> Batch:
     """A batch whose streams are yet to be filled in, and whose `row` is each message's place in the call."""
     return Batch(
@@ -43,6 +44,7 @@ def block(
         single=np.array(single, bool) if any(single) else None,
         relearn=np.array(relearn, bool) if any(relearn) else None,
         accept=np.array(accept, np.int8) if any(accept) else None,
+        note=np.array(note, object) if any(note) else None,
     )
 
 
@@ -87,6 +89,7 @@ def blocks_of(messages: dict[int, Message], inputs: Inputs) -> Iterator[Batch]:
             single=[m.single for m in read],
             relearn=[m.relearn for m in read],
             accept=[m.accept for m in read],
+            note=[m.note for m in read],
         )
 
 

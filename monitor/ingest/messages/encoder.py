@@ -7,7 +7,7 @@ from typing import Any
 import msgspec
 import numpy as np
 
-from ...core.batch import Batch, Inputs
+from ...core.batch import Batch, CommandNote, Inputs
 from ...core.times import iso_time
 from .cells import epoch_seconds
 from .settings import Fields
@@ -33,6 +33,7 @@ def encode(batch: Batch, inputs: Inputs, fields: Fields | None = None) -> Iterat
             message["command"] = "relearn"
         elif batch.accept is not None and batch.accept[i]:
             message["command"] = "accept" if batch.accept[i] > 0 else "undo-accept"
+            message |= CommandNote.from_text("" if batch.note is None else batch.note[i]).fields()
         elif inputs.in_subgroups:
             message |= _subgroup(batch, i, fields)
         else:

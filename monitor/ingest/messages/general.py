@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from math import isinf, isnan, nan
 from typing import Any
 
+from ...core.batch import CommandNote
 from ...core.names import fold
 from ..quality import spoils
 from .cells import (
@@ -39,6 +40,7 @@ class Message:
     single: bool = False
     relearn: bool = False
     accept: int = 0
+    note: str = ""
     time: float = nan
     mode: str = ""
     last_ok: list[float] = field(default_factory=list)
@@ -90,6 +92,12 @@ def interpret(document: Document, field_map: FieldMap, locator: Locator, limits:
     command = next((cell for name, cell in document.items() if fold(name) == COMMAND), None)
     if isinstance(command, str) and fold(command) == "relearn":
         return Message(relearn=True, time=epoch_seconds(cells.get("time")))
+    acceptance = None
+    if isinstance(command, str) and fold(command) in ACCEPT_COMMANDS:
+        note, time = CommandNote.of(document), epoch_seconds(cells.get("time"))
+        acceptance = Message(accept=ACCEPT_COMMANDS[fold(command)], note=note.to_text(), time=time)
+        if note.command_id:  # only a command has one, and a reason such as "12" is then no reading
+            return acceptance
     try:
         if locator.inputs.in_subgroups:
             message = _subgroup(cells, locator, limits)
@@ -97,8 +105,8 @@ def interpret(document: Document, field_map: FieldMap, locator: Locator, limits:
             message = _sensor_row(document, field_map, locator, limits)
     except _NoData as nothing:
         # Beside readings, "accept" is more likely a machine's own word, and must not silence an alarm.
-        if isinstance(command, str) and fold(command) in ACCEPT_COMMANDS:
-            return Message(accept=ACCEPT_COMMANDS[fold(command)], time=epoch_seconds(cells.get("time")))
+        if acceptance:
+            return acceptance
         if command is not None:
             detail = f"{excerpt(command)} is not 'accept', 'undo-accept' or 'relearn'"
             raise Refusal(Reason.UNKNOWN_COMMAND, detail) from None

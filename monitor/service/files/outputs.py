@@ -19,6 +19,7 @@ class FileOutbox:
     def __init__(self, settings: FileSettings) -> None:
         self.lines: list[tuple[str, bytes]] = []
         """Those that no checkpoint has yet, each with the name of its output."""
+        self._answers: list[tuple[str, bytes]] = []
         self._paths = {name: path for name in ("events", "rejected") if (path := getattr(settings, name))}
 
     def check(self) -> None:
@@ -31,6 +32,8 @@ class FileOutbox:
 
     def announce(self, event: Event) -> None:
         self.lines.append(("events", event.to_json()))
+        if event.command_id:
+            self._answers.append((event.command_id, event.to_json()))
 
     def reject(self, facts: Mapping[str, object]) -> None:
         if "rejected" in self._paths:
@@ -38,7 +41,8 @@ class FileOutbox:
 
     def store(self, store: StateStore) -> None:
         store.add_unwritten(line for line in self.lines if line[0] in self._paths)
-        self.lines = []
+        store.add_answers(self._answers)
+        self.lines, self._answers = [], []
 
     def publish(self, store: StateStore) -> str | None:
         """Append what the store holds. Returns why some must wait, as when an editor has locked the file."""

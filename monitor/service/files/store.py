@@ -14,12 +14,14 @@ from ...core.errors import InputError
 
 STATE_FILE = Path("spcmon.db")
 APPLICATION_ID, FORMAT = int.from_bytes(b"spcm"), 1
+ANSWERS_KEPT = 100
 
 _TABLES = f"""
 BEGIN;
 CREATE TABLE charts (chart TEXT PRIMARY KEY, settings TEXT, position BLOB);
 CREATE TABLE streams (chart TEXT, stream TEXT, part TEXT, data BLOB, PRIMARY KEY (chart, stream, part));
 CREATE TABLE commands (id INTEGER PRIMARY KEY AUTOINCREMENT, chart TEXT, stream TEXT, message BLOB);
+CREATE TABLE answers (id INTEGER PRIMARY KEY, command_id TEXT, event BLOB);
 CREATE TABLE unwritten (id INTEGER PRIMARY KEY, output TEXT, line BLOB);
 PRAGMA application_id = {APPLICATION_ID};
 PRAGMA user_version = {FORMAT};
@@ -106,6 +108,16 @@ class StateStore:
 
     def remove_commands(self, chart: str, through: int) -> None:
         self._database.execute("DELETE FROM commands WHERE chart = ? AND id <= ?", [chart, through])
+
+    def add_answers(self, answers: Iterable[tuple[str, bytes]]) -> None:
+        """Each event with the id of the command that it answers. Only the latest are kept."""
+        for answer in answers:
+            latest = self._database.execute("INSERT INTO answers VALUES (NULL, ?, ?)", answer).lastrowid
+            self._database.execute("DELETE FROM answers WHERE id <= ? - ?", [latest, ANSWERS_KEPT])
+
+    def answers(self, command_id: str) -> list[bytes]:
+        query = "SELECT event FROM answers WHERE command_id = ?"
+        return [event for (event,) in self._database.execute(query, [command_id])]
 
     def add_unwritten(self, lines: Iterable[tuple[str, bytes]]) -> None:
         """Each line has the name of its output: events or rejected."""

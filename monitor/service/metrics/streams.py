@@ -19,6 +19,7 @@ from .family import MetricFamily
 LAST_ALARM_SECONDS = 3600.0
 # When a gateway fails, every sensor of every stream is dead at once. A stream names this many.
 MAX_FAULTS_NAMED = 10
+SENSOR_DIGITS = 5
 
 Samples = Iterator[tuple[int, tuple[str, ...], float]]
 """Each is a stream's index, the values of further labels, and the value."""
@@ -68,6 +69,22 @@ def _unscored(s: Snapshot, _: float) -> Samples:
 
 def _contributions(s: Snapshot, _: float) -> Samples:
     return ((i, (c.sensor,), c.share) for i, sensors in s.contributors.items() if s.alarm[i] for c in sensors)
+
+
+def _sensor_values(place: int) -> Sampler:
+    """Of the named sensors' readings (0) or expected values (1), rounded so that an alert can print them."""
+
+    def sampler(s: Snapshot, _: float) -> Samples:
+        for i, sensors in s.contributors.items():
+            for c in sensors if s.alarm[i] else ():
+                if (value := c.rounded(SENSOR_DIGITS)[place]) is not None:
+                    yield i, (c.sensor,), value
+
+    return sampler
+
+
+def _explaining_sensors(s: Snapshot, _: float) -> Samples:
+    return ((i, (), len(sensors)) for i, sensors in s.explained_by.items() if s.alarm[i])
 
 
 def _last_contributions(s: Snapshot, now: float) -> Samples:
@@ -147,6 +164,11 @@ _define("last_seen_timestamp_seconds", "gauge",
 _define("contribution_ratio", "gauge",
         "Share of each sensor that holds the alarm, during an alarm only.",
         _contributions, "sensor")
+_define("sensor_reading", "gauge", "Latest reading of each sensor that a standing alarm names.",
+        _sensor_values(0), "sensor")
+_define("sensor_expected", "gauge", "What the healthy sensors imply for it.", _sensor_values(1), "sensor")
+_define("explaining_sensors", "gauge",
+        "The fewest sensors whose correction explains the alarm; 0 if no few do.", _explaining_sensors)
 _define("last_alarm_contribution_ratio", "gauge",
         "Share and direction of each leading sensor, during an alarm and for an hour after it.",
         _last_contributions, "sensor", "direction")

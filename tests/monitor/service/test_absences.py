@@ -62,5 +62,5 @@ def test_accept_finds_a_stream_by_the_layout_that_only_the_model_names(rig):
     spcmon("dump", "--config", rig.write(), "-o", log)
     spcmon("fit", "pca", log, "-o", rig.folder / "plant.json", "--no-check")
     assert Model.load(rig.folder / "plant.json").layout
-    done = spcmon("accept", "--config", rig.config, "--key", "plant/edge/pump")
+    done = spcmon("accept", "--config", rig.config, "--key", "plant/edge/pump", "--wait", 0)
     assert "partition 1" in done.out + done.err

@@ -60,7 +60,7 @@ groups:
       model:
         refId: C
         expr: |-
-          max by (namespace, job, chart, stream) (spcmon_last_alarm_timestamp_seconds)
+          0 * topk by (namespace, job, chart, stream) (1, spcmon_last_alarm_contribution_ratio) + on (namespace, job, chart, stream, sensor) group_left max by (namespace, job, chart, stream, sensor) (last_over_time(spcmon_sensor_reading[5m]))
           or on (namespace, job, chart, stream)
           label_replace(max by (namespace, job, chart, stream) (spcmon_alarm_active) == 1
           or
@@ -81,6 +81,72 @@ groups:
         to: 0
       model:
         refId: D
+        expr: |-
+          0 * topk by (namespace, job, chart, stream) (1, spcmon_last_alarm_contribution_ratio) + on (namespace, job, chart, stream, sensor) group_left max by (namespace, job, chart, stream, sensor) (last_over_time(spcmon_sensor_expected[5m]))
+          or on (namespace, job, chart, stream)
+          label_replace(max by (namespace, job, chart, stream) (spcmon_alarm_active) == 1
+          or
+          time() - max by (namespace, job, chart, stream) (last_over_time(spcmon_last_alarm_seen_timestamp_seconds[5m])) < 300
+          or
+          max by (namespace, job, chart, stream) (last_over_time(spcmon_alarms_total[5m]))
+            > max by (namespace, job, chart, stream) (last_over_time(spcmon_alarms_total[1h] offset 5m))
+          or
+          max by (namespace, job, chart, stream) (last_over_time(spcmon_alarms_total[1h]))
+            > max by (namespace, job, chart, stream) (last_over_time(spcmon_alarms_total[1h]) - last_over_time(spcmon_alarm_active[1h]))
+            unless on (namespace, job, chart, stream) spcmon_alarm_active, "missing", "1", "", "")
+        instant: true
+        range: false
+    - refId: E
+      datasourceUid: prometheus
+      relativeTimeRange:
+        from: 600
+        to: 0
+      model:
+        refId: E
+        expr: |-
+          max by (namespace, job, chart, stream) (spcmon_last_alarm_timestamp_seconds)
+          or on (namespace, job, chart, stream)
+          label_replace(max by (namespace, job, chart, stream) (spcmon_alarm_active) == 1
+          or
+          time() - max by (namespace, job, chart, stream) (last_over_time(spcmon_last_alarm_seen_timestamp_seconds[5m])) < 300
+          or
+          max by (namespace, job, chart, stream) (last_over_time(spcmon_alarms_total[5m]))
+            > max by (namespace, job, chart, stream) (last_over_time(spcmon_alarms_total[1h] offset 5m))
+          or
+          max by (namespace, job, chart, stream) (last_over_time(spcmon_alarms_total[1h]))
+            > max by (namespace, job, chart, stream) (last_over_time(spcmon_alarms_total[1h]) - last_over_time(spcmon_alarm_active[1h]))
+            unless on (namespace, job, chart, stream) spcmon_alarm_active, "missing", "1", "", "")
+        instant: true
+        range: false
+    - refId: F
+      datasourceUid: prometheus
+      relativeTimeRange:
+        from: 600
+        to: 0
+      model:
+        refId: F
+        expr: |-
+          max by (namespace, job, chart, stream) (spcmon_explaining_sensors)
+          or on (namespace, job, chart, stream)
+          label_replace(max by (namespace, job, chart, stream) (spcmon_alarm_active) == 1
+          or
+          time() - max by (namespace, job, chart, stream) (last_over_time(spcmon_last_alarm_seen_timestamp_seconds[5m])) < 300
+          or
+          max by (namespace, job, chart, stream) (last_over_time(spcmon_alarms_total[5m]))
+            > max by (namespace, job, chart, stream) (last_over_time(spcmon_alarms_total[1h] offset 5m))
+          or
+          max by (namespace, job, chart, stream) (last_over_time(spcmon_alarms_total[1h]))
+            > max by (namespace, job, chart, stream) (last_over_time(spcmon_alarms_total[1h]) - last_over_time(spcmon_alarm_active[1h]))
+            unless on (namespace, job, chart, stream) spcmon_alarm_active, "missing", "1", "", "")
+        instant: true
+        range: false
+    - refId: G
+      datasourceUid: prometheus
+      relativeTimeRange:
+        from: 600
+        to: 0
+      model:
+        refId: G
         expr: |-
           max by (namespace, job, chart, stream) (spcmon_last_alarm_contribution_ratio)
           or on (namespace, job, chart, stream)
@@ -109,8 +175,9 @@ groups:
     labels:
       severity: critical
     annotations:
-      summary: '{{ .Labels.chart }}/{{ .Labels.stream }} is out of control{{ with .Values.B }}{{ if not (index .Labels "missing") }}: {{ .Labels.sensor }} reads {{ .Labels.direction }}{{ end }}{{ end }}'
-      description: '{{ .Labels.chart }}/{{ .Labels.stream }} is in alarm, or was within the last 5 minutes.{{ with .Values.C }}{{ if not (index .Labels "missing") }} The observation that raised it is from {{ .Value | humanizeTimestamp }}.{{ end }}{{ end }}{{ with .Values.D }}{{ if not (index .Labels "missing") }} If this is the new normal, run: spcmon accept --config /etc/spcmon/spcmon.toml --chart {{ if match `[^\w./:@+-]` .Labels.chart }}''{{ reReplaceAll `''` `''\''''` .Labels.chart }}''{{ else }}{{ .Labels.chart }}{{ end }} {{ if match `[\pC\p{Zl}\p{Zp}]` .Labels.stream }}--encoded-key {{ urlquery .Labels.stream }}{{ else }}--key {{ if match `[^\w./:@+-]` .Labels.stream }}''{{ reReplaceAll `''` `''\''''` .Labels.stream }}''{{ else }}{{ .Labels.stream }}{{ end }}{{ end }}{{ end }}{{ end }}'
+      summary: '{{ .Labels.chart }}/{{ .Labels.stream }} is out of control{{ with .Values.B }}{{ if not (index .Labels "missing") }}: {{ .Labels.sensor }} reads {{ .Labels.direction }}{{ end }}{{ end }}{{ with .Values.C }}{{ if not (index .Labels "missing") }} at {{ printf "%.15g" .Value }}{{ end }}{{ end }}{{ with .Values.D }}{{ if not (index .Labels "missing") }}, expected {{ printf "%.15g" .Value }}{{ end }}{{ end }}'
+      description: '{{ .Labels.chart }}/{{ .Labels.stream }} is in alarm, or was within the last 5 minutes.{{ with .Values.E }}{{ if not (index .Labels "missing") }} The observation that raised it is from {{ .Value | humanizeTimestamp }}.{{ end }}{{ end }}{{ with .Values.F }}{{ if not (index .Labels "missing") }}{{ if eq .Value 0.0 }} No few sensors explain it, so look at the process.{{ else if eq .Value 1.0 }} One sensor explains it, so check that instrument first.{{ else }} {{ .Value }} sensors explain it.{{ end }}{{ end }}{{ end }}{{ with .Values.G }}{{ if not (index .Labels "missing") }} If this is the new normal, run: spcmon accept --config /etc/spcmon/spcmon.toml --chart {{ if match `[^\w./:@+-]` .Labels.chart }}''{{ reReplaceAll `''` `''\''''` .Labels.chart }}''{{ else }}{{ .Labels.chart }}{{ end }} {{ if match `[\pC\p{Zl}\p{Zp}]` .Labels.stream }}--encoded-key {{ urlquery .Labels.stream }}{{ else }}--key {{ if match `[^\w./:@+-]` .Labels.stream }}''{{ reReplaceAll `''` `''\''''`
+        .Labels.stream }}''{{ else }}{{ .Labels.stream }}{{ end }}{{ end }}{{ end }}{{ end }}'
       runbook_url: docs/runbook.md#spcmonprocessalarm
   - uid: spcmonprocessescalated
     title: SpcmonProcessEscalated
@@ -166,7 +233,7 @@ groups:
       model:
         refId: C
         expr: |-
-          max by (namespace, job, chart, stream, escalation) (last_over_time(spcmon_escalation_timestamp_seconds[1h]))
+          0 * topk by (namespace, job, chart, stream, escalation) (1, last_over_time(spcmon_escalation_contribution_ratio[1h])) + on (namespace, job, chart, stream, sensor) group_left max by (namespace, job, chart, stream, sensor) (last_over_time(spcmon_sensor_reading[5m]))
           or on (namespace, job, chart, stream, escalation)
           label_replace(time() - max by (namespace, job, chart, stream, escalation) (last_over_time(spcmon_escalation_seen_timestamp_seconds[5m])) < 300
           or
@@ -187,6 +254,50 @@ groups:
         to: 0
       model:
         refId: D
+        expr: |-
+          0 * topk by (namespace, job, chart, stream, escalation) (1, last_over_time(spcmon_escalation_contribution_ratio[1h])) + on (namespace, job, chart, stream, sensor) group_left max by (namespace, job, chart, stream, sensor) (last_over_time(spcmon_sensor_expected[5m]))
+          or on (namespace, job, chart, stream, escalation)
+          label_replace(time() - max by (namespace, job, chart, stream, escalation) (last_over_time(spcmon_escalation_seen_timestamp_seconds[5m])) < 300
+          or
+          count_values by (namespace, job, chart, stream) ("escalation",
+            max by (namespace, job, chart, stream) (last_over_time(spcmon_escalations_total[5m]))
+              > max by (namespace, job, chart, stream) (last_over_time(spcmon_escalations_total[1h] offset 5m))
+            or
+            max by (namespace, job, chart, stream) (last_over_time(spcmon_escalations_total[1h]))
+              > max by (namespace, job, chart, stream) (last_over_time(spcmon_escalations_total[1h]) - last_over_time(spcmon_alarm_escalations[1h]))
+              unless time() - max by (namespace, job, chart, stream) (last_over_time(spcmon_escalation_seen_timestamp_seconds[1h])) > 86400
+          ), "missing", "1", "", "")
+        instant: true
+        range: false
+    - refId: E
+      datasourceUid: prometheus
+      relativeTimeRange:
+        from: 600
+        to: 0
+      model:
+        refId: E
+        expr: |-
+          max by (namespace, job, chart, stream, escalation) (last_over_time(spcmon_escalation_timestamp_seconds[1h]))
+          or on (namespace, job, chart, stream, escalation)
+          label_replace(time() - max by (namespace, job, chart, stream, escalation) (last_over_time(spcmon_escalation_seen_timestamp_seconds[5m])) < 300
+          or
+          count_values by (namespace, job, chart, stream) ("escalation",
+            max by (namespace, job, chart, stream) (last_over_time(spcmon_escalations_total[5m]))
+              > max by (namespace, job, chart, stream) (last_over_time(spcmon_escalations_total[1h] offset 5m))
+            or
+            max by (namespace, job, chart, stream) (last_over_time(spcmon_escalations_total[1h]))
+              > max by (namespace, job, chart, stream) (last_over_time(spcmon_escalations_total[1h]) - last_over_time(spcmon_alarm_escalations[1h]))
+              unless time() - max by (namespace, job, chart, stream) (last_over_time(spcmon_escalation_seen_timestamp_seconds[1h])) > 86400
+          ), "missing", "1", "", "")
+        instant: true
+        range: false
+    - refId: F
+      datasourceUid: prometheus
+      relativeTimeRange:
+        from: 600
+        to: 0
+      model:
+        refId: F
         expr: |-
           max by (namespace, job, chart, stream, escalation) (last_over_time(spcmon_escalation_contribution_ratio[1h]))
           or on (namespace, job, chart, stream, escalation)
@@ -215,8 +326,8 @@ groups:
     labels:
       severity: critical
     annotations:
-      summary: '{{ .Labels.chart }}/{{ .Labels.stream }} has a new fault during its alarm{{ with .Values.B }}{{ if not (index .Labels "missing") }}: {{ .Labels.sensor }} reads {{ .Labels.direction }}{{ end }}{{ end }}'
-      description: 'Something new has happened in {{ .Labels.chart }}/{{ .Labels.stream }}, which was already in alarm.{{ with .Values.C }}{{ if not (index .Labels "missing") }} The observation that showed it is from {{ .Value | humanizeTimestamp }}.{{ end }}{{ end }}{{ with .Values.D }}{{ if not (index .Labels "missing") }} If this is the new normal, run: spcmon accept --config /etc/spcmon/spcmon.toml --chart {{ if match `[^\w./:@+-]` .Labels.chart }}''{{ reReplaceAll `''` `''\''''` .Labels.chart }}''{{ else }}{{ .Labels.chart }}{{ end }} {{ if match `[\pC\p{Zl}\p{Zp}]` .Labels.stream }}--encoded-key {{ urlquery .Labels.stream }}{{ else }}--key {{ if match `[^\w./:@+-]` .Labels.stream }}''{{ reReplaceAll `''` `''\''''` .Labels.stream }}''{{ else }}{{ .Labels.stream }}{{ end }}{{ end }}{{ end }}{{ end }}'
+      summary: '{{ .Labels.chart }}/{{ .Labels.stream }} has a new fault during its alarm{{ with .Values.B }}{{ if not (index .Labels "missing") }}: {{ .Labels.sensor }} reads {{ .Labels.direction }}{{ end }}{{ end }}{{ with .Values.C }}{{ if not (index .Labels "missing") }} at {{ printf "%.15g" .Value }}{{ end }}{{ end }}{{ with .Values.D }}{{ if not (index .Labels "missing") }}, expected {{ printf "%.15g" .Value }}{{ end }}{{ end }}'
+      description: 'Something new has happened in {{ .Labels.chart }}/{{ .Labels.stream }}, which was already in alarm.{{ with .Values.E }}{{ if not (index .Labels "missing") }} The observation that showed it is from {{ .Value | humanizeTimestamp }}.{{ end }}{{ end }}{{ with .Values.F }}{{ if not (index .Labels "missing") }} If this is the new normal, run: spcmon accept --config /etc/spcmon/spcmon.toml --chart {{ if match `[^\w./:@+-]` .Labels.chart }}''{{ reReplaceAll `''` `''\''''` .Labels.chart }}''{{ else }}{{ .Labels.chart }}{{ end }} {{ if match `[\pC\p{Zl}\p{Zp}]` .Labels.stream }}--encoded-key {{ urlquery .Labels.stream }}{{ else }}--key {{ if match `[^\w./:@+-]` .Labels.stream }}''{{ reReplaceAll `''` `''\''''` .Labels.stream }}''{{ else }}{{ .Labels.stream }}{{ end }}{{ end }}{{ end }}{{ end }}'
       runbook_url: docs/runbook.md#spcmonprocessescalated
   - uid: spcmonalarmstale
     title: SpcmonAlarmStale
@@ -272,7 +383,7 @@ groups:
       model:
         refId: C
         expr: |-
-          max by (namespace, job, chart, stream) (spcmon_last_alarm_timestamp_seconds)
+          0 * topk by (namespace, job, chart, stream) (1, spcmon_last_alarm_contribution_ratio) + on (namespace, job, chart, stream, sensor) group_left max by (namespace, job, chart, stream, sensor) (last_over_time(spcmon_sensor_reading[5m]))
           or on (namespace, job, chart, stream)
           label_replace(max by (namespace, job, chart, stream) (spcmon_alarm_active) == 1
           or
@@ -293,6 +404,50 @@ groups:
         to: 0
       model:
         refId: D
+        expr: |-
+          0 * topk by (namespace, job, chart, stream) (1, spcmon_last_alarm_contribution_ratio) + on (namespace, job, chart, stream, sensor) group_left max by (namespace, job, chart, stream, sensor) (last_over_time(spcmon_sensor_expected[5m]))
+          or on (namespace, job, chart, stream)
+          label_replace(max by (namespace, job, chart, stream) (spcmon_alarm_active) == 1
+          or
+          time() - max by (namespace, job, chart, stream) (last_over_time(spcmon_last_alarm_seen_timestamp_seconds[5m])) < 300
+          or
+          max by (namespace, job, chart, stream) (last_over_time(spcmon_alarms_total[5m]))
+            > max by (namespace, job, chart, stream) (last_over_time(spcmon_alarms_total[1h] offset 5m))
+          or
+          max by (namespace, job, chart, stream) (last_over_time(spcmon_alarms_total[1h]))
+            > max by (namespace, job, chart, stream) (last_over_time(spcmon_alarms_total[1h]) - last_over_time(spcmon_alarm_active[1h]))
+            unless on (namespace, job, chart, stream) spcmon_alarm_active, "missing", "1", "", "")
+        instant: true
+        range: false
+    - refId: E
+      datasourceUid: prometheus
+      relativeTimeRange:
+        from: 600
+        to: 0
+      model:
+        refId: E
+        expr: |-
+          max by (namespace, job, chart, stream) (spcmon_last_alarm_timestamp_seconds)
+          or on (namespace, job, chart, stream)
+          label_replace(max by (namespace, job, chart, stream) (spcmon_alarm_active) == 1
+          or
+          time() - max by (namespace, job, chart, stream) (last_over_time(spcmon_last_alarm_seen_timestamp_seconds[5m])) < 300
+          or
+          max by (namespace, job, chart, stream) (last_over_time(spcmon_alarms_total[5m]))
+            > max by (namespace, job, chart, stream) (last_over_time(spcmon_alarms_total[1h] offset 5m))
+          or
+          max by (namespace, job, chart, stream) (last_over_time(spcmon_alarms_total[1h]))
+            > max by (namespace, job, chart, stream) (last_over_time(spcmon_alarms_total[1h]) - last_over_time(spcmon_alarm_active[1h]))
+            unless on (namespace, job, chart, stream) spcmon_alarm_active, "missing", "1", "", "")
+        instant: true
+        range: false
+    - refId: F
+      datasourceUid: prometheus
+      relativeTimeRange:
+        from: 600
+        to: 0
+      model:
+        refId: F
         expr: |-
           max by (namespace, job, chart, stream) (spcmon_last_alarm_contribution_ratio)
           or on (namespace, job, chart, stream)
@@ -321,8 +476,8 @@ groups:
     labels:
       severity: warning
     annotations:
-      summary: '{{ .Labels.chart }}/{{ .Labels.stream }} has been in alarm for over 24 hours{{ with .Values.B }}{{ if not (index .Labels "missing") }}: {{ .Labels.sensor }} reads {{ .Labels.direction }}{{ end }}{{ end }}'
-      description: 'Fix the fault, or accept the change.{{ with .Values.C }}{{ if not (index .Labels "missing") }} The observation that raised it is from {{ .Value | humanizeTimestamp }}.{{ end }}{{ end }}{{ with .Values.D }}{{ if not (index .Labels "missing") }} If this is the new normal, run: spcmon accept --config /etc/spcmon/spcmon.toml --chart {{ if match `[^\w./:@+-]` .Labels.chart }}''{{ reReplaceAll `''` `''\''''` .Labels.chart }}''{{ else }}{{ .Labels.chart }}{{ end }} {{ if match `[\pC\p{Zl}\p{Zp}]` .Labels.stream }}--encoded-key {{ urlquery .Labels.stream }}{{ else }}--key {{ if match `[^\w./:@+-]` .Labels.stream }}''{{ reReplaceAll `''` `''\''''` .Labels.stream }}''{{ else }}{{ .Labels.stream }}{{ end }}{{ end }}{{ end }}{{ end }}'
+      summary: '{{ .Labels.chart }}/{{ .Labels.stream }} has been in alarm for over 24 hours{{ with .Values.B }}{{ if not (index .Labels "missing") }}: {{ .Labels.sensor }} reads {{ .Labels.direction }}{{ end }}{{ end }}{{ with .Values.C }}{{ if not (index .Labels "missing") }} at {{ printf "%.15g" .Value }}{{ end }}{{ end }}{{ with .Values.D }}{{ if not (index .Labels "missing") }}, expected {{ printf "%.15g" .Value }}{{ end }}{{ end }}'
+      description: 'Fix the fault, or accept the change.{{ with .Values.E }}{{ if not (index .Labels "missing") }} The observation that raised it is from {{ .Value | humanizeTimestamp }}.{{ end }}{{ end }}{{ with .Values.F }}{{ if not (index .Labels "missing") }} If this is the new normal, run: spcmon accept --config /etc/spcmon/spcmon.toml --chart {{ if match `[^\w./:@+-]` .Labels.chart }}''{{ reReplaceAll `''` `''\''''` .Labels.chart }}''{{ else }}{{ .Labels.chart }}{{ end }} {{ if match `[\pC\p{Zl}\p{Zp}]` .Labels.stream }}--encoded-key {{ urlquery .Labels.stream }}{{ else }}--key {{ if match `[^\w./:@+-]` .Labels.stream }}''{{ reReplaceAll `''` `''\''''` .Labels.stream }}''{{ else }}{{ .Labels.stream }}{{ end }}{{ end }}{{ end }}{{ end }}'
       runbook_url: docs/runbook.md#spcmonalarmstale
   - uid: spcmonsensorfault
     title: SpcmonSensorFault

@@ -167,7 +167,12 @@ def test_bad_usage_is_refused_before_connecting(plant, dead_address, flags, word
 
 
 @pytest.mark.parametrize(
-    ("words", "message"), [(["relearn"], RELEARN), (["accept"], ACCEPT), (["accept", "--undo"], UNDO_ACCEPT)]
+    ("words", "message"),
+    [
+        (["relearn"], RELEARN),
+        (["accept", "--wait", 0], ACCEPT),
+        (["accept", "--undo", "--wait", 0], UNDO_ACCEPT),
+    ],
 )
 def test_a_command_follows_the_stream_to_its_partition(broker, tmp_path, words, message):
     topic = broker.create_topic(partitions=3)
@@ -177,8 +182,9 @@ def test_a_command_follows_the_stream_to_its_partition(broker, tmp_path, words, 
     broker.send(topic, [(b"probe", b"{}", actual), (b"other", b"{}", hashed)])
     config = settings(tmp_path, broker.address, ("one", topic, ""), ("two", topic, ""))
     done = spcmon(*words, "--config", config, "--chart", "one", "--key", "probe")
-    assert "one, two" in done.err
-    assert [(r.key, r.partition) for r in broker.read(topic) if r.value == message] == [(b"probe", actual)]
+    assert ("one, two" in done.err) == (message == RELEARN)
+    sent = [(r.key, r.partition) for r in broker.read(topic) if r.value.startswith(message[:-1])]
+    assert sent == [(b"probe", actual)]
 
 
 def test_relearn_refuses_what_would_reach_no_stream(broker):

@@ -17,7 +17,7 @@ from spcmon.monitor.service.health import ChartInfo, DaemonHealth, Uncommitted
 from tests.support.needs import program
 
 NOW = 1_800_000_000.0
-VALVE = (Contributor("flow", 0.75, "low"), Contributor("temp", 0.25, "high"))
+VALVE = (Contributor("flow", 0.75, "low", 3.1, 4.25), Contributor("temp", 0.25, "high"))
 
 
 def snapshot(streams, chart="reactor", statistics=("t2", "spe"), **changes):
@@ -102,6 +102,7 @@ def eventful_registry(now=NOW):
         last_alarm_seen=[now - 5, np.nan],
         last_seen=[now - 1, now - 1000],
         contributors={0: VALVE},
+        explained_by={0: ("flow", "temp")},
         sensor_faults=[(0, "level", "frozen")],
         learning=[False, True],
         learnt=[1.0, 0.25],

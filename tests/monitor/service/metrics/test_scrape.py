@@ -71,6 +71,7 @@ def test_what_is_not_known_yet_has_no_series():
 def test_sensors_are_named_in_alarm_and_remembered_for_an_hour(alarm, age, current, last):
     found = scrape(snapshot(["a"], alarm=[alarm], last_alarm_seen=[NOW - age], contributors={0: VALVE}))
     assert len(found.find("contribution_ratio")) == current
+    assert len(found.find("sensor_reading")) == len(found.find("sensor_expected")) == int(alarm)
     assert len(found.find("last_alarm_contribution_ratio")) == last
 
 
