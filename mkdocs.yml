@@ -40,6 +40,7 @@ nav:
   - Charts:
       - verdict.md
       - alarms.md
+      - diagnosis.md
       - pca-charts.md
       - companion-charts.md
       - quality-charts.md
@@ -78,6 +79,7 @@ nav:
       - Real plants: benchmarks/plants.md
       - Sensitivity: benchmarks/sensitivity.md
       - PCA charts: benchmarks/pca.md
+      - benchmarks/diagnosis.md
       - Companion charts: benchmarks/companion-charts.md
       - Thresholds: benchmarks/thresholds.md
       - Percentile charts: benchmarks/percentile.md

@@ -151,13 +151,16 @@ def control_chart() -> Any:
 
 
 def stream() -> list[Any]:
+    reading, expected = (
+        f"max by (sensor) (spcmon_sensor_{name}{{{ONE}}})" for name in ("reading", "expected")
+    )
     return [
         graph(
             "Sensors in alarm",
             "Each sensor that an alarm names, in its own units, and what the healthy sensors imply for it.",
             {
-                "{{sensor}}": f"max by (sensor) (spcmon_sensor_reading{{{ONE}}})",
-                "{{sensor}} expected": f"max by (sensor) (spcmon_sensor_expected{{{ONE}}})",
+                "{{sensor}}": reading,
+                "{{sensor}} expected": expected,
             },
             "none",
             width=12,
@@ -165,9 +168,7 @@ def stream() -> list[Any]:
         graph(
             "Reading less expected",
             "The size of each named sensor's fault, in its own units.",
-            {
-                "{{sensor}}": f"max by (sensor) (spcmon_sensor_reading{{{ONE}}} - spcmon_sensor_expected{{{ONE}}})"
-            },
+            {"{{sensor}}": f"{reading} - {expected}"},
             "none",
             width=12,
         ),

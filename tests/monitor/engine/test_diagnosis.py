@@ -63,7 +63,7 @@ def test_one_biased_instrument_is_named_alone_with_its_size(kind):
     assert_blames(engine.snapshot().contributors[0], "bearing", values[-1], healthy[-1], 1)
 
 
-@pytest.mark.parametrize("options", [{"classic": True}, {"unmonitored": ("speed",)}, {}])
+@pytest.mark.parametrize("options", [{"classic": True}, {"covariates": ("speed",)}, {}])
 @pytest.mark.parametrize("bias", [-60, sys.float_info.max / 2])
 def test_the_expected_value_follows_the_load(options, bias):
     healthy, values = biased(FLOW, bias)
@@ -172,10 +172,10 @@ def test_an_acceptance_acts_on_the_named_chart_alone_and_says_who_and_why():
 
 
 def test_every_command_with_an_id_is_answered():
-    values = pump(3000, 1)
-    values[:, 4] += np.linspace(0, 0.45, 3000)
-    engine = Engine("c", model("individuals"))
-    engine.process(batch(values))
+    worn = np.random.default_rng(0).normal(size=(3500, 7))
+    worn[:, 4] = 0.1 * worn[:, 4] + np.r_[np.sin(np.arange(2000) / 200), np.arange(1500) / 400]
+    engine = Engine("c", fit("pca", batch(worn[:2000]))[0])
+    engine.process(batch(worn[2000:]))
     assert engine.snapshot().drifting[0]
     commands = [noted(value, by="Bo", command_id=f"c{i}") for i, value in enumerate((1, -1, -1))]
     events = [event for command in commands for event in engine.process(command).events]

@@ -31,11 +31,13 @@ def test_escalation_acceptance_its_undoing_and_a_stop(any_rig):
         scrape = daemon.wait_total("observations_total", sum(map(len, sent)))
         return [scrape.total(name) for name in ("alarm_active", "escalations_total", "acceptances", "off")]
 
-    def accept(command, *flags):
-        spcmon("accept", *stream, "--key", "a", *flags)
-        lines.append(as_line(b"a", command))
+    def accept(command, *flags, status=0):
+        done = spcmon("accept", *stream, "--key", "a", "--by", "Ann", "--reason", "12", *flags, status=status)
+        assert ("ignored" in done.out) == bool(status)
+        lines.append(as_line(b"a", command[:-1] + b',"by":"Ann","reason":"12","command_id":"%s"}'))
 
     assert run(100) == [0, 0, 0, 0]
+    accept(ACCEPT, status=1)
     assert run(100, s2=12) == [1, 0, 0, 0]
     assert run(100, s2=12, s4=-20) == [1, 1, 0, 0]
     daemon.wait(lambda: daemon.logged("alarm escalated"), "the escalation's line in the log")
@@ -65,11 +67,14 @@ def test_escalation_acceptance_its_undoing_and_a_stop(any_rig):
     daemon.stop()
 
     log, events = any_rig.folder / "log.jsonl", any_rig.folder / "events.jsonl"
-    log.write_bytes(b"".join(lines))
+    ids = tuple(event["command_id"].encode() for event in any_rig.events() if "command_id" in event)
+    log.write_bytes(b"".join(lines) % ids)
     spcmon("replay", model, log, "--chart", "plant", "--events", events)
     expected, got = [json.loads(line) for line in events.read_text().splitlines()], any_rig.events()
-    assert [event["type"] for event in got] == ["raised", "escalated", "cleared", "raised", "cleared"]
-    assert got[1]["contributors"][0]["sensor"] == "s4"
+    types = ["ignored", "raised", "escalated", "cleared", "undone", "raised", "cleared"]
+    assert [event["type"] for event in got] == types
+    assert got[2]["contributors"][0]["sensor"] == "s4"
+    assert (got[3]["by"], got[3]["reason"]) == ("Ann", "12")
     # `spcmon accept` states no time, so the daemon takes that of the Kafka record.
-    got[2]["time"] = None
+    got = [event | {"time": None} if "command_id" in event else event for event in got]
     assert got == expected
