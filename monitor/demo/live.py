@@ -49,6 +49,7 @@ def fit_models() -> dict[str, Model]:
 def show(listen: str, say: Say, stopped: Callable[[], bool]) -> None:
     """Run until `stopped` says so."""
     registry = EngineRegistry(DaemonHealth())
+    registry.health.accept_flag = None
     with serve(listen, registry) as server:
         say("spcmon demo: a simulated plant, watched live. Ctrl-C ends it.\n", "bold")
         say("Learning what normal looks like...", "")

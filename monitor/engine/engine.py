@@ -189,9 +189,7 @@ class Engine:
             self._forget_work(name)
             moved = self._take_over(name, old.save(stream))
             if moved and old.statistics == self.statistics:
-                self._known.history.arrays.write(
-                    slots_of([moved]), old.history.arrays.read(slots_of([stream]))
-                )
+                self._known.history.take_over(moved.slot, old.history, stream.slot)
             self._changed[name] = None
 
     def _take_over(self, name: str, saved: SavedStream) -> Stream | None:
@@ -212,9 +210,9 @@ class Engine:
         return snapshot_of(self.name, self.models, self._known)
 
     def trace(self, stream: str) -> Trace | None:
-        """A stream's last `history` observations; None for an unknown stream."""
+        """A stream's last `history` observations and its recent alarms; None for an unknown stream."""
         found = self._known.by_name.get(stream)
-        return self._known.history.trace(found.slot) if found else None
+        return replace(self._known.history.trace(found.slot), model=self.model_of(stream)) if found else None
 
     def checkpoint(self, only: Callable[[str], bool] | None = None) -> list[tuple[str, str, bytes | None]]:
         """What changed since the last call, as (stream, part, bytes), where None deletes the part.

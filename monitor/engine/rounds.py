@@ -130,7 +130,9 @@ class ScoringRound:
 
     def _obey(self, stream: Stream, command: Batch, arrival: int) -> None:
         event, notice = commands.obey(self._chart, self._known, stream, command)
-        self._events += [(arrival, event)] if event else []
+        if event:
+            self._events.append((arrival, event))
+            self._known.history.note(stream.slot, event)
         self._notices += [f"stream {stream.name!r}: {notice}"] if notice else []
 
     def result(self, outcomes: NDArray[np.uint8], released: NDArray[np.uint8], like: Batch) -> Result:

@@ -54,7 +54,7 @@ def step(
 
     count(status, segments, observations, alarms, grounds.judged, now)
     known.write_status(slots, status)
-    known.history.record(slots, segments, observations)
+    known.history.record(streams, slots, segments, observations, events)
     return observations, events, charts
 
 

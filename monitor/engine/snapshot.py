@@ -5,7 +5,9 @@ from dataclasses import dataclass, field
 
 from spcmon._arrays import BoolArray, FloatArray, IntArray
 
-from .events import Contributor
+from ..charts.model import Model
+from ..core.batch import Batch
+from .events import Contributor, Event
 
 __all__ = ["Escalation", "Snapshot", "Trace"]
 
@@ -105,3 +107,12 @@ class Trace:
     lower: FloatArray
     upper: FloatArray
     alarm: BoolArray
+    count: int
+    """The stream's observations up to the last of these, since this engine took it."""
+    readings: Batch | None
+    """Under a chart of sensors, the last of these rows. Of many sensors, fewer rows are kept."""
+    alarms: tuple[tuple[Event, ...], ...] = ()
+    """The events of each recent alarm, oldest first. An alarm from before a restart lacks its first."""
+    onsets: tuple["Trace", ...] = ()
+    """The rows around the latest alarm's raising and its last escalation, however long ago."""
+    model: Model | None = None

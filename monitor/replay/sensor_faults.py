@@ -20,6 +20,8 @@ class SensorFault:
     """Where it began. Of several spells, this is the longest, or the last if that lasts to the end."""
     time: float
     at_end: bool = False
+    length: int = 0
+    """The missing, repeated or moved readings of that spell; 0 if they were not counted."""
 
 
 class FaultySensors:
@@ -39,10 +41,13 @@ class FaultySensors:
 
     def found(self, at_end: Snapshot) -> list[SensorFault]:
         """In the order in which they began."""
-        faults = {key: SensorFault(*key, spell.row, spell.time) for key, spell in self._longest.items()}
+        faults = {
+            key: SensorFault(*key, spell.row, spell.time, length=spell.length)
+            for key, spell in self._longest.items()
+        }
         for stream, sensor, condition in at_end.sensor_faults:
             key = at_end.streams[stream], sensor, condition
             spell = self._latest.get(key)  # none if it took a refit after the last row to find it
             row, time = (spell.row, spell.time) if spell else self._last_row
-            faults[key] = SensorFault(*key, row, time, at_end=True)
+            faults[key] = SensorFault(*key, row, time, at_end=True, length=spell.length if spell else 0)
         return sorted(faults.values(), key=lambda f: (f.row, f.stream, f.sensor, f.condition))

@@ -5,7 +5,7 @@ plotly.js of the installed plotly package, whose Python is never imported.
 """
 
 from .fit import write_fit_report
+from .live.status import StatusPage, StatusSource
 from .replay import ReplayReport
-from .status import StatusPage, StatusSource
 
 __all__ = ["ReplayReport", "StatusPage", "StatusSource", "write_fit_report"]

@@ -2,16 +2,19 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
 from spcmon._arrays import BoolArray, FloatArray, IntArray
 
 from ..charts.base import Limits
+from ..charts.model import Model
+from ..charts.modes import normal_ranges
 from ..charts.segments import Segments
-from ..core.batch import Batch
+from ..core.batch import Batch, index_of
 from ..replay import Alarm
+from .causes import MOST_PLOTTED, plotted_sensors
 from .readings import AFTER, BEFORE, SUBGROUP, Readings, Recent, as_sensors
 from .series import COUNT
 
@@ -46,6 +49,11 @@ class ShownAlarm:
     def observations(self) -> int:
         return self.period.observations
 
+    def sensors(self, escalations: int | None = None) -> Sequence[str]:
+        """Those to plot for its raising and its first `escalations`, by default all."""
+        pages = (self.period.raised, *self.period.escalations[:escalations])
+        return plotted_sensors(page.contributors for page in pages) or SUBGROUP
+
     @property
     def end(self) -> FloatArray:
         """The stamp of the row that cleared it, or else of its last observation."""
@@ -64,6 +72,7 @@ class GroupedRows:
     stamps: FloatArray
     reach: FloatArray
     """Of the statistic that goes furthest."""
+    alarm: BoolArray
     escalated: BoolArray
 
     @cached_property
@@ -77,8 +86,10 @@ class GroupedRows:
 
 
 class SevereAlarms:
-    def __init__(self, normal_of: Callable[[str], Mapping[str, Limits]]) -> None:
-        self._normal_of = normal_of
+    def __init__(self, model_of: Callable[[str], Model | None]) -> None:
+        self._model_of = model_of
+        self._normal_ranges = lru_cache(maxsize=1)(_normal_ranges)
+        self._modes = {"": 0}
         self._closed: list[ShownAlarm] = []
         self._open: dict[int, ShownAlarm] = {}  # by number
         self._following: list[ShownAlarm] = []  # their readings are still to be completed
@@ -87,19 +98,24 @@ class SevereAlarms:
     def add(self, scored: GroupedRows, changed: Sequence[tuple[Alarm, range]], streams: int) -> None:
         """`changed` is what `AlarmTracker.add` gave for the same result."""
         scored = replace(scored, batch=self._recent.aligned(as_sensors(scored.batch)))
+        heads = np.column_stack([scored.stamps, scored.alarm, self._mode_numbers(scored.batch)])
         new = self._weigh(scored, changed)
         if len(self._closed) > MOST_ALARMS:
             self._closed = most_severe(self._closed, MOST_ALARMS)
         wanted = {*self._closed, *self._open.values()}
-        self._following = [alarm for alarm in self._following if alarm in wanted and _follow(alarm, scored)]
-        room = WIDE_COLUMNS - sum(len(a.readings.sensors) for a in self._following if a.readings)
+        self._following = [
+            alarm for alarm in self._following if alarm in wanted and self._follow(alarm, scored, heads)
+        ]
+        room = WIDE_COLUMNS - sum(
+            len(a.readings.sensors) for a in self._following if a.readings and a.readings.wide
+        )
         for alarm in most_severe([a for a in new if a in wanted], MOST_FOLLOWED - len(self._following)):
             alarm.readings = self._begin(alarm, scored)
-            if alarm.readings and _follow(alarm, scored):
+            if alarm.readings and self._follow(alarm, scored, heads):
                 self._following.append(alarm)
                 if (room := room - len(alarm.readings.sensors)) < 0:
-                    alarm.readings.narrow(alarm.observations)
-        self._recent.add(scored.stream, scored.segments, scored.stamps, scored.batch.values, streams)
+                    self._narrow(alarm)
+        self._recent.add(scored.stream, scored.segments, heads, scored.batch.values, streams)
 
     def clear(self, changed: Sequence[tuple[Alarm, range]]) -> None:
         """In place of `add`, for a result without observations: an order to relearn still clears an alarm."""
@@ -109,8 +125,7 @@ class SevereAlarms:
 
     def kept(self) -> list[ShownAlarm]:
         for alarm in self._following:
-            if alarm.readings:
-                alarm.readings.narrow(alarm.observations)
+            self._narrow(alarm)
         return [*self._closed, *self._open.values()]
 
     def _weigh(self, scored: GroupedRows, changed: Sequence[tuple[Alarm, range]]) -> list[ShownAlarm]:
@@ -140,32 +155,46 @@ class SevereAlarms:
                 self._closed.append(self._open.pop(alarm.number))
         return new
 
+    def _mode_numbers(self, batch: Batch) -> IntArray:
+        if batch.mode is None:
+            return np.zeros(len(batch), np.int64)
+        names, places = index_of(batch.mode.tolist())
+        return np.array([self._modes.setdefault(name, len(self._modes)) for name in names])[places]
+
     def _begin(self, alarm: ShownAlarm, scored: GroupedRows) -> Readings | None:
-        names = [contributor.sensor for contributor in alarm.period.raised.contributors] or SUBGROUP
-        if not (named := [name for name in names if name in scored.places]):
+        if not (named := [name for name in alarm.sensors(escalations=0) if name in scored.places]):
             return None
-        normal = self._normal_of(alarm.period.raised.stream)
-        candidates = [name for name in normal if name in scored.places]
-        readings = Readings(named, candidates, normal, int(alarm.first[COUNT]))
+        model = self._model_of(alarm.period.raised.stream)
+        normal = self._normal_ranges(model)
+        candidates = [name for name in (model.inputs.columns if model else ()) if name in scored.places]
+        readings = Readings(named, candidates, model, normal, int(alarm.first[COUNT]))
         readings.extend(
             self._recent.of(alarm.stream, np.array([scored.places[n] for n in readings.sensors])), 0
         )
         return readings
 
+    def _follow(self, alarm: ShownAlarm, scored: GroupedRows, heads: FloatArray) -> bool:
+        """Take the batch's part of an alarm's readings. Returns whether more are to come."""
+        assert alarm.readings is not None
+        if not (span := scored.spans.get(alarm.stream)):
+            return True
+        shift = span.start - int(scored.stamps[span.start, COUNT])
+        end = int(alarm.last[COUNT]) + shift + 1 + AFTER
+        part = slice(max(span.start, int(alarm.first[COUNT]) + shift - BEFORE), min(span.stop, end))
+        values = scored.batch.values[part, [scored.places[name] for name in alarm.readings.sensors]]
+        alarm.readings.escalations = [int(stamp[COUNT]) for stamp in alarm.escalated[:MOST_PLOTTED]]
+        alarm.readings.extend(np.hstack([heads[part], values]), alarm.observations)
+        if end <= span.stop:
+            self._narrow(alarm)
+        return end > span.stop
 
-def _follow(alarm: ShownAlarm, scored: GroupedRows) -> bool:
-    """Take the batch's part of an alarm's readings. Returns whether more are to come."""
-    assert alarm.readings is not None
-    if not (span := scored.spans.get(alarm.stream)):
-        return True
-    shift = span.start - int(scored.stamps[span.start, COUNT])
-    end = int(alarm.last[COUNT]) + shift + 1 + AFTER
-    part = slice(max(span.start, int(alarm.first[COUNT]) + shift - BEFORE), min(span.stop, end))
-    values = scored.batch.values[part, [scored.places[name] for name in alarm.readings.sensors]]
-    alarm.readings.extend(np.hstack([scored.stamps[part], values]), alarm.observations)
-    if end <= span.stop:
-        alarm.readings.narrow(alarm.observations)
-    return end > span.stop
+    def _narrow(self, alarm: ShownAlarm) -> None:
+        if alarm.readings:
+            alarm.readings.narrow(alarm.observations, alarm.sensors(), list(self._modes))
+
+
+def _normal_ranges(model: Model | None) -> Mapping[str, Limits]:
+    return normal_ranges(model.chart) if model else {}
 
 
 def most_severe(alarms: Sequence[ShownAlarm], most: int) -> list[ShownAlarm]:

@@ -6,6 +6,7 @@ from math import isnan
 import numpy as np
 
 from spcmon._arrays import FloatArray
+from spcmon.estimators.quality.run_rules import RULES
 
 from ..charts.base import Unscored
 from ..core.text import title
@@ -18,10 +19,19 @@ FAR_DRIFT = 3.0
 """Standard deviations by which refits or wander may move normal before a page points it out."""
 
 _STATISTICS = {"individuals": "Largest deviation", "change": "Sudden change"}
+_STATISTICS |= {rule.name: f"Rule {number}" for number, rule in RULES.items()}
+RULE_MEANINGS = {rule.name: rule.meaning for rule in RULES.values()}
 
 
 def statistic(name: str) -> str:
     return _STATISTICS.get(name, title(name))
+
+
+def run_rule(name: str, limit: float | None) -> str | None:
+    """What breaks a run rule, whose limit is the longest good run; None for any other statistic."""
+    if name not in RULE_MEANINGS or limit is None or isnan(limit):
+        return None
+    return f"{limit + 1:.0f} {RULE_MEANINGS[name]}"
 
 
 def chart_kind(kind: str) -> str:
@@ -74,5 +84,17 @@ def numbers(values: FloatArray, digits: int = 5) -> list[float | None]:
     return listed
 
 
+def milliseconds(seconds: float) -> float | None:
+    return number(1000 * seconds, 15)
+
+
 def contributors(found: Sequence[Contributor]) -> list[dict[str, object]]:
-    return [{"sensor": short(c.sensor), "share": number(c.share, 3), "direction": c.direction} for c in found]
+    return [
+        {
+            "sensor": short(c.sensor),
+            "share": number(c.share, 3),
+            "direction": c.direction,
+            "values": c.values_text(),
+        }
+        for c in found
+    ]

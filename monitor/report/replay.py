@@ -1,18 +1,18 @@
 """The replay report: collected batch by batch, and written as one file."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from os import PathLike
 
 import numpy as np
 
-from ..charts.base import Limits, Unscored
+from ..charts.base import Unscored
 from ..charts.model import Model
-from ..charts.modes import normal_ranges
 from ..charts.segments import Segments
 from ..core.text import counted
 from ..engine import Models, Observations, Result, Snapshot
 from ..replay import LabelScore
 from ..replay.counts import ResultCounts
+from ..replay.sensor_faults import FaultySensors
 from . import formatting
 from .alarms import GroupedRows, SevereAlarms
 from .page import write_page
@@ -28,7 +28,7 @@ class ReplayReport:
     """Give `add` every result of one engine in order, then `write`.
 
     Memory grows with the number of streams, and not with the log's length. The file stays under 15 MB.
-    `model_of`, which is `Engine.model_of`, supplies the normal ranges of streams that start themselves.
+    `model_of`, which is `Engine.model_of`, supplies the models of streams that start themselves.
     """
 
     def __init__(
@@ -40,11 +40,12 @@ class ReplayReport:
         self._totals = ResultCounts()
         self._points = Thinned()
         self._in_alarm, self._not_scored = Stretches(MOST_STRETCHES), Stretches(MOST_STRETCHES)
-        self._alarms = SevereAlarms(self._normal_ranges)
-        self._ranges: tuple[Model | None, Mapping[str, Limits]] = (None, {})
+        self._alarms = SevereAlarms(self._model)
+        self._faults = FaultySensors()
 
     def add(self, result: Result) -> None:
         changed = self._totals.add(result)
+        self._faults.add(result)
         if not len(result.observations):
             self._alarms.clear(changed)
             return
@@ -79,14 +80,11 @@ class ReplayReport:
         )
         self._by_stream[numbers, :5] += np.add.reduceat(flags, segments.first, dtype=np.int64)
         furthest = np.fmax.reduce(reach(points.values, points.lower, points.upper), axis=1)
-        return GroupedRows(batch, segments, stream, stamps, furthest, observations.escalated[order])
+        return GroupedRows(batch, segments, stream, stamps, furthest, alarm, observations.escalated[order])
 
-    def _normal_ranges(self, stream: str) -> Mapping[str, Limits]:
+    def _model(self, stream: str) -> Model | None:
         source = self._models.of(stream)
-        model = (source and source.fitted) or self._model_of(stream)
-        if model is not self._ranges[0]:
-            self._ranges = (model, normal_ranges(model.chart) if model else {})
-        return self._ranges[1]
+        return self._model_of(stream) or (source.fitted if source else None)
 
     def write(
         self,
@@ -111,6 +109,8 @@ class ReplayReport:
             bands=np.concatenate([self._in_alarm.joined(), self._not_scored.joined()]),
             alarms=self._alarms.kept(),
             labels=labels,
+            sensor_faults=self._faults.found(snapshot) if snapshot else [],
+            model_of=self._model,
         )
         found = [*warnings, *_ending(snapshot), *self._totals.notices]
         if refused := self._totals.refused:

@@ -1,6 +1,6 @@
 """What a replay collected, as the JSON that `assets/replay.js` shows, within a fixed size."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import islice
@@ -11,16 +11,18 @@ import numpy as np
 from spcmon._arrays import FloatArray, IntArray
 
 from ..charts.base import Unscored
+from ..charts.model import Model
 from ..core.label_index import LabelIndex
 from ..core.labels import Labels
-from ..engine import Event
 from ..replay import LabelScore
+from ..replay.sensor_faults import SensorFault
 from . import formatting
 from .alarms import MOST_ALARMS, ShownAlarm, most_severe
+from .causes import READING_DIGITS, cause, sensor_series
 from .labels import MOST_FAULTS, MOST_PERIODS, label_spans, label_totals
 from .page import PLOTLY, asset, to_json
-from .readings import BEFORE, thin_readings
-from .series import COUNT, TIME, Axis, series
+from .readings import FIRST_SENSOR
+from .series import COUNT, TIME, Axis, centre_line, series
 from .stretches import longest
 from .thinning import FEWEST_BUCKETS, MOST_BUCKETS, points, thin
 
@@ -48,6 +50,8 @@ class Collected:
     points: FloatArray
     bands: FloatArray
     alarms: list[ShownAlarm]
+    sensor_faults: list[SensorFault]
+    model_of: Callable[[str], Model | None]
     labels: LabelScore | None = None
 
     @cached_property
@@ -79,8 +83,11 @@ def _data(collected: Collected, scale: float) -> dict[str, Any]:
     foremost = set(sorted(alarms, key=lambda alarm: -alarm.weight)[: int(LEADING_ALARMS * scale) + 1])
     times = collected.points[:, 1 + TIME]
     times = 1000 * times[~np.isnan(times)]
+    blind = [fault for fault in collected.sensor_faults if fault.condition != "moved"]
     return {
+        "blindSensor": _sensor_fault(max(blind, key=lambda fault: fault.length)) if blind else None,
         "totals": {
+            "blindSensors": len({(fault.stream, fault.sensor) for fault in blind}),
             **dict(zip(STREAM_COUNTS, collected.counts.sum(axis=0).tolist(), strict=True)),
             "escalations": collected.escalations,
             "streams": len(collected.streams),
@@ -97,6 +104,11 @@ def _data(collected: Collected, scale: float) -> dict[str, Any]:
             if alarm.stream in axes
         ],
     }
+
+
+def _sensor_fault(fault: SensorFault) -> dict[str, Any]:
+    names = {"sensor": formatting.short(fault.sensor), "stream": formatting.short(fault.stream)}
+    return {**names, "condition": fault.condition, "length": fault.length}
 
 
 def _worst_streams(collected: Collected, alarms: list[ShownAlarm]) -> list[int]:
@@ -119,7 +131,14 @@ def _stream(collected: Collected, number: int, share: float) -> tuple[dict[str, 
         "name": formatting.short(name),
         "labels": list(islice(spans, int(MOST_PERIODS * share) + 20)),
         **dict(zip(STREAM_COUNTS, collected.counts[number].tolist(), strict=True)),
-        **series(kept, collected.statistics, axis, bands, regular=collected.sensors),
+        **series(
+            kept,
+            collected.statistics,
+            axis,
+            bands,
+            regular=collected.sensors,
+            centre=centre_line(collected.model_of(name)),
+        ),
     }, axis
 
 
@@ -137,43 +156,35 @@ def _alarm(alarm: ShownAlarm, stream: int, axis: Axis, buckets: int) -> dict[str
         "observations": alarm.observations,
         "peak": formatting.number(alarm.peak, 3),
         "weight": formatting.number(alarm.weight),
-        **_cause(event),
+        **cause(event),
         "escalationCount": alarm.period.escalation_count,
         "escalations": [
-            {"at": axis.listed(stamp[None])[0], **_cause(escalation)}
+            {"at": axis.listed(stamp[None])[0], **cause(escalation)}
             for stamp, escalation in zip(alarm.escalated, alarm.period.escalations, strict=False)
         ],
         "readings": _readings(alarm, axis, buckets),
     }
 
 
-def _cause(event: Event) -> dict[str, Any]:
-    return {
-        "statistic": formatting.statistic(event.statistic),
-        "value": event.value,
-        "limit": event.limit,
-        "contributors": formatting.contributors(event.contributors),
-    }
-
-
 def _readings(alarm: ShownAlarm, axis: Axis, buckets: int) -> dict[str, Any] | None:
     if (readings := alarm.readings) is None:
         return None
-    raised = int(alarm.first[COUNT])
-    rows = readings.rows[readings.rows[:, COUNT] >= raised - min(BEFORE, 2 * buckets)]
-    rows = thin_readings(rows, raised, buckets)
+    rows = readings.thinned(buckets)
+    values, expected, margin = np.split(rows[:, FIRST_SENSOR:], 3, axis=1)
     normal = {name: [n.lower, n.center, n.upper] for name, n in readings.normal.items()}
     return {
         "x": axis.listed(rows[:, :3]),
         "thinned": bool((np.diff(rows[:, COUNT]) > 1).any()),
         "strays": [
-            {"sensor": formatting.short(name), "direction": way} for name, way in readings.strays.items()
+            {"sensor": formatting.short(name), "direction": way}
+            for name, way in (readings.strays or {}).items()
         ],
         "sensors": [
             {
-                "name": formatting.short(name),
-                "values": formatting.numbers(rows[:, 3 + i], 7),
-                "normal": formatting.numbers(np.array(normal[name], float), 7) if name in normal else None,
+                **sensor_series(name, values[:, i], expected[:, i], margin[:, i]),
+                "normal": formatting.numbers(np.array(normal[name], float), READING_DIGITS)
+                if name in normal
+                else None,
             }
             for i, name in enumerate(readings.sensors)
         ],

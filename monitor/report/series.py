@@ -8,6 +8,10 @@ import numpy as np
 
 from spcmon._arrays import FloatArray
 
+from ..charts.model import Model
+from ..charts.shewhart.chart import ShewhartChart
+from ..core.text import digits_apart
+from ..engine import Trace
 from . import formatting
 from .stretches import described
 
@@ -67,13 +71,35 @@ class Points:
     upper: FloatArray
 
 
+def stamps_of(trace: Trace) -> FloatArray:
+    counts = np.arange(trace.count - len(trace.time), trace.count)
+    return np.column_stack([counts, trace.time, np.full(len(counts), -1)])
+
+
+def usual_step(stamps: FloatArray, axis: Axis) -> float:
+    """Along the axis, from one observation to the next."""
+    steps = np.diff(axis.x(stamps)) / np.diff(stamps[:, COUNT])
+    return float(np.median(steps[steps > 0])) if (steps > 0).any() else 1000.0 if axis.kind == "time" else 1.0
+
+
+def centre_line(model: Model | None) -> float | None:
+    """Of a Shewhart chart's first statistic, which the run rules go by. None if refits move it."""
+    if model is None or not isinstance(model.chart, ShewhartChart) or model.options.refit_every:
+        return None
+    return next(iter(model.chart.limits.values())).center
+
+
 def series(
-    points: Points, statistics: Sequence[str], axis: Axis, bands: FloatArray, *, regular: bool
+    points: Points,
+    statistics: Sequence[str],
+    axis: Axis,
+    bands: FloatArray,
+    *,
+    regular: bool,
+    centre: float | None,
 ) -> dict[str, Any]:
     """`bands` are rows of `stretches`. Where observations come at `regular` steps, pauses are shown."""
-    x = axis.x(points.stamps)
-    steps = np.diff(x) / np.diff(points.stamps[:, COUNT])
-    step = float(np.median(steps[steps > 0])) if (steps > 0).any() else 1000.0 if axis.kind == "time" else 1.0
+    x, step = axis.x(points.stamps), usual_step(points.stamps, axis)
     pauses = (np.diff(x) > GAP_STEPS * step * np.diff(points.stamps[:, COUNT])) & (
         regular and axis.kind == "time"
     )
@@ -84,23 +110,43 @@ def series(
         "step": step,
         "breaks": (np.flatnonzero(pauses) + 1).tolist(),
         "bands": list(zip(axis.listed(first), axis.listed(last), states, strict=True)),
-        "statistics": [
-            {
-                "name": formatting.statistic(name),
-                "values": formatting.numbers(points.values[:, i]),
-                "lower": _limit(points.lower[:, i]),
-                "upper": _limit(points.upper[:, i]),
-                "signals": np.flatnonzero(
-                    (points.values[:, i] > points.upper[:, i]) | (points.values[:, i] < points.lower[:, i])
-                ).tolist(),
-            }
-            for i, name in enumerate(statistics)
-        ],
+        "statistics": _panels(points, statistics, centre),
     }
 
 
-def _limit(limits: FloatArray) -> list[tuple[int, float | None]]:
+def _panels(points: Points, statistics: Sequence[str], centre: float | None) -> list[dict[str, Any]]:
+    """One for each statistic, but for the run rules, which mark the points of the first."""
+    panels: list[dict[str, Any]] = []
+    rules = []
+    for name, values, lower, upper in zip(
+        statistics, points.values.T, points.lower.T, points.upper.T, strict=True
+    ):
+        signals = np.flatnonzero((values > upper) | (values < lower)).tolist()
+        if name in formatting.RULE_MEANINGS:
+            rules += [(formatting.run_rule(name, upper[signals[0]]), signals)] if signals else []
+            continue
+        digits = _digits(lower, upper)
+        panels.append(
+            {
+                "name": formatting.statistic(name),
+                "values": formatting.numbers(values, digits),
+                "lower": _limit(lower, digits),
+                "upper": _limit(upper, digits),
+                "signals": signals,
+            }
+        )
+    panels[0] |= {"centre": centre, "rules": rules}
+    return panels
+
+
+def _digits(lower: FloatArray, upper: FloatArray) -> int:
+    """Enough for a thousand levels between the limits, which for a mean may be close for their size."""
+    both = np.flatnonzero(upper > lower)
+    return digits_apart([float(lower[both[0]]), float(upper[both[0]])], 3) + 2 if len(both) else 5
+
+
+def _limit(limits: FloatArray, digits: int) -> list[tuple[int, float | None]]:
     """(index, limit) wherever the limit changes."""
     same = (limits[1:] == limits[:-1]) | (np.isnan(limits[1:]) & np.isnan(limits[:-1]))
     changes = np.flatnonzero(np.r_[True, ~same][: len(limits)])
-    return list(zip(changes.tolist(), formatting.numbers(limits[changes]), strict=True))
+    return list(zip(changes.tolist(), formatting.numbers(limits[changes], digits), strict=True))

@@ -69,8 +69,8 @@ class DaemonHealth:
         self.unknown_tags: dict[str, tuple[str, ...]] = {}
         """By chart, the first tags that it has got since it was loaded, and does not read."""
         self.reload_error: str | None = None
-        self.accept_flag = ("--config", "spcmon.toml")
-        """How `spcmon accept` reaches this daemon."""
+        self.accept_flag: tuple[str, str] | None = ("--config", "spcmon.toml")
+        """How `spcmon accept` reaches this daemon; None if it takes no commands."""
         self._monotonic = monotonic
         self._progressed = monotonic()
         self._problems: dict[str, str] = {}

@@ -127,7 +127,7 @@ class KnownStreams:
         stream = self.by_name[name] = Stream(
             name, source, StreamOrigin.of(source), self.status_arrays.add(status)
         )
-        self.history.arrays.add()  # added and freed in step with the status, so the slot is the same
+        self.history.add()  # added and freed in step with the status, so the slot is the same
         stream.learner = Learner.under(source, saved.learner if saved else None)
         if saved is None:
             self._join(stream, "", {})
@@ -165,7 +165,7 @@ class KnownStreams:
     def remove(self, stream: Stream) -> None:
         self._leave(stream)
         self.status_arrays.free(stream.slot)
-        self.history.arrays.free(stream.slot)
+        self.history.free(stream.slot)
         del self.by_name[stream.name]
 
     def save(self, stream: Stream) -> SavedStream:

@@ -24,6 +24,43 @@ function fill(node, ...children) {
   node.replaceChildren(...present(children));
 }
 
+/** Changes only what differs, so that a text selection and a click under way survive a refresh. */
+function patch(node, ...children) {
+  const fresh = present(children).map((child) => (child instanceof Node ? child : new Text(child)));
+  while (node.childNodes.length > fresh.length) node.lastChild.remove();
+  fresh.forEach((child, i) => {
+    const old = node.childNodes[i];
+    if (!old) node.append(child);
+    else if (child instanceof Element && old.cloneNode().isEqualNode(child.cloneNode())) patch(Object.assign(old, { onclick: child.onclick }), [...child.childNodes]);
+    else if (!old.isEqualNode(child)) old.replaceWith(child);
+  });
+}
+
+/** Runs `redraw`. If that replaces the element in focus, the one with the same `data-focus` takes over. */
+function keepingFocus(redraw) {
+  const key = document.activeElement?.dataset.focus;
+  redraw();
+  if (key === undefined || document.activeElement.dataset.focus === key) return;
+  [...document.querySelectorAll("[data-focus]")].find((node) => node.dataset.focus === key)?.focus({ preventScroll: true });
+}
+
+/** A long list is one stop for Tab: its item in focus, or else the current or the first. Arrows move within it. */
+function oneTabStop(items) {
+  const inFocus = (item) => item === document.activeElement || item.dataset.focus === (document.activeElement?.dataset.focus ?? null);
+  const stop = items.find(inFocus) ?? items.find((item) => item.getAttribute("aria-current") === "true") ?? items[0];
+  for (const item of items) item.tabIndex = item === stop ? 0 : -1;
+}
+
+function moveByArrows(event) {
+  const items = [...event.currentTarget.children];
+  const at = items.indexOf(event.target);
+  const next = items[{ ArrowUp: at - 1, ArrowDown: at + 1, Home: 0, End: items.length - 1 }[event.key]];
+  if (!next) return;
+  event.preventDefault();
+  next.focus();
+  oneTabStop(items);
+}
+
 const bold = (text) => element("b", element("bdi", text));
 const joined = (items, between = ", ") => items.map((item, i) => (i ? [between, item] : item));
 const count = (n) => n.toLocaleString("en-US");
@@ -37,17 +74,50 @@ function figure(value, digits = 4) {
   return value.toLocaleString("en-US", { maximumSignificantDigits: digits });
 }
 
+/** The significant digits with which two numbers differ by two digits. */
+function digitsApart(a, b) {
+  const magnitude = (value) => Math.floor(Math.log10(Math.abs(value)));
+  return a === b ? 4 : Math.min(Math.max(4, magnitude(Math.max(Math.abs(a), Math.abs(b))) - magnitude(a - b) + 2), 15);
+}
+
 function percent(share) {
   if (share > 0 && share < 0.001) return "<0.1%";
   if (share > 0.999 && share < 1) return ">99.9%";
   return `${+(100 * share).toFixed(share < 0.1 || share > 0.99 ? 1 : 0)}%`;
 }
 
+// Times are in UTC until the viewer asks for their own zone. The browser remembers that, where it may.
+const zone = { local: false, get name() { return this.local ? Intl.DateTimeFormat().resolvedOptions().timeZone : "UTC"; } };
+const zoneOffset = (ms) => (zone.local ? -60000 * new Date(ms).getTimezoneOffset() : 0);
+/** A date whose UTC fields are what a clock in the chosen zone shows. */
+const inZone = (ms) => new Date(ms + zoneOffset(ms));
+
+function offerLocalTime(redraw) {
+  const use = (local) => {
+    zone.local = local;
+    byId("zone").setAttribute("aria-pressed", local);
+    fill(byId("zone-name"), zone.name);
+  };
+  const storage = (action) => {
+    try {
+      return action(localStorage);
+    } catch {
+      return null; // the browser's settings forbid it
+    }
+  };
+  use(storage((saved) => saved.getItem("spcmon.zone")) === "local");
+  byId("zone").onclick = () => {
+    use(!zone.local);
+    storage((saved) => saved.setItem("spcmon.zone", zone.local ? "local" : "UTC"));
+    redraw();
+  };
+}
+
 const MONTHS = "Jan Feb Mar Apr May Jun Jul Aug Sep Oct Nov Dec".split(" ");
-const clock = (ms) => new Date(ms).toISOString().slice(11, 19);
+const clock = (ms) => inZone(ms).toISOString().slice(11, 19);
 
 function day(ms) {
-  const date = new Date(ms);
+  const date = inZone(ms);
   return `${date.getUTCDate()} ${MONTHS[date.getUTCMonth()]} ${date.getUTCFullYear()}`;
 }
 
@@ -72,22 +142,7 @@ function meter(spans, kind = "") {
   return element(`span.meter${kind}`, marks);
 }
 
-const sensorList = (contributors) => contributors.map((c) => `${c.sensor} ${c.direction}`).join(", ");
-
-const named = (some) => joined(some.map((c) => [bold(c.sensor), ` (${c.direction})`]));
-
-/** The few sensors that stand out: each has at least a third of the leader's share. */
-const leaders = (contributors) => named(contributors.slice(0, 3).filter((c) => c.share >= contributors[0].share / 3));
-
-const arrow = (c) => (c.direction === "high" ? "▲" : "▼");
-const shareText = (c) => `${arrow(c)} ${c.direction}, ${percent(c.share)}`;
-
-function shares(contributors, kind = ".alarm") {
-  const one = (c) => element("div.share", { title: c.sensor }, bold(c.sensor), meter([[0, c.share]], kind), element("small", shareText(c)));
-  return element("div.shares", contributors.map(one));
-}
-
-const LEGEND = { limit: "Limit", signal: "Signal", alarm: "In alarm", strip: "In alarm", blind: "Not scored", normal: "Normal range", escalated: "Escalated", stopped: "Off", fault: "Labelled fault", ignored: "Not judged" };
+const LEGEND = { actual: "Actual", expected: "Expected, with its band", centre: "Centre", rule: "Run rule broken", limit: "Limit", signal: "Signal", alarm: "In alarm", strip: "In alarm", blind: "Not scored", normal: "Normal range", escalated: "Escalated", stopped: "Off", fault: "Labelled fault", ignored: "Not judged" };
 const legendKeys = (names) => present(names).map((name) => element("span", element(`i.${name}`), LEGEND[name]));
 
 // Plots
@@ -99,10 +154,13 @@ const onThemeChange = (redraw) => matchMedia("(prefers-color-scheme: dark)").add
 const plotText = (text) => text.replace(/[&<>$%]/g, (mark) => `&#${mark.charCodeAt(0)};`);
 
 /** Plotly shifts a number on a date axis into the browser's zone, and leaves text alone. */
-const toAxis = (axis, x) => (axis === "time" && x != null ? new Date(x).toISOString().slice(0, -1) : x);
+const toAxis = (axis, x) => (axis === "time" && x != null ? inZone(x).toISOString().slice(0, -1) : x);
 
 /** The way back: plotly leaves off the parts of a date that are zero. */
-const fromDate = (text) => Date.parse(`${text.replace(" ", "T")}${"T00:00".slice(text.length - 10)}Z`);
+function fromDate(text) {
+  const shown = Date.parse(`${text.replace(" ", "T")}${"T00:00".slice(text.length - 10)}Z`);
+  return shown - zoneOffset(shown - zoneOffset(shown));
+}
 
 const PLOT_CONFIG = { displayModeBar: false, responsive: true, doubleClick: "autosize", showTips: false };
 

@@ -28,6 +28,9 @@ class Panel {
     const pick = (values) => indices.map((i) => (i == null ? null : values[i]));
     const signals = new Set(statistic.signals);
     this.name = statistic.name;
+    this.centre = statistic.centre;
+    const rules = (statistic.rules ?? []).map(([name, broken]) => [name, new Set(broken)]);
+    this.broken = indices.map((i) => rules.filter(([, broken]) => broken.has(i)).map(([name]) => name));
     this.x = pick(series.x).map((x) => toAxis(series.axis, x));
     this.values = pick(statistic.values);
     this.outside = indices.map((i) => signals.has(i));
@@ -86,14 +89,18 @@ class Panel {
       dots((_, k) => (few || fewSignals ? this.outside[k] : alone(this.outside, k)), "alarm", few || fewSignals ? 6 : lonely > MOST_DOTS / 3 ? 2.5 : 4.5),
       limit(this.lower),
       limit(this.upper),
+      { ...limit(this.limitX.map(() => this.centre)), line: { color: colour("good"), width: 1 }, opacity: 0.6 },
+      { ...dots((_, k) => this.broken[k].length > 0, "alarm", few ? 11 : 7), name: "rules", marker: { color: colour("alarm"), size: few ? 11 : 7, symbol: "circle-open" } },
     ];
   }
 
   label(k) {
-    const short = (value) => +value.toPrecision(4);
-    const limits = [this.lower[k], this.upper[k]].filter((limit) => limit != null).map(short);
     if (this.values[k] === null) return "";
-    return `${plotText(this.name)} ${short(this.values[k])} (limit${limits.length > 1 ? "s" : ""} ${limits.join(", ")})`;
+    const known = [this.lower[k], this.upper[k]].filter((limit) => limit != null);
+    const short = (value) => +value.toPrecision(Math.max(4, ...known.map((limit) => digitsApart(limit, this.values[k]))));
+    const limits = known.map(short);
+    const rules = this.broken[k].map((name) => `<br>${plotText(name)}`).join("");
+    return `${plotText(this.name)} ${short(this.values[k])} (limit${limits.length > 1 ? "s" : ""} ${limits.join(", ")})${rules}`;
   }
 }
 
@@ -114,6 +121,7 @@ class ControlChart {
   show(series, subject) {
     if (subject !== this.subject) Object.assign(this, { subject, range: null, log: null });
     this.series = series;
+    if (this.range && this.range[1] <= extent(series.x)[0]) this.range = null; // its rows have gone
     if (!document.querySelector(".dragcover")) this.draw();
   }
 
@@ -149,8 +157,9 @@ class ControlChart {
     this.listen();
     this.logButton.setAttribute("aria-pressed", this.isLog);
     this.logButton.disabled = !panels.some((panel) => panel.loggable);
-    this.resetButton.hidden = !this.range;
-    fill(this.legend, legendKeys(["limit", "signal", "alarm", this.escalations.length > 0 && "escalated", ...["blind", "stopped"].filter((kind) => this.spans(kind).length), ...["fault", "ignored"].filter((kind) => this.labelled(kind).length)]));
+    this.resetButton.setAttribute("aria-disabled", !this.range); // a disabled or hidden button would lose the focus
+    const marks = [panels[0].centre != null && "centre", "signal", panels[0].broken.some((rules) => rules.length) && "rule"];
+    fill(this.legend, legendKeys(["limit", marks, "alarm", this.escalations.length > 0 && "escalated", ...["blind", "stopped"].filter((kind) => this.spans(kind).length), ...["fault", "ignored"].filter((kind) => this.labelled(kind).length)]));
   }
 
   addPanel(layout, panel, suffix, domain, range) {

@@ -1,8 +1,9 @@
-// The status page. It polls status.json, which report/status.py gives.
+// The status page. It polls status.json, which report/live/status.py gives.
 "use strict";
 
 const EVERY = 2000;
 const PATIENCE = 10000;
+const MOST_TAGS = 12;
 
 // Badge, its tone, and the words for a count of streams.
 const STATES = {
@@ -18,64 +19,98 @@ const STATES = {
   ok: ["In control", "good", "in control"],
 };
 
-const chart = new ControlChart(byId("plot"), byId("tools"));
-const poll = { timer: null, latest: 0, answered: null, status: null };
+const poll = { timer: null, deadline: null, request: null, answered: null, status: null, plotly: null };
 
-// What the reader chose lives in the address, so that a link leads to the same stream.
+// What the reader chose lives in the address, so that a link leads to the same stream. While the page follows
+// the worst stream, the address names that one, and the history entry says that nobody chose it.
 const choices = () => new URLSearchParams(location.hash.slice(1) || location.search);
+const following = () => history.state?.following ?? !choices().has("stream");
 
-function choose(changes) {
+function address(changes) {
   const chosen = choices();
   for (const [name, value] of Object.entries(changes)) value === null ? chosen.delete(name) : chosen.set(name, value);
-  history.replaceState(null, "", `${location.pathname}#${chosen}`);
+  return `${location.pathname}#${chosen}`;
+}
+
+/** A choice is a step that Back undoes, unless it is only a further letter of the filter. */
+function choose(changes, isStep = true) {
+  const [state, url] = [{ following: changes.stream === null }, address(changes)];
+  const same = url === address({}) && state.following === following();
+  history[isStep && !same ? "pushState" : "replaceState"](state, "", url);
   refresh();
 }
 
 async function refresh() {
   clearTimeout(poll.timer);
-  const turn = ++poll.latest;
-  let status = null;
-  try {
-    const response = await fetch(`status.json?${choices()}`, { signal: AbortSignal.timeout(PATIENCE) });
-    if (response.ok) status = await response.json();
-  } catch {
-    // said below
-  }
-  if (turn !== poll.latest) return;
-  poll.timer = setTimeout(refresh, EVERY);
+  poll.request?.abort();
+  const request = (poll.request = new AbortController());
+  // The limit runs from the first request that had no answer, however many have replaced it since.
+  poll.deadline ??= setTimeout(() => settle(null), PATIENCE);
+  const query = choices();
+  if (following()) for (const name of ["chart", "stream"]) query.delete(name);
+  const answer = fetch(`status.json?${query}`, { signal: request.signal });
+  const status = await answer.then((response) => (response.ok ? response.json() : null)).catch(() => null);
+  if (!request.signal.aborted) settle(status);
+}
+
+function settle(status) {
+  poll.request.abort();
+  clearTimeout(poll.deadline);
+  Object.assign(poll, { deadline: null, timer: setTimeout(refresh, EVERY) });
   document.body.classList.toggle("stale", !status);
   byId("lost").hidden = Boolean(status);
-  status ? show(status) : showLost();
+  if (!status) return showLost();
+  Object.assign(poll, { status, answered: Date.now() });
+  loadPlotly();
+  show(status);
+}
+
+/** The plotting script is large, so the page does not wait for it. Each refresh retries a failed load. */
+function loadPlotly() {
+  if (poll.plotly) return;
+  const ended = () => {
+    byId("unplotted").hidden = Boolean(window.Plotly);
+    if (window.Plotly) return redraw();
+    poll.plotly.remove();
+    poll.plotly = null;
+  };
+  poll.plotly = element("script", { src: "assets/plotly.min.js", onload: ended, onerror: ended });
+  document.head.append(poll.plotly);
 }
 
 function showLost() {
   const since = poll.answered && ` What is shown below is ${duration((Date.now() - poll.answered) / 1000)} old.`;
-  fill(byId("lost"), "The daemon is not answering, so the process may be unwatched.", since, " Still trying.");
+  patch(byId("lost"), element("span", { role: "alert" }, "The daemon is not answering, so the process may be unwatched."), since, " Still trying.");
   fill(byId("pulse"), "No answer");
   document.title = "No answer · spcmon";
 }
 
 function show(status) {
-  Object.assign(poll, { status, answered: Date.now() });
-  fill(byId("pulse"), `Live, ${clock(status.now)} UTC`);
-  patch(byId("problems"), status.problems.map((line) => element("li", line)));
-  byId("problems").hidden = !status.problems.length;
+  fill(byId("pulse"), `Live, ${clock(status.now)} ${zone.name}`);
+  if (following()) {
+    const url = address({ chart: status.detail?.chart ?? null, stream: status.detail?.stream ?? null });
+    if (url !== address({})) history.replaceState({ following: true }, "", url);
+  }
   showVerdict(status);
-  showList(status);
-  showDetail(status);
+  redraw();
   document.body.dataset.ready = "";
 }
 
-/** Changes only what differs, so that focus, a text selection and a click under way survive a refresh. */
-function patch(node, ...children) {
-  const fresh = present(children).map((child) => (child instanceof Node ? child : new Text(child)));
-  while (node.childNodes.length > fresh.length) node.lastChild.remove();
-  fresh.forEach((child, i) => {
-    const old = node.childNodes[i];
-    if (!old) node.append(child);
-    else if (child instanceof Element && old.cloneNode().isEqualNode(child.cloneNode())) patch(old, [...child.childNodes]);
-    else if (!old.isEqualNode(child)) old.replaceWith(child);
+function redraw() {
+  keepingFocus(() => {
+    showNotices(poll.status);
+    showList(poll.status);
+    showDetail(poll.status);
   });
+}
+
+function showNotices({ problems, unknown_tags: unknown }) {
+  patch(byId("problems"), problems.map((line) => element("li", line)));
+  byId("problems").hidden = !problems.length;
+  const line = ([name, tags]) => element("li", "Chart ", bold(name), " gets tags that its model does not read: ", joined(tags.slice(0, MOST_TAGS).map(bold)), tags.length > MOST_TAGS && ` and ${tags.length - MOST_TAGS} more`, ". If one is a sensor's new name, say so with ", element("code", "rename"), ".");
+  const charts = Object.entries(unknown).filter(([, tags]) => tags.length);
+  patch(byId("unknown"), charts.map(line));
+  byId("unknown").hidden = !charts.length;
 }
 
 const total = (counts) => Object.values(counts).reduce((a, b) => a + b);
@@ -90,23 +125,34 @@ function headline({ counts, problems }) {
   if (!all) return ["warn", "No stream has sent a message yet"];
   if (troubled) return ["warn", `No alarm, but ${some(troubled)} need${troubled === 1 ? "s" : ""} attention`];
   if (counts.learning + counts.waiting) return ["idle", `No alarm; ${some(counts.learning + counts.waiting)} not yet judged`];
+  if (counts.cleared) return ["idle", `No alarm now; ${some(counts.cleared)} lately cleared`];
   if (counts.off) return [counts.off < all ? "good" : "idle", `No alarm; ${some(counts.off)} off`];
   return ["good", all === 1 ? "The stream is in control" : `All ${count(all)} streams are in control`];
 }
 
 function showVerdict(status) {
   const [tone, text] = headline(status);
-  const [worst] = status.streams;
+  const { worst } = status;
   const parts = Object.entries(status.counts).filter(([, n]) => n).map(([state, n]) => `${count(n)} ${STATES[state][2]}`);
   let detail = parts.length ? `${parts.join(", ")}.` : "Streams appear here as their messages are read. Each instance shows its own partitions.";
-  if (worst?.states[0] === "alarm" && !choices().get("find")) {
-    const cause = worst.contributors.length > 0 && [", led by ", leaders(worst.contributors)];
+  if (worst?.states[0] === "alarm") {
+    const cause = worst.contributors.length > 0 && [", led by ", joined(worst.contributors.slice(0, 3).map(withValues))];
     const again = worst.escalated && [", with a new fault", worst.last_escalation !== null && ` at ${moment(worst.last_escalation)}`];
     detail = [status.counts.alarm > 1 && "Latest: ", bold(worst.stream), ` (${worst.chart})`, worst.last_alarm !== null && ` since ${moment(worst.last_alarm)}`, again, cause, "."];
   }
   byId("verdict").className = `verdict ${tone}`;
   patch(byId("verdict"), element("h1", text), element("p", detail));
   document.title = `${text} · spcmon`;
+  announce(status, text);
+}
+
+/** Tells a screen reader of each new page and each change of the headline, but not of every reading. */
+function announce({ worst }, headline) {
+  const paged = worst?.states[0] === "alarm";
+  const news = JSON.stringify([headline, paged && [worst.chart, worst.stream, worst.last_alarm, worst.last_escalation]]);
+  if (news === byId("news").dataset.news) return;
+  byId("news").dataset.news = news;
+  fill(byId("news"), `${headline}. `, paged && byId("verdict").lastChild.textContent);
 }
 
 function entry(stream, picked) {
@@ -121,7 +167,7 @@ function entry(stream, picked) {
   const gauge = meter(level === null ? [] : [[0, Math.min(Math.max(level, 0), 1)]], state !== "learning" && level > 1 ? ".alarm" : "");
   if (state !== "learning") gauge.title = "The last value, as a share of its limit";
   const current = picked?.chart === stream.chart && picked?.stream === stream.stream;
-  const attributes = { "data-chart": stream.chart, "data-stream": stream.stream, "aria-current": current, onclick: () => choose({ chart: stream.chart, stream: stream.stream }) };
+  const attributes = { "data-focus": JSON.stringify([stream.chart, stream.stream]), "data-chart": stream.chart, "data-stream": stream.stream, "aria-current": current, onclick: () => choose({ chart: stream.chart, stream: stream.stream }) };
   return element("button.entry", attributes, bold(stream.stream), badge(stream), element("small", present([stream.chart, words[state]]).join(" · ")), gauge);
 }
 
@@ -129,82 +175,24 @@ function showList({ counts, streams, matches, detail }) {
   const chosen = choices().get("state");
   const chip = ([state, n]) => {
     const onclick = () => choose({ state: state === chosen ? null : state, chart: null, stream: null });
-    return element("button", { "data-state": state, "aria-pressed": state === chosen, onclick }, `${STATES[state][0]} `, bold(count(n)));
+    return element("button", { "data-focus": state, "data-state": state, "aria-pressed": state === chosen, onclick }, `${STATES[state][0]} `, bold(count(n)));
   };
   byId("streams").hidden = !total(counts);
   patch(byId("states"), Object.entries(counts).filter(([state, n]) => n || state === chosen).map(chip));
-  patch(byId("list"), streams.map((stream) => entry(stream, detail)));
+  const entries = streams.map((stream) => entry(stream, detail));
+  oneTabStop(entries);
+  patch(byId("list"), entries);
   const cut = `The first ${streams.length} of ${count(matches)}. Filter to find another.`;
   patch(byId("list-note"), !matches && "No stream matches.", matches > streams.length && cut);
 }
 
-function drift(stream) {
-  const far = stream.drift ? `by ${figure(stream.drift, 2)} standard deviations` : "slowly";
-  return `It has drifted ${far} from its baseline${stream.drifted.length ? `: ${sensorList(stream.drifted.slice(0, 3))}` : ""}.`;
-}
-
-function commands(stream) {
-  const command = (why, text) => [element("p.note", why), element("code.command", { tabindex: 0 }, text)];
-  return [
-    stream.can_accept && command("If what the stream does now is normal too, accept it:", stream.accept),
-    stream.acceptances > 0 && command("To take back the latest acceptance:", `${stream.accept} --undo`),
-  ];
-}
-
-function findings(stream) {
-  const is = (state) => stream.states.includes(state);
-  const byCondition = new Map();
-  for (const [sensor, condition] of stream.faults) byCondition.set(condition, [...(byCondition.get(condition) ?? []), sensor]);
-  const warnings = present([
-    is("silent") && `No message for ${duration(stream.idle)}.`,
-    is("unscored") && `The last ${plural(stream.unscored_run, "observation")} could not be scored.`,
-    [...byCondition].map(([condition, names]) => `${condition}: ${names.join(", ")}.`),
-    stream.more_faults > 0 && `And ${plural(stream.more_faults, "more faulty sensor")}.`,
-    is("drifted") && drift(stream),
-  ]);
-  const behind = is("alarm") ? `Sensors behind the ${stream.escalated ? "latest escalation" : "alarm"}, by their share` : "Sensors behind the last alarm, now cleared";
-  const escalation = ({ time, sensors }) => element("li", "Escalated", time !== null && ` ${moment(time)}`, sensors.length > 0 && [": ", leaders(sensors)]);
-  return [
-    stream.escalated && element("ul.notice.severe", stream.recent_escalations.map(escalation)),
-    warnings.length > 0 && element("ul.notice", warnings.map((line) => element("li", line))),
-    is("off") && element("p.note", "The machine is off. Nothing is learnt or scored until it runs again."),
-    is("learning") && [element("p.note", `Learning what is normal: ${percent(stream.learnt)} done. It cannot alarm until then.`), meter([[0, stream.learnt]])],
-    stream.contributors.length > 0 && [element("p.note", behind), shares(stream.contributors, is("alarm") ? ".alarm" : "")],
-  ];
-}
-
-function facts(stream) {
-  const unscored = Object.entries(stream.unscored).map(([why, n]) => `${why}: ${count(n)}`).join("; ");
-  return [
-    term("Observations", count(stream.observations)),
-    term("Last observation", stream.last_observation === null ? "None" : moment(stream.last_observation)),
-    term("Alarms", count(stream.alarms)),
-    stream.last_alarm !== null && term("Last alarm raised", moment(stream.last_alarm)),
-    stream.escalations > 0 && term("Escalations", count(stream.escalations)),
-    stream.acceptances > 0 && term("Accepted normals", count(stream.acceptances)),
-    unscored && term("Not scored", unscored),
-    stream.late + stream.repeated > 0 && term("Times out of order", `${count(stream.late)} late, ${count(stream.repeated)} repeated`),
-    stream.refits + stream.refit_failures > 0 && term("Fits", count(stream.refits), stream.refit_failures > 0 && `, ${count(stream.refit_failures)} failed`),
-    stream.drift > 0 && term("Drift from baseline", `${figure(stream.drift)} sd`),
-  ];
-}
-
 function showDetail({ detail }) {
-  const asked = choices().get("stream");
-  const drawable = window.Plotly && detail?.series?.statistics.some(({ values }) => values.some((value) => value !== null));
+  const asked = following() ? null : choices().get("stream");
   byId("detail").hidden = !detail && asked === null;
-  byId("plot").hidden = byId("tools").hidden = !drawable;
-  byId("facts").hidden = byId("commands").hidden = !detail;
-  if (!detail) {
-    patch(byId("detail-title"), asked);
-    patch(byId("findings"), element("p.notice", "This instance does not have this stream. It may be on another instance, or have expired."));
-    return;
-  }
-  patch(byId("detail-title"), element("bdi", detail.stream), badge(detail), element("small", `${detail.chart}, ${detail.kind}`));
-  patch(byId("findings"), findings(detail), !detail.series && element("p.note", "No observation has come since this instance took the stream."));
-  patch(byId("commands"), commands(detail));
-  patch(byId("facts"), facts(detail));
-  if (drawable) chart.show(detail.series, JSON.stringify([detail.chart, detail.stream]));
+  byId("stream").hidden = !detail;
+  if (detail) return showStream(detail);
+  patch(byId("detail-title"), asked);
+  patch(byId("findings"), element("p.notice", "This instance does not have this stream. It may be on another instance, or have expired."));
 }
 
 function followAddress() {
@@ -212,8 +200,10 @@ function followAddress() {
   refresh();
 }
 
-byId("find").oninput = ({ target }) => choose({ find: target.value || null, chart: null, stream: null });
-byId("plotly").onload = () => poll.status && showDetail(poll.status);
-addEventListener("hashchange", followAddress);
+byId("find").oninput = ({ target }) => choose({ find: target.value || null, chart: null, stream: null }, !choices().has("find"));
+byId("list").onkeydown = moveByArrows;
+addEventListener("popstate", followAddress);
 document.addEventListener("visibilitychange", () => document.hidden || refresh());
+onThemeChange(() => poll.status && redraw());
+offerLocalTime(refresh);
 followAddress();

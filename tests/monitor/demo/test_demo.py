@@ -62,6 +62,7 @@ def test_it_raises_an_alarm_on_the_terminal_the_metrics_and_the_page_and_ctrl_c_
     assert scrape.value("escalations_total", stream="reactor-2") == 1
     assert {s.labels["statistic"] for s in scrape.find("statistic")} >= {"t2", "spe", "percentile"}
     assert {entry["stream"] for entry in status["streams"]} == {*REACTORS, *RIGS}
+    assert status["detail"]["accept"] is None, "no command can reach the demo"
     assert (status["problems"], probes) == ([], [200, 200])
 
 

@@ -7,7 +7,7 @@ QUIET = ["--disable-gpu", "--disable-quic", "--no-first-run", "--disable-backgro
 QUIET += ["--disable-component-update", "--disable-sync"]
 
 
-@pytest.fixture(scope="module")
+@pytest.fixture(scope="session")
 def browser():
     from playwright.sync_api import expect, sync_playwright
 
@@ -37,6 +37,7 @@ def visit(browser):
         assert page.evaluate("document.documentElement.scrollWidth") <= width
         return page
 
+    open_page.page = page
     yield open_page
     ran = page.evaluate("window.ran")
     context.close()

@@ -2,6 +2,7 @@
 
 import json
 import re
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -10,6 +11,8 @@ from spcmon.monitor.charts.model import fit
 from spcmon.monitor.core.batch import Batch
 from spcmon.monitor.engine import Engine
 from spcmon.monitor.report import ReplayReport
+from spcmon.monitor.service.engine_registry import EngineRegistry
+from spcmon.monitor.service.health import DaemonHealth
 
 START = 1772352000.0  # 2026-03-01T08:00:00Z
 SENSORS = ("ph", "flow", "level", "heat", "speed", "load")
@@ -47,9 +50,48 @@ def fitted(names=SENSORS, **options):
     return fit("pca", log(readings(1000, seed=0), names=names), options)
 
 
+@cache
+def monitoring():
+    """A chart with the defaults, which escalates an alarm and takes an acceptance."""
+    return fit("pca", log(readings(1000, seed=0)), {})[0]
+
+
+def registry_of(*engines):
+    registry = EngineRegistry(DaemonHealth())
+    registry.health.ready = True
+    for engine in engines:
+        registry.add(engine)
+    return registry
+
+
+class LivePlant:
+    """Streams that each give a row a minute from `START`, behind a registry."""
+
+    def __init__(self):
+        self.engine, self.rows = Engine("plant", monitoring(), history=100), {}
+        self.registry = registry_of(self.engine)
+
+    def run(self, stream, rows, **biases):
+        first = self.rows.get(stream, 0)
+        values = readings(rows, seed=first + 1) + [biases.get(name, 0) for name in SENSORS]
+        self._process(log(values, streams=stream))
+
+    def accept(self, stream, **note):
+        command = log(np.full((1, len(SENSORS)), np.nan), streams=stream)
+        notes = np.array([json.dumps(note)], object)
+        self._process(replace(command, accept=np.ones(1, np.int8), note=notes))
+
+    def _process(self, batch):
+        first = self.rows.get(batch.keys[0], 0)
+        self.rows[batch.keys[0]] = first + len(batch)
+        with self.registry.lock:
+            self.engine.process(replace(batch, time=batch.time + 60 * first))
+
+
 def replay(path, models, batch, *, size=1000, **texts):
     """Write the report, and give the engine's results."""
     engine = Engine("plant", models)
+    engine.report_fault_spells = engine.inputs.of_sensors
     report = ReplayReport("plant", engine.models, model_of=engine.model_of)
     results = [engine.process(batch.take(slice(i, i + size))) for i in range(0, len(batch), size)]
     for result in results:

@@ -1,5 +1,7 @@
 """The replay and fit reports in a real browser."""
 
+import re
+
 import numpy as np
 import pytest
 from playwright.sync_api import expect
@@ -32,7 +34,7 @@ def test_a_replay_says_when_and_which_sensor_and_can_be_explored(visit, path):
     replay(path, fitted()[0], log(values))
     page = visit(path)
     expect(page.locator("h1")).to_have_text("2 alarms; the most severe began at 2 Mar 2026, 04:00")
-    expect(page.locator("#verdict p")).to_contain_text("led by level (low), and lasted 5 h")
+    expect(page.locator("#verdict p")).to_contain_text(re.compile(r"led by level \(low: reads -.*lasted 5 h"))
     expect(page.locator("#plot .legend")).to_contain_text("Not scored")
     assert layout(page)["yaxis2"]["type"] == "log"
     page.get_by_role("button", name="Log scale").click()
@@ -53,7 +55,7 @@ def test_a_replay_says_when_and_which_sensor_and_can_be_explored(visit, path):
     page.mouse.down()
     page.mouse.move(box["x"] + 0.9 * box["width"], middle, steps=3)
     page.mouse.up()
-    expect(page.get_by_role("button", name="Reset zoom")).to_be_visible()
+    expect(page.get_by_role("button", name="Reset zoom")).to_be_enabled()
     assert layout(page)["xaxis"]["range"][0].startswith("2026-03-02T00:")
     page.wait_for_timeout(400)  # or plotly takes the next click for a double click
     page.mouse.move(box["x"] + 0.4 * box["width"], middle)
@@ -107,7 +109,7 @@ def test_subgroups_of_varying_size_have_their_own_limits(visit, path):
     assert len(data["streams"][0]["statistics"][0]["lower"]) == 30
     median = data["alarms"][-1]["readings"]["sensors"][1]["values"]
     assert median == pytest.approx(np.nanmedian(lives, axis=1), rel=1e-6)
-    expect(visit(path).locator("#verdict")).to_contain_text("percentile below its limit")
+    expect(visit(path).locator("#verdict")).to_contain_text(re.compile("Percentile was .*, below its limit"))
 
 
 def test_the_fit_report_draws_any_findings(visit, path):
@@ -201,7 +203,8 @@ def test_labels_escalations_and_stops_are_drawn_and_a_fault_can_be_picked(visit,
         "LimitSignalIn alarmEscalatedOffLabelled faultNot judged"
     )
     expect(page.locator(".escalations")).to_contain_text(
-        f"Escalated at row {escalation['row']:,} by level (low)"
+        f"Escalated at row {escalation['row']:,} by level (low: reads"
     )
     page.get_by_text(MARKUP[1]).click()
     assert layout(page)["xaxis"]["range"] == [2580, 2670]
+    expect(page.locator("#alarm")).to_be_hidden()

@@ -4,6 +4,7 @@ import contextlib
 import json
 import subprocess
 import sys
+import time
 from dataclasses import replace
 
 import numpy as np
@@ -13,22 +14,13 @@ from playwright.sync_api import expect
 from spcmon.monitor.cli import accept
 from spcmon.monitor.engine import Contributor, Engine, Escalation, Models, SelfStart
 from spcmon.monitor.report import StatusPage
-from spcmon.monitor.service.engine_registry import EngineRegistry
-from spcmon.monitor.service.health import DaemonHealth
+from spcmon.monitor.service.health import ChartInfo
 from spcmon.monitor.service.http.routes import serve
-from tests.monitor.report.plants import MARKUP, SENSORS, fitted, log, readings
+from tests.monitor.report.plants import MARKUP, SENSORS, fitted, log, readings, registry_of
 from tests.monitor.service.metrics.snapshots import snapshot
 from tests.support.cli import spcmon
 
 pytestmark = pytest.mark.xdist_group("browser")
-
-
-def registry_of(*engines):
-    registry = EngineRegistry(DaemonHealth())
-    registry.health.ready = True
-    for engine in engines:
-        registry.add(engine)
-    return registry
 
 
 def status(page, **query):
@@ -135,7 +127,7 @@ def test_the_page_follows_an_alarm_and_says_when_the_daemon_is_gone(visit):
             feed(engine, MARKUP[1], change=(np.s_[-20:, 0], 30), names=MARKUP)
         expect(page.locator("h1")).to_have_text("1 of 2 streams in alarm")
         expect(page.locator(".entry b")).to_have_text([MARKUP[1], "calm"])
-        expect(page.locator(".share b").first).to_have_text(MARKUP[0])
+        expect(page.locator("#readings h3").first).to_have_text(MARKUP[0])
         expect(page.locator("#plot .annotation")).to_have_count(2)
         assert page.locator("main img, main a").count() == 0
 
@@ -157,11 +149,14 @@ def test_each_state_is_explained_on_a_phone(visit, troubled):
     registry = registry_of(troubled)
     taken = troubled.snapshot()
     drift = np.where(np.array(taken.streams) == "ok", 4.5, np.nan)
-    registry.snapshots = lambda: [replace(taken, drift=drift, last_seen=taken.last_seen + 1e10)]
+    last_seen = np.where(np.array(taken.streams) == "silent", time.time() - 7300, 1e10)
+    registry.health.set_charts([ChartInfo("plant", "pca", True, "", silent_after=900)])
+    registry.snapshots = lambda: [replace(taken, drift=drift, last_seen=last_seen)]
     with serve("127.0.0.1:0", registry) as server:
         page = visit(f"http://{server.address}/#chart=plant&stream=sensor", width=375)
         expect(page.locator("#findings")).to_contain_text("giving no value: flow")
         for chip, words in [
+            ("Silent", "No message for 2 h"),
             ("Learning", "25% done"),
             ("Not scored", "last 5 observations"),
             ("Off", "machine is off"),
@@ -186,6 +181,7 @@ def test_escalations_drift_and_accepted_normals_come_with_their_commands(visit):
         snapshot(
             ["newer alarm", "worse", "worn", "changed"],
             alarm=[True, True, False, False],
+            alarms=[1, 1, 0, 0],
             last_alarm=[300, 60, np.nan, np.nan],
             contributors={0: flow, 1: ph},
             escalations=[0, 3, 0, 0],
@@ -202,8 +198,13 @@ def test_escalations_drift_and_accepted_normals_come_with_their_commands(visit):
         page = visit(f"http://{server.address}/", width=375)
         expect(page.locator(".entry .badge").first).to_have_text("Escalated")
         expect(page.locator("#verdict p")).to_contain_text("with a new fault at 1 Jan 1970, 00:10")
-        expect(page.locator("#findings li")).to_have_text(
-            [f"Escalated 1 Jan 1970, 00:10: {MARKUP[0]} (high)", "Escalated 1 Jan 1970, 00:02: flow (low)"]
+        expect(page.locator("#latest li")).to_have_text(
+            [
+                "Raised 1 Jan 1970, 00:01.",
+                "Escalated 1 Jan 1970, 00:02: flow (low).",
+                f"Escalated 1 Jan 1970, 00:10: {MARKUP[0]} (high).",
+                "Still in alarm.",
+            ]
         )
         expect(page.locator(".command")).to_have_text([f"{command} worse"])
         page.locator("[data-stream=worn]").click()

@@ -7,9 +7,10 @@ import numpy as np
 
 from spcmon._arrays import BoolArray, FloatArray
 
-from ..engine import Snapshot
-from . import formatting
-from .series import reach
+from ...engine import Snapshot, Trace
+from .. import formatting
+from ..series import reach
+from .recent_alarms import recent_alarms
 
 STATES = ("alarm", "silent", "unscored", "sensor", "drifted", "cleared", "learning", "waiting", "off", "ok")
 """Worst first. A stream is listed under the first that it is in."""
@@ -76,10 +77,15 @@ class Fleet:
         return [(which, i) for *_, which, i in sorted(found)]
 
     def find(self, chart: str, stream: str) -> Entry | None:
+        """Without a chart's name, the stream of that name in any chart."""
         for which, snapshot in enumerate(self._snapshots):
-            if snapshot.chart == chart and stream in snapshot.streams:
+            if chart in ("", snapshot.chart) and stream in snapshot.streams:
                 return which, snapshot.streams.index(stream)
         return None
+
+    def names(self, entry: Entry) -> tuple[str, str]:
+        """The chart's and the stream's."""
+        return self._snapshots[entry[0]].chart, self._snapshots[entry[0]].streams[entry[1]]
 
     def summary(self, entry: Entry) -> dict[str, Any]:
         snapshot, i = self._snapshots[entry[0]], entry[1]
@@ -90,30 +96,23 @@ class Fleet:
             "states": [STATES[s] for s in np.flatnonzero(self._states[entry[0]][i])],
             "reach": formatting.number(furthest, 3),
             "learnt": formatting.number(snapshot.learnt[i], 3),
-            "last_alarm": formatting.number(1000 * snapshot.last_alarm[i], 15),
+            "last_alarm": formatting.milliseconds(snapshot.last_alarm[i]),
             "escalated": bool(snapshot.alarm[i] and snapshot.alarm_escalations[i]),
-            "last_escalation": formatting.number(1000 * snapshot.last_escalation[i], 15),
+            "last_escalation": formatting.milliseconds(snapshot.last_escalation[i]),
             "drifted": formatting.contributors(snapshot.drifted.get(i, ())),
             "idle": formatting.number(self.now - snapshot.last_seen[i]),
             "contributors": formatting.contributors(snapshot.contributors.get(i, ())),
         }
 
-    def detail(self, entry: Entry) -> dict[str, Any]:
+    def detail(self, entry: Entry, trace: Trace | None) -> dict[str, Any]:
         snapshot, i = self._snapshots[entry[0]], entry[1]
         faults = [(sensor, state) for stream, sensor, state in snapshot.sensor_faults if stream == i]
         faults = [] if snapshot.off[i] else faults
         unscored = snapshot.unscored[i].tolist()
-        recent, of_this_alarm = snapshot.recent_escalations.get(i, ()), int(snapshot.alarm_escalations[i])
         return {
             **self.summary(entry),
             "escalations": int(snapshot.escalations[i]),
-            "recent_escalations": [
-                {
-                    "time": formatting.number(1000 * e.time, 15),
-                    "sensors": formatting.contributors(e.contributors),
-                }
-                for e in recent[::-1][:of_this_alarm]
-            ],
+            **recent_alarms(snapshot, i, trace),
             "can_accept": bool(snapshot.of_sensors and (snapshot.alarm[i] or snapshot.drifting[i])),
             "acceptances": int(snapshot.acceptances[i]),
             "observations": int(snapshot.observations[i]),
@@ -125,7 +124,7 @@ class Fleet:
             "unscored_run": int(snapshot.unscored_run[i]),
             "kind": formatting.chart_kind(snapshot.kind),
             "sensors": snapshot.of_sensors,
-            "last_observation": formatting.number(1000 * snapshot.last_observation[i], 15),
+            "last_observation": formatting.milliseconds(snapshot.last_observation[i]),
             "drift": formatting.number(snapshot.drift[i], 3),
             "unscored": {formatting.why_unscored(why): n for why, n in enumerate(unscored) if why and n},
             "faults": [(formatting.short(s), formatting.FAULTS.get(c, c)) for s, c in faults[:MOST_FAULTS]],
