@@ -43,7 +43,7 @@ def test_a_late_file_bad_lines_and_the_pages_accept_command(model_file, tmp_path
         write_log(log, stuck_high("a", 60))
         with log.open("a") as file:
             file.write("sensor rebooted\n1,2,3,4,5,6,7,8,9\n")
-        scrape = daemon.wait_total("rejected_total", 2)
+        scrape = daemon.wait_ready().wait_total("rejected_total", 2)
         assert [scrape.total(name) for name in ("observations_total", "alarm_active", "ready")] == [60, 1, 1]
 
         assert "streams are 'default'" in spcmon("accept", "--state", state, "--key", "b", status=2).err
