@@ -28,33 +28,36 @@ nav:
   - Start:
       - Overview: README.md
       - tutorial.md
+  - Fit a chart:
       - choosing-a-chart.md
-  - How to:
+      - verdict.md
+      - history.md
+      - long-run.md
+      - fleets.md
+  - Try it on a log:
+      - replay.md
+      - reports.md
+      - python.md
+  - Go live:
+      - watch.md
+      - how-to/watch-mqtt.md
+      - deploy.md
+      - how-to/connect-a-gateway.md
+      - how-to/managed-kafka.md
+      - how-to/upgrade.md
+  - Answer a page:
+      - runbook.md
+      - diagnosis.md
+  - Solve a problem:
       - how-to/too-many-alarms.md
       - how-to/alarm-never-clears.md
       - how-to/missed-fault.md
-      - how-to/connect-a-gateway.md
-      - how-to/watch-mqtt.md
-      - how-to/managed-kafka.md
-      - how-to/upgrade.md
-  - Charts:
-      - verdict.md
+  - How it works:
       - alarms.md
-      - diagnosis.md
       - pca-charts.md
       - companion-charts.md
       - quality-charts.md
       - percentile-charts.md
-      - history.md
-      - long-run.md
-      - fleets.md
-      - replay.md
-      - reports.md
-      - python.md
-  - The daemon:
-      - watch.md
-      - deploy.md
-      - runbook.md
       - delivery.md
       - architecture.md
   - Reference:
