@@ -102,7 +102,8 @@ def calibrated_rule(
     2.81
     """
     if weight == 1:
-        return Rule(*map(float, score_limits(alpha, side, blank, beyond)))
+        lower, upper = map(float, score_limits(alpha, side, blank, beyond))
+        return Rule(lower, upper)
     closed = Rule(-np.inf if side == "upper" else 0.0, np.inf if side == "lower" else 0.0, weight)
     in_control = Response(SCORES[None], blank, beyond)
     low, high = (
@@ -123,7 +124,7 @@ def _signal_share(rule: Rule) -> float:
     """Of standard normal scores in the long run: beyond the single limits, or else taking the EWMA out."""
     from scipy.special import ndtr
 
-    edges = np.linspace(*np.clip(rule.single, -8, 8), 401)
+    edges = np.linspace(max(rule.single[0], -8), min(rule.single[1], 8), 401)
     step, carried = rule.weight * (edges[1:] + edges[:-1]) / 2, (1 - rule.weight) * rule.spread
     outside = ndtr((rule.lower - step) / carried) + ndtr((step - rule.upper) / carried)
     return float(ndtr(rule.single[0]) + ndtr(-rule.single[1]) + np.diff(ndtr(edges)) @ outside)
