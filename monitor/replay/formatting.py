@@ -144,7 +144,8 @@ def _brief(contributors: Sequence[Contributor]) -> str:
 def _explanation(explained_by: Sequence[str]) -> str:
     if not explained_by:
         return "No few sensors explain it, which points to the process."
-    return f"Correcting {listing(explained_by, last='and')} alone explains the alarm."
+    alone = " alone" * (len(explained_by) == 1)
+    return f"Correcting {listing(explained_by, last='and')}{alone} explains the alarm."
 
 
 def tables(summary: Summary) -> Iterator[Table]:
