@@ -89,7 +89,7 @@ nav:
       - Everyday charts: benchmarks/quality-charts.md
       - Drift and modes: benchmarks/long-run.md
       - The daemon: benchmarks/daemon.md
-      - Messages: benchmarks/messages.md
-      - Scrapes: benchmarks/scrape.md
+      - Messages: benchmarks/daemon.md#decoding-messages
+      - Scrapes: benchmarks/daemon.md#scrapes
       - Replay: benchmarks/replay.md
-      - Reports: benchmarks/reports.md
+      - Reports: benchmarks/replay.md#the-report
