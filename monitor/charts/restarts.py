@@ -15,7 +15,7 @@ from .segments import Segments, State
 
 def score_with_restarts(chart: Chart, batch: Batch, state: State, restarts: BoolArray) -> Scores:
     """As `Chart.score`, but lags and smoothers start anew at the flagged rows."""
-    if not restarts.any():
+    if not np.count_nonzero(restarts):
         return chart.score(batch, state)
     if isinstance(chart, Restartable):
         return chart.score_with_restarts(batch, state, restarts)

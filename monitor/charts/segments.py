@@ -17,7 +17,7 @@ T = TypeVar("T", bound=np.generic)
 
 def runs(starts: IntArray, counts: IntArray) -> IntArray:
     """`start, start + 1, …` for each start, `count` long, end to end."""
-    offsets: IntArray = np.repeat(starts - (np.cumsum(counts) - counts), counts)
+    offsets: IntArray = (starts + counts - np.add.accumulate(counts)).repeat(counts)
     return offsets + np.arange(len(offsets))
 
 
@@ -32,8 +32,9 @@ class Segments:
         self.counts = np.bincount(stream)
         self.models = np.arange(len(self.counts)) if models is None else models
         """For a stack of charts, each stream's model. That is its number in the whole batch."""
-        self.last: IntArray = self.counts.cumsum() - 1
-        self.first = self.last + 1 - self.counts
+        stops = np.add.accumulate(self.counts)
+        self.first: IntArray = stops - self.counts
+        self.last: IntArray = stops - 1
 
     @cached_property
     def depth(self) -> IntArray:
@@ -56,6 +57,10 @@ class Segments:
         """For each row, the last flagged row of its stream up to and including it; -1 for none."""
         latest = np.maximum.accumulate(np.where(flags, np.arange(len(flags)), -1))
         return np.where(latest < self.first[self.stream], -1, latest)
+
+    def last_flagged(self, flags: BoolArray) -> IntArray:
+        """For each stream, its last flagged row; -1 for none."""
+        return np.maximum.reduceat(np.where(flags, np.arange(len(flags)), -1), self.first)
 
     def count_since(self, adds: BoolArray, ends: BoolArray, carried: IntArray) -> IntArray:
         """For each row, how many rows have added to the count since the last one that `ends` it."""

@@ -302,6 +302,8 @@ class Batch:
 
         Keys without a row are dropped, so `stream` rises from 0 to `len(keys) - 1`.
         """
+        if len(self.keys) == 1 and len(self):
+            return self, np.arange(len(self))
         in_order = bool((self.stream[1:] >= self.stream[:-1]).all())
         order = np.arange(len(self)) if in_order else np.argsort(self.stream, kind="stable")
         grouped = self if in_order else self.take(order)

@@ -118,14 +118,14 @@ class Engine:
             missing = np.isin(batch.values, self.models.missing)
             batch = replace(batch, values=np.where(missing, np.nan, batch.values))
         batch = without_codes(batch, self.models.error_codes)
-        outcomes = np.full(len(batch), Outcome.GATHERED, np.uint8)
+        outcomes = np.full(len(batch), Outcome.GATHERED.value, np.uint8)
         grouped, rows = batch.by_stream()
         if refused := self._admit(grouped, rows):
             refusals = np.array([refused.get(key, Outcome.SCORED) for key in grouped.keys])[grouped.stream]
             outcomes[rows] = np.where(refusals, refusals, Outcome.GATHERED)
             grouped, rows = grouped.take(refusals == 0).by_stream()[0], rows[refusals == 0]
         streams = self._touch(grouped.keys)
-        self._known.status.last_seen[slots_of(streams)] = self._clock()
+        self._known.status_arrays["last_seen"][slots_of(streams)] = self._clock()
         if grouped.single is not None:
             sizes = [stream.source.subgroup_size for stream in streams]
             grouped, kept = gather(grouped, [stream.gathered for stream in streams], sizes)
@@ -165,6 +165,8 @@ class Engine:
     def _admit(self, grouped: Batch, rows: IntArray) -> dict[str, Outcome]:
         """Start the new streams, in order of arrival, and say why any is refused."""
         new = [place for place, key in enumerate(grouped.keys) if key not in self._known.by_name]
+        if not new:
+            return {}
         arrivals = rows[np.searchsorted(grouped.stream, new)]
         refused = {}
         for index in np.argsort(arrivals).tolist():

@@ -37,7 +37,7 @@ class Grounds:
     @classmethod
     def of(cls, observations: Observations, charts: list[ChartScores], status: StreamStatus) -> Self:
         """Updates the evidence of recovery in `status`."""
-        judged = observations.unscored == Unscored.NO
+        judged = observations.unscored == Unscored.NO.value
         ratio = np.where(judged, _ratio(observations), np.nan)
         news, holds = np.zeros(len(ratio)), np.zeros(len(ratio), bool)
         news_rows = np.zeros(len(ratio), np.int64)

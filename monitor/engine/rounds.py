@@ -18,6 +18,9 @@ from .results import Observations, Outcome, Result
 from .snapshot import ESCALATIONS_KEPT
 from .state.streams import KnownStreams, Stream
 
+_OUTCOMES = np.array([Outcome.UNSCORED if reason else Outcome.SCORED for reason in Unscored], np.uint8)
+"""By reason to be unscored."""
+
 
 class ScoringRound:
     """One call of the engine. Under fixed models it is a single step."""
@@ -47,15 +50,17 @@ class ScoringRound:
 
         `arrival` ranks them, so that the result can be put back in input order.
         """
-        outcomes = np.full(len(batch), Outcome.HELD, np.uint8)
+        outcomes = np.full(len(batch), Outcome.HELD.value, np.uint8)
         if not len(batch):
             return outcomes
         streams = [self._known.by_name[key] for key in batch.keys]
+        learners = [(place, stream.learner) for place, stream in enumerate(streams) if stream.learner]
+        command_rows = batch.is_command.nonzero()[0]
+        if not (learners or len(command_rows)):
+            return self._step(batch, arrival)
         segments = Segments(batch.stream)
         cursor, end = segments.first.copy(), segments.last + 1
-        command_rows = np.flatnonzero(batch.is_command)
         stops = np.append(command_rows, len(batch))
-        learners = [(place, stream.learner) for place, stream in enumerate(streams) if stream.learner]
         while (cursor < end).any():
             counts = np.minimum(end, stops[np.searchsorted(stops, cursor)]) - cursor
             for place, learner in learners:
@@ -71,8 +76,7 @@ class ScoringRound:
             if counts.any():
                 rows = runs(cursor, counts)
                 part = batch if len(rows) == len(batch) else batch.take(rows).by_stream()[0]
-                unscored = self._step(part, arrival[rows])
-                outcomes[rows] = np.where(unscored == Unscored.NO, Outcome.SCORED, Outcome.UNSCORED)
+                outcomes[rows] = self._step(part, arrival[rows])
                 cursor += counts
         return outcomes
 
@@ -89,7 +93,7 @@ class ScoringRound:
             self._spells += scoring.fault_spells(streams, batch, charts)
         if any(stream.learner for stream in streams):
             self._learn(streams, observations)
-        return observations.unscored
+        return _OUTCOMES[observations.unscored]
 
     def _learn(self, streams: list[Stream], observations: Observations) -> None:
         segments = Segments(observations.batch.stream)
@@ -149,7 +153,7 @@ class ScoringRound:
             )
         arrival = np.concatenate([arrival for arrival, _ in self._steps])
         parts = [part for _, part in self._steps]
-        if len(parts) == 1 and (arrival[1:] > arrival[:-1]).all():
+        if len(parts) == 1 and (len(arrival) == 1 or (arrival[1:] > arrival[:-1]).all()):
             return parts[0]
         order = np.argsort(arrival)
         whole = len(arrival) == len(given) and given.single is None

@@ -40,12 +40,10 @@ def step(
     observations, charts = _score(known.statistics, streams, batch, segments, off)
     status = known.read_status(slots)
     grounds = Grounds.of(observations, charts, status)
-    alarms = decide(streams, segments, grounds, observations.unscored == Unscored.OFF, status)
+    alarms = decide(streams, segments, grounds, observations.unscored == Unscored.OFF.value, status)
     observations = replace(observations, alarm=alarms.active, escalated=alarms.escalated)
 
     paged = alarms.raised | alarms.escalated
-    escalations = segments.count_since(alarms.escalated, alarms.raised, status.alarm_escalations)
-    status.alarm_escalations = escalations[segments.last]
     signals = signals_on(paged, alarms.by_change, observations, charts)
     for row, signal in signals.items():
         streams[batch.stream[row]].diagnosis = signal.diagnosis
@@ -82,16 +80,18 @@ def _score(
 ) -> tuple[Observations, list[ChartScores]]:
     # Column by column in memory, where reducing over the statistics is many times quicker.
     values, lower, upper = np.full((3, len(statistics), len(batch)), np.nan).swapaxes(1, 2)
-    unscored = np.full(len(batch), Unscored.LEARNING, np.uint8)
-    unscored[off.stopped] = np.where(off.off[off.stopped], Unscored.OFF, Unscored.SETTLING)
+    unscored = np.full(len(batch), Unscored.LEARNING.value, np.uint8)
+    alone = segments.counts > MOST_STACKED_ROWS
+    if any_stop := np.count_nonzero(off.stopped | off.restarts):
+        unscored[off.stopped] = np.where(off.off[off.stopped], Unscored.OFF, Unscored.SETTLING)
+        alone |= segments.total(off.stopped | off.restarts) > 0
     charts = []
-    alone = (segments.counts > MOST_STACKED_ROWS) | (segments.total(off.stopped | off.restarts) > 0)
     for call in calls(streams, alone):
         chart, group, places, slots = call.chart, call.group, call.places, call.slots
         rows, part = np.arange(len(batch)), batch
         if len(places) < len(streams):
             rows, part = streams_of(batch, segments, places)
-        if not (running := ~off.stopped[rows]).all():
+        if any_stop and not (running := ~off.stopped[rows]).all():
             if not running.any():
                 continue
             rows, part = rows[running], part.take(running).by_stream()[0]
@@ -101,7 +101,7 @@ def _score(
         scores = score_with_restarts(chart, group.inputs.conform(part), state, restarts)
         changes = list(watch(scores, part.stream, rows, state))
         group.states.write(slots, state)
-        cells = (slice(None) if part is batch else rows[:, None], group.places)
+        cells = (slice(None) if part is batch else rows[:, None], np.array(group.places))
         values[cells], lower[cells], upper[cells] = scores.values, scores.lower, scores.upper
         unscored[rows] = scores.unscored
         charts.append(
@@ -119,8 +119,8 @@ def _score(
 
     # NaN compares as in control. A row with nothing to compare must show as unscored instead.
     comparable = (~np.isnan(values) & ~(np.isnan(lower) & np.isnan(upper))).any(axis=1)
-    unscored[~comparable & (unscored == Unscored.NO)] = Unscored.INVALID_VALUES
-    values[unscored != Unscored.NO] = np.nan
+    unscored[~comparable & (unscored == Unscored.NO.value)] = Unscored.INVALID_VALUES.value
+    values[unscored != Unscored.NO.value] = np.nan
     outside = (values < lower) | (values > upper)
     no_alarm = np.zeros(len(batch), bool)
     return Observations(
@@ -139,7 +139,9 @@ def _keep_alarm_rows(
     streams: Sequence[Stream], batch: Batch, judged: BoolArray, segments: Segments, alarms: Decisions
 ) -> None:
     """Keep the latest rows since each stream's page, as those are what an operator would accept."""
-    paged = segments.latest(alarms.raised | alarms.escalated)[segments.last]
+    if not np.count_nonzero(alarms.active | alarms.cleared):
+        return
+    paged = segments.last_flagged(alarms.raised | alarms.escalated)
     scored = np.flatnonzero(judged)
     stops = np.searchsorted(scored, segments.last + 1)
     starts = np.maximum(np.searchsorted(scored, np.maximum(segments.first, paged)), stops - ALARM_ROWS)
@@ -166,7 +168,7 @@ def _events(
     """Make the events, and note in `status` what raised each alarm. The batch is not counted in it yet."""
     events = {}
     batch, when = observations.batch, observations.batch.when
-    for row in np.flatnonzero(alarms.raised | alarms.escalated | alarms.cleared).tolist():
+    for row in (alarms.raised | alarms.escalated | alarms.cleared).nonzero()[0].tolist():
         place, signal = batch.stream[row], signals.get(row)
         kind: EventType = "cleared" if signal is None else "raised" if alarms.raised[row] else "escalated"
         if signal and kind == "raised":

@@ -103,8 +103,8 @@ def watch(scores: Scores, stream: IntArray, rows: IntArray, state: State) -> Ite
     ratio = reduce(np.fmax, (scores.values / scores.upper).T) if scores.watched else np.empty(0)
     for part in (part for part in scores.watched if part.baselines):
         counts, arrays = np.bincount(stream[part.rows]), _watch_state(mode_state(part.mode, state))
-        streams = np.flatnonzero(counts)
-        chosen = slice(len(counts)) if counts.all() else streams  # a slice needs no copy
+        streams = counts.nonzero()[0]
+        chosen = slice(len(counts)) if len(streams) == len(counts) else streams  # a slice needs no copy
         of_mode = {name: array[chosen] for name, array in arrays.items()}
         changes = change.watch(
             part.baselines, counts[streams], part.readings, ratio[part.rows], part.restarts, of_mode

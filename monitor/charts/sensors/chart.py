@@ -216,6 +216,11 @@ class SensorChart(
         levels = {f"smoothed_{name}": smoother.start() for name, smoother in self.smoothers.items()}
         return {**levels, **self.detector.initial_state()}
 
+    @cached_property
+    def _moving_names(self) -> tuple[str, ...]:
+        """Of the part of the state that goes from chunk to chunk."""
+        return "recent", *self._memory()
+
     def score(self, batch: Batch, state: State) -> Scores:
         return self.score_with_restarts(batch, state, np.zeros(len(batch), bool))
 
@@ -223,17 +228,19 @@ class SensorChart(
         given = batch.values
         if self.stream_levels:
             batch = self.stream_levels.aligned(batch, state)
-        batch = replace(batch, values=np.ascontiguousarray(batch.values))
-        corrections = self._corrections(batch, state)
+        if not batch.values.flags.c_contiguous:
+            batch = replace(batch, values=np.ascontiguousarray(batch.values))
+        segments = Segments(batch.stream)
+        corrections = self._corrections(batch, segments, state)
         score = partial(self._statistics, corrections)
-        if restarts.any():
+        if np.count_nonzero(restarts):
             scores = score_stretches(score, self._restarted(), batch, state, restarts)
         else:
             scores = score(batch, state)
         readings = batch.values
         if self.allowances:
             usual_steps = self.allowances.rounding.step
-            readings = corrections.unrounded(readings, usual_steps, self.levels, Segments(batch.stream))
+            readings = corrections.unrounded(readings, usual_steps, self.levels, segments)
         watched = WatchedRows(
             np.arange(len(batch)),
             self.lagged.columns,
@@ -245,9 +252,8 @@ class SensorChart(
         )
         return replace(scores, watched=[watched])
 
-    def _corrections(self, batch: Batch, state: State) -> Corrections:
+    def _corrections(self, batch: Batch, segments: Segments, state: State) -> Corrections:
         if self.allowances:
-            segments = Segments(batch.stream)
             paused = self.lagged.paused(batch.values, batch.when, state["time_tracked"], segments)
             state["time_tracked"] = batch.when[segments.last]
             return self.allowances.corrections(batch.values, paused, batch.stream, self._normals, state)
@@ -262,22 +268,23 @@ class SensorChart(
         suspect_runs = self.fault_rules.update(batch.values, whole, state, batch.held)
         depth = self.lagged.depths(batch.when, whole, state)
         values, done = np.empty((len(batch), len(self.bounds)), order="F"), []
-        upper = np.broadcast_to(rows_of(self._upper, batch.stream), values.shape)
-        moving = {name: np.array(state[name]) for name in ("recent", *self._memory())}
+        lower, upper = np.empty((2, *values.T.shape)).swapaxes(1, 2)
+        lower[:], upper[:] = np.nan, rows_of(self._upper, batch.stream)
+        moving = {name: np.array(state[name]) for name in self._moving_names}
         for part, segments, chunk_state in chunks(batch.stream, moving, chunk_rows(self.lagged.window_width)):
             run = partial(self._score_chunk, batch.values[part], depth[part], corrections.of(part), segments)
             before = {name: array.copy() for name, array in chunk_state.items()}
             values[part], contributions = run(chunk_state)
-            signals = np.flatnonzero((values[part] > upper[part]).any(axis=1))
+            signals = (values[part] > upper[part]).any(axis=1).nonzero()[0]
             again = partial(_score_again, run, before)
             keep = part.stop == len(batch) or bool(self.members)
             done.append(ChunkContributions(part, signals, contributions, again, keep))
         state.update(moving)
         return Scores(
             values,
-            lower=np.broadcast_to(np.nan, values.shape),
+            lower=lower,
             upper=upper,
-            unscored=np.isnan(values[:, 0]) * np.uint8(Unscored.TOO_FEW_VALUES),
+            unscored=np.isnan(values[:, 0]) * np.uint8(Unscored.TOO_FEW_VALUES.value),
             contributions=lambda rows, _: normalised(rows, done, len(self.lagged.columns)),
             suspect_runs=suspect_runs,
         )

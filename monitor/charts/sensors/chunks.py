@@ -32,10 +32,11 @@ def chunks(
     for start in range(0, len(stream), size):
         rows = slice(start, min(start + size, len(stream)))
         counts = np.bincount(stream[rows] - stream[start])
-        streams = stream[start] + counts.nonzero()[0]
-        numbers = np.arange(len(streams)).repeat(counts[counts > 0])
+        present = counts.nonzero()[0]
+        streams, numbers = stream[start] + present, np.arange(len(present)).repeat(counts[present])
         segments = Segments(numbers, streams if models is None else models[streams])
-        chosen = slice(streams[0], streams[-1] + 1) if counts.all() else streams  # a slice needs no copy
+        span = slice(int(streams[0]), int(streams[-1]) + 1)
+        chosen = span if len(present) == len(counts) else streams  # a slice needs no copy
         chunk_state = {name: array[chosen] for name, array in state.items()}
         yield rows, segments, chunk_state
         for name, array in chunk_state.items():

@@ -30,12 +30,15 @@ def signals_on(
 
     Where a row is `changed`, the evidence is that of the changes, and else that of the statistic.
     """
-    rows = np.flatnonzero(paged)
+    rows = paged.nonzero()[0]
     worst = np.zeros(len(paged), np.int64)
-    worst[rows] = _worst(rows, observations)
+    if len(rows):
+        worst[rows] = _worst(rows, observations)
     diagnoses: dict[int, Diagnosis] = {}
     for chart in charts:
         diagnoses.update(_diagnoses(chart, paged, changed, worst, observations))
+    if not len(rows):
+        return {}
     by_change = changed[rows] & (observations.escalated[rows] | ~observations.outside[rows].any(axis=1))
     return {
         row: Signal(int(worst[row]), diagnoses.get(row, Diagnosis()), told)
@@ -55,7 +58,7 @@ def _worst(rows: IntArray, observations: Observations) -> IntArray:
 def _diagnoses(
     chart: ChartScores, paged: BoolArray, changed: BoolArray, worst: IntArray, observations: Observations
 ) -> Iterator[tuple[int, Diagnosis]]:
-    stream = np.searchsorted(chart.streams, observations.batch.stream[chart.rows])
+    stream = chart.streams.searchsorted(observations.batch.stream[chart.rows])
     pages = chart.rows[paged[chart.rows]]
     evidence = _evidence(chart, pages, changed[pages], worst[pages])
     if not chart.scores.watched:
@@ -75,6 +78,8 @@ def _diagnoses(
 def _evidence(chart: ChartScores, pages: IntArray, changed: BoolArray, worst: IntArray) -> FloatArray:
     """(pages, the chart's columns): each sensor's part in the page, negative where it is low."""
     evidence = np.zeros((len(pages), len(chart.sensors)))
+    if not len(pages):
+        return evidence
     if chart.scores.contributions and not changed.all():
         statistics = np.array([chart.places.index(statistic) for statistic in worst[~changed].tolist()])
         evidence[~changed] = chart.scores.contributions(

@@ -58,15 +58,16 @@ class StateArrays:
         return {name: array[: self.slots] for name, array in self.arrays.items()}
 
     def read(self, slots: IntArray) -> State:
-        return {name: array[slots] for name, array in self.arrays.items()}
+        return {name: array.take(slots, 0) for name, array in self.arrays.items()}
 
     def write(self, slots: IntArray, state: State) -> None:
+        chosen = slice(slot := int(slots[0]), slot + 1) if len(slots) == 1 else slots  # a slice is quicker
         for name, array in self.arrays.items():
-            array[slots] = state[name]
+            array[chosen] = state[name]
 
     def pack(self, slots: IntArray) -> list[bytes]:
         """Each row's fields end to end, as `schema` describes them."""
-        fields = [np.ascontiguousarray(a[slots]).reshape(len(slots), -1) for a in self.arrays.values()]
+        fields = [array.reshape(len(slots), -1) for array in self.read(slots).values()]
         packed = np.hstack([np.empty((len(slots), 0), np.uint8), *(f.view(np.uint8) for f in fields)])
         return [row.tobytes() for row in packed]
 

@@ -30,7 +30,7 @@ class Call:
 def calls(streams: Sequence[Stream], alone: BoolArray | None = None) -> Iterator[Call]:
     """Every stream that has a model is in one call. The model of one that is `alone` joins no stack."""
     stacks: dict[StateArrays, list[tuple[int, ModelGroup]]] = {}
-    unstacked = set(() if alone is None else np.flatnonzero(alone).tolist())
+    unstacked = set(() if alone is None else alone.nonzero()[0].tolist())
     for group, places in by_group(streams).items():
         if group is None:
             continue

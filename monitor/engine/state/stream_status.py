@@ -1,6 +1,7 @@
 """What the engine keeps of every stream, whatever its chart: alarm state, counts and latest values."""
 
 from dataclasses import dataclass, field, fields
+from operator import itemgetter
 from typing import Self
 
 import numpy as np
@@ -71,18 +72,21 @@ class StreamStatus:
     @classmethod
     def of(cls, stored: State) -> Self:
         """Over the same arrays."""
-        rule = {name.removeprefix(RULE): array for name, array in stored.items() if name.startswith(RULE)}
-        return cls(rule, **{name: array for name, array in stored.items() if not name.startswith(RULE)})
+        rule = {name: stored[stored_name] for name, stored_name in _RULE_NAMES.items()}
+        return cls(rule, *_arrays_of(stored))
 
     def stored(self) -> State:
-        arrays = {name: array for name, array in vars(self).items() if name != "rule"}
-        return arrays | {RULE + name: array for name, array in self.rule.items()}
+        arrays = vars(self) | {_RULE_NAMES[name]: array for name, array in self.rule.items()}
+        del arrays["rule"]
+        return arrays
 
     @property
     def alarm(self) -> BoolArray:
         return np.asarray(self.rule["alarm"] > 0)
 
 
+_RULE_NAMES = {name: RULE + name for name in state_machine.initial_state()}
+_arrays_of = itemgetter(*(each.name for each in fields(StreamStatus) if each.metadata))
 _BY_STATISTIC = [each.name for each in fields(StreamStatus) if "by_statistic" in each.metadata]
 
 

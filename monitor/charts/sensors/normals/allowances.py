@@ -58,7 +58,7 @@ class Allowances(Stored):
     ) -> Corrections:
         """Of a batch, which is followed chunk by chunk. Updates `state`."""
         names = ("round", *(WANDER_STATE if self.wander else ()))
-        moving = {name: np.require(state[name], requirements=["C", "W"]) for name in names}
+        moving = {name: np.array(state[name], order="C") for name in names}
         parts = []
         for rows, segments, chunk_state in chunks(stream, moving, chunk_rows(len(self.levels))):
             offsets = self._offsets(readings[rows], paused[rows], segments, accepted, chunk_state)
