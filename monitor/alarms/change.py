@@ -6,7 +6,7 @@ the alarm until it is back. `memory` describes what a stream keeps of all this.
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -58,9 +58,10 @@ def watch(
     holds, judged = np.zeros((2, rows), bool)
     parts = np.zeros((rows, first.width), np.float32)
     changes = Changes(np.zeros(rows), np.zeros(rows, np.int64), holds, judged, parts)
+    outputs: tuple[Any, ...] = changes
     records = as_records([baseline.settings for baseline in baselines])
     tables = stacked(baselines, "limit_table"), stacked(baselines, "precision")
-    _watch(records, *tables, first.columns, counts, values, ratio, state["change_memory"], *changes)
+    _watch(records, *tables, first.columns, counts, values, ratio, state["change_memory"], *outputs)
     return changes
 
 

@@ -54,8 +54,21 @@ def channel_values(
     if readings.shape[1] != first.width or earlier.shape != (len(counts), 2, values.shape[1]):
         raise ValueError("the readings or the state do not match the baseline")
     records = as_records([baseline.settings for baseline in baselines])
-    tables = (stacked(baselines, name) for name in ("sensor_table", "precision", "covariate_mean", "slopes"))
-    _channel_values(records, *tables, first.columns, first.covariates, counts, readings, earlier, values)
+    names = "sensor_table", "precision", "covariate_mean", "slopes"
+    tables, precisions, means, slopes = (stacked(baselines, name) for name in names)
+    _channel_values(
+        records,
+        tables,
+        precisions,
+        means,
+        slopes,
+        first.columns,
+        first.covariates,
+        counts,
+        readings,
+        earlier,
+        values,
+    )
     return values
 
 
@@ -75,7 +88,8 @@ def _channel_values(
 ) -> None:
     sensors, stop = len(columns), 0
     offsets, missing = np.empty(sensors), np.empty(sensors, np.bool_)
-    levels, errors = np.empty(sensors, np.float32), np.empty(sensors, np.float32)
+    levels: Any = np.empty(sensors, np.float32)
+    errors = np.empty(sensors, np.float32)
     for stream in range(len(counts)):
         start, stop = stop, stop + counts[stream]
         model = stream if len(records) > 1 else 0
@@ -113,11 +127,13 @@ def _within_half_a_turn(offset: float, period: float) -> float:
 
 
 @inlined
-def _scatters(levels: Any, table: Any, kept: float, last_two: Any, scatters: Any) -> None:
-    one, wildest = np.float32(1), np.float32(WILDEST_JUMP)
+def _scatters(levels: Any, table: Any, kept: Any, last_two: Any, scatters: Any) -> None:
+    one: Any = np.float32(1)
+    wildest: Any = np.float32(WILDEST_JUMP)
     for j in range(len(levels)):
         nearer = smaller(abs(levels[j] - last_two[0, j]), abs(levels[j] - last_two[1, j]))
-        scatters[j] = smaller(nearer * np.float32(table[INVERSE_JUMP, j]), wildest)
+        inverse_jump: Any = np.float32(table[INVERSE_JUMP, j])
+        scatters[j] = smaller(nearer * inverse_jump, wildest)
     peaks = last_two[0, SCATTER * len(levels) :]
     for j in range(len(levels)):
         jump, peak = scatters[j], peaks[j]

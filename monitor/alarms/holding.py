@@ -48,22 +48,25 @@ def hold(settings: Any, limits: Any, memory: Any, c: int, ratio: float) -> bool:
     memory[BACK_ROWS, c] += 1
     away = bool(memory[BACK_ROWS, c] <= 0)
     if memory[BACK_ROWS, c] >= settings.clear_after:
-        _release(memory, c, abs(memory[PEAK, c]) > settings.bound_factor * usual_range)
+        _release(settings, limits, memory, c)
     return away
 
 
 @inlined
-def _release(memory: Any, c: int, was_wild: bool) -> None:
-    """The slower averages forget the episode, so that it numbs nothing afterwards.
+def _release(settings: Any, limits: Any, memory: Any, c: int) -> None:
+    """Forget the episode, so that it numbs nothing afterwards.
 
-    A wild one has also taught the channel too much noise, and has thrown the relations of other sensors.
+    It has moved the channel's slower averages, and has taught it too much noise. It has done the same to the
+    relations of other sensors. Only the fast scales keep the noise of a mild episode, so that a brief one
+    that keeps recurring stops paging.
     """
     scale, sensors = int(memory[HELD, c]) - 1, memory.shape[1] // KINDS
+    was_wild = abs(memory[PEAK, c]) > settings.bound_factor * limits[USUAL_RANGE, c]
     for field in range(REACHED, BACK_ROWS + 1):
         memory[field, c] = 0
     for other in range(memory.shape[1]):
-        if other == c or (was_wild and other // sensors == RELATION and not memory[HELD, other]):
-            for average in range(scale + 1, AVERAGES):
+        if other == c or (other // sensors == RELATION and not memory[HELD, other]):
+            for average in range(scale + 1, AVERAGES if other == c or was_wild else 0):
                 memory[average, other] = memory[scale, other]
-            for k in range(SCALES if was_wild else 0):
+            for k in range(0 if was_wild else SCALES - 1, SCALES):
                 memory[NOISE + k, other] = 0
