@@ -22,6 +22,23 @@ def moments(x: FloatArray) -> tuple[FloatArray, FloatArray]:
     return mean, centred.T @ centred / (len(x) - 1)
 
 
+def spectrum_of_rows(rows: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """The eigenvalues of rowsᵀ·rows that stand clear of rounding, and their vectors, as columns.
+
+    With fewer rows than columns they come from rows·rowsᵀ, which is smaller and has the same values.
+    """
+    wide = len(rows) < rows.shape[1]
+    values, vectors = clear_spectrum(rows @ rows.T if wide else rows.T @ rows, len(rows))
+    return values, rows.T @ (vectors / np.sqrt(values)) if wide else vectors
+
+
+def clear_spectrum(products: FloatArray, rows: int) -> tuple[FloatArray, FloatArray]:
+    """The same, from the sums of products of so many standardised rows."""
+    values, vectors = np.linalg.eigh(products)
+    kept = values > 1e-13 * max(values[-1], rows)
+    return values[kept], vectors[:, kept]
+
+
 def inverse(covariance: FloatArray) -> FloatArray:
     return np.asarray(np.linalg.inv(covariance), dtype=np.float64)
 
@@ -57,18 +74,19 @@ def shrink(covariance: FloatArray, shrinkage: float, least: FloatArray | float =
 
 def choose_shrinkage(x: FloatArray, folds: int = 4) -> float:
     """The shrinkage under which held-out contiguous blocks of the rows are likeliest, as normal data."""
-    mean, covariance = moments(x)
-    scale = scales(covariance)
-    blocks = [(block - mean) / scale for block in np.array_split(x, min(folds, len(x)))]
-    products = [block.T @ block for block in blocks]
-    total = np.sum(products, axis=0)
+    centred = x - x.mean(axis=0)
+    centred /= np.maximum(np.sqrt(np.einsum("ij,ij->j", centred, centred) / (len(x) - 1)), LEAST_SCALE)
     grid = np.geomspace(LEAST_SHRINKAGE, 1, 21)[:, None]
     deviance = np.zeros(len(grid))
-    for block, product in zip(blocks, products, strict=True):
-        values, vectors = np.linalg.eigh((total - product) / (len(x) - len(block)))
-        shrunk = (1 - grid) * np.maximum(values, 0) + grid
-        held_out = np.einsum("ij,ij->j", vectors, product @ vectors)
-        deviance += (len(block) * np.log(shrunk) + held_out / shrunk).sum(axis=1)
+    for rows in np.array_split(np.arange(len(x)), min(folds, len(x))):
+        block, rest = centred[rows], np.delete(centred, rows, axis=0)
+        values, vectors = spectrum_of_rows(rest)
+        along = np.square(block @ vectors).sum(axis=0)
+        shrunk = (1 - grid) * values / len(rest) + grid
+        deviance += (len(block) * np.log(shrunk) + along / shrunk).sum(axis=1)
+        # In the directions in which the other rows do not vary, the shrinkage is all the variance.
+        flat, across = x.shape[1] - len(values), max(np.square(block).sum() - along.sum(), 0.0)
+        deviance += (flat * len(block) * np.log(grid) + across / grid)[:, 0]
     return float(grid[deviance.argmin(), 0])
 
 

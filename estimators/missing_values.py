@@ -192,9 +192,12 @@ def impute(x: FloatArray, rng: np.random.Generator, rounds: int = 6) -> FloatArr
     missing = np.isnan(x)
     filled = _interpolated(x, missing)
     gappy = np.flatnonzero(missing.any(axis=1))
-    for _ in range(rounds if len(gappy) else 0):
+    shrinkage = 0.0
+    for done in range(rounds if len(gappy) else 0):
         mean, covariance = moments(filled)
-        covariance = shrink(covariance, choose_shrinkage(filled))
+        # The interpolated start is too smooth to choose by, and later rounds hardly change the choice.
+        shrinkage = choose_shrinkage(filled) if done in (0, rounds // 2) else shrinkage
+        covariance = shrink(covariance, shrinkage)
         root, precision = np.asarray(np.linalg.cholesky(covariance), np.float64), inverse(covariance)
         for rows in np.array_split(gappy, 1 + len(gappy) * x.shape[1] // WORK_CELLS):
             # A whole random row, moved to agree with the known values, is a draw given those values.

@@ -41,7 +41,10 @@ class AdaptiveLasso(Penalised):
             going = outputs[step - np.maximum(errors.argmin(axis=0), started) <= PATIENCE]
             for path in paths:
                 path.solve(going, np.full(len(outputs), penalty))
-            total = sum(held.error(p.slopes, rest) for p, (rest, held) in zip(paths, splits, strict=True))
+            total = sum(
+                held.error(p.slopes, rest.x_mean, rest.y_mean)
+                for p, (rest, held) in zip(paths, splits, strict=True)
+            )
             used = np.max([np.count_nonzero(path.slopes, axis=0) / path.moments.n for path in paths], axis=0)
             errors[step, going] = np.where(used <= MOST_FREEDOM, total, np.inf)[going]
             started[used == 0] = step

@@ -11,6 +11,7 @@ import numpy as np
 from spcmon._arrays import FloatArray
 from spcmon._stored import Shape
 
+from ..covariance import clear_spectrum, spectrum_of_rows
 from .base import Detrender, Settings, blocks, chunks
 from .scaling import Scaling
 
@@ -60,6 +61,8 @@ class Moments:
     y_mean: FloatArray
     xx: FloatArray
     xy: FloatArray
+    root: FloatArray | None
+    """A matrix R with RᵀR = xx, while that has fewer rows than columns, and so is the quicker to work with."""
 
     @classmethod
     def of(cls, x: FloatArray, y: FloatArray, inputs: Scaling, outputs: Scaling) -> "Moments":
@@ -67,7 +70,7 @@ class Moments:
             a, b = inputs.standardise(x[rows]), outputs.standardise(y[rows])
             x_mean, y_mean = a.mean(axis=0), b.mean(axis=0)
             a -= x_mean
-            return cls(len(a), x_mean, y_mean, a.T @ a, a.T @ b)
+            return cls(len(a), x_mean, y_mean, a.T @ a, a.T @ b, a if len(a) < a.shape[1] else None)
 
         first, *others = chunks(len(x), min(x.shape[1], 256))
         return sum(map(part, others), part(first))
@@ -77,20 +80,31 @@ class Moments:
         dx, dy, share = other.x_mean - self.x_mean, other.y_mean - self.y_mean, other.n / n
         xx = self.xx + other.xx + self.n * share * np.outer(dx, dx)
         xy = self.xy + other.xy + self.n * share * np.outer(dx, dy)
-        return Moments(n, self.x_mean + share * dx, self.y_mean + share * dy, xx, xy)
+        root = None
+        if self.root is not None and other.root is not None and n < len(xx):
+            root = np.vstack([self.root, other.root, np.sqrt(self.n * share) * dx])
+        return Moments(n, self.x_mean + share * dx, self.y_mean + share * dy, xx, xy, root)
 
     @cached_property
     def spectrum(self) -> tuple[FloatArray, FloatArray, FloatArray]:
         """The eigenvalues of xx that stand clear of rounding, their vectors, and xy on those vectors."""
-        values, vectors = np.linalg.eigh(self.xx)
-        kept = values > 1e-13 * max(values[-1], self.n)
-        return values[kept], vectors[:, kept], vectors[:, kept].T @ self.xy
+        values, vectors = (
+            clear_spectrum(self.xx, self.n) if self.root is None else spectrum_of_rows(self.root)
+        )
+        return values, vectors, vectors.T @ self.xy
 
-    def error(self, slopes: FloatArray, trained: "Moments") -> FloatArray:
-        """Each output's squared error on these rows, less a constant, of slopes fitted to other rows."""
-        bias = self.y_mean - trained.y_mean - (self.x_mean - trained.x_mean) @ slopes
-        errors: FloatArray = (slopes * (self.xx @ slopes - 2 * self.xy)).sum(axis=0) + self.n * bias**2
-        return errors
+    def on_axes(self, vectors: FloatArray) -> "Moments":
+        """The same rows, with their inputs projected on these columns."""
+        root = None if self.root is None else self.root @ vectors
+        xx = vectors.T @ self.xx @ vectors if root is None else root.T @ root
+        return Moments(self.n, self.x_mean @ vectors, self.y_mean, xx, vectors.T @ self.xy, root)
+
+    def error(self, slopes: FloatArray, x_mean: FloatArray, y_mean: FloatArray) -> FloatArray:
+        """Each output's squared error on these rows, less a constant, of slopes fitted about those means."""
+        bias = self.y_mean - y_mean - (self.x_mean - x_mean) @ slopes
+        left, right = (slopes, self.xx @ slopes) if self.root is None else (self.root @ slopes,) * 2
+        explained = np.einsum("ij,ij->j", left, right) - 2 * np.einsum("ij,ij->j", slopes, self.xy)
+        return np.asarray(explained + self.n * bias**2)
 
 
 def folds(x: FloatArray, y: FloatArray) -> Iterator[tuple[Moments, Moments]]:

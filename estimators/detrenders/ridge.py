@@ -31,8 +31,13 @@ def best_penalties(splits: list[tuple[Moments, Moments]]) -> FloatArray:
     values = smallest.spectrum[0]
     freedom = (values / (values + grid[:, None])).sum(axis=1)
     grid = grid[freedom <= max(MOST_FREEDOM * smallest.n, freedom[0])]
-    errors = [[held.error(ridge_slopes(rest, each), rest) for rest, held in splits] for each in grid]
-    best: FloatArray = grid[np.sum(errors, axis=1).argmin(axis=0)]
+    errors = np.zeros((len(grid), smallest.xy.shape[1]))
+    for rest, held in splits:
+        # On the eigenvectors of the other rows, each penalty's slopes are a mere division.
+        values, vectors, rotated = rest.spectrum
+        held_out, means = held.on_axes(vectors), (rest.x_mean @ vectors, rest.y_mean)
+        errors += [held_out.error(rotated / (values[:, None] + penalty), *means) for penalty in grid]
+    best: FloatArray = grid[errors.argmin(axis=0)]
     return best
 
 

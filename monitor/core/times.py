@@ -47,8 +47,8 @@ def as_seconds(times: ArrayLike) -> FloatArray:
         seconds = given.astype(np.float64)
     except (TypeError, ValueError) as error:
         raise InputError(f"time must hold datetimes or seconds: {error}") from error
-    if (np.abs(seconds) > LATEST).any():
-        raise InputError(f"time must be in seconds, and {np.nanmax(np.abs(seconds)):g} is past the year 3000")
+    if (np.abs(seconds) > datetime(9999, 12, 31, tzinfo=UTC).timestamp()).any():
+        raise InputError(f"time must be in seconds, and {np.nanmax(np.abs(seconds)):g} is past the year 9999")
     return seconds
 
 

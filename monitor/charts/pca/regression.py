@@ -10,13 +10,15 @@ from ...core.errors import InputError
 
 FEW_ROWS_PER_INPUT = 4
 """With fewer, a penalty tuned on all rows understates the held-out errors, so ridge is tuned in each fold."""
+FEW_ROWS = 500
+"""That understatement falls with the rows, and from so many on it is not worth the time."""
 
 
 def regress(
     name: str, x: FloatArray, y: FloatArray, rng: np.random.Generator, like: Detrender | None
 ) -> tuple[Detrender, FloatArray]:
     """A detrender of y on x, and residuals of the size that it will leave on new rows."""
-    if name == "ridge" and len(x) < FEW_ROWS_PER_INPUT * x.shape[1]:
+    if name == "ridge" and len(x) < min(FEW_ROWS_PER_INPUT * x.shape[1], FEW_ROWS):
         like = None
     try:
         fitted = fit_detrender(name, x, y, rng=rng, tuning=like.tuning if like else None)

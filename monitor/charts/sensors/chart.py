@@ -89,7 +89,7 @@ class SensorChart(
                 data = aligned
         training = prepare(data, options)
         found = calibrate(cls.detector_type, training, options, progress)
-        allowances = fit_allowances(training, options.seed) if options.robust else None
+        allowances = fit_allowances(training) if options.robust else None
         chart = cls(
             training.lagged,
             training.fault_rules,

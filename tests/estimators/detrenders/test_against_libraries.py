@@ -123,3 +123,22 @@ def test_only_fitting_needs_xgboost(steps, monkeypatch):
     assert np.array_equal(detrender_from_dict(fitted.to_dict()).predict(new), fitted.predict(new))
     with pytest.raises(ValueError, match=r"pip install 'spcmon\[xgboost\]'"):
         fit_detrender("xgboost", x, y[:, None], rng=0)
+
+
+@pytest.mark.parametrize("shape", [(60, 90), (90, 20)])
+def test_ridge_chooses_the_penalties_that_a_plain_cross_validation_does(shape):
+    rng = np.random.default_rng(0)
+    x = rng.normal(size=(shape[0], 4)) @ rng.normal(size=(4, shape[1])) + 0.3 * rng.normal(size=shape)
+    y = x[:, :3] + rng.normal(size=(shape[0], 3)) * [1, 2, 4]
+    x, y = ((table - table.mean(axis=0)) / table.std(axis=0) for table in (x, y))
+    grid, rest = ridge.PENALTIES * len(x), x[len(x) // 5 :]
+    variances = np.linalg.svd(rest - rest.mean(axis=0), compute_uv=False) ** 2
+    grid = grid[(variances / (variances + grid[:, None])).sum(axis=1) <= len(rest) / 2]
+    errors = np.zeros((len(grid), 3))
+    for held in np.split(np.arange(len(x)), 5):
+        for place, penalty in enumerate(grid):
+            peer = linear_model.Ridge(penalty).fit(np.delete(x, held, axis=0), np.delete(y, held, axis=0))
+            errors[place] += np.square(peer.predict(x[held]) - y[held]).sum(axis=0)
+    best, fitted = grid[errors.argmin(axis=0)], fit_detrender("ridge", x, y, rng=0)
+    assert fitted.tuning["penalty"] == pytest.approx(best)
+    np.testing.assert_allclose(fitted.predict(x), linear_model.Ridge(best).fit(x, y).predict(x), atol=1e-8)

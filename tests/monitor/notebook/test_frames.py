@@ -59,7 +59,7 @@ def test_a_batch_takes_a_time_index(from_files, form):
 
 
 @pytest.mark.parametrize(
-    ("time", "message"), [([1.7e18], "past the year 3000"), (["noon"], "datetimes or seconds")]
+    ("time", "message"), [([1.7e18], "past the year 9999"), (["noon"], "datetimes or seconds")]
 )
 def test_a_batch_refuses_other_times(time, message):
     with pytest.raises(spcmon.InputError, match=message):

@@ -13,11 +13,11 @@ MAX_DEVIATION_SD = 6.0
 """Standard deviations up to which a reading counts towards the wander."""
 
 
-def fit_allowances(training: Training, seed: int) -> Allowances:
+def fit_allowances(training: Training) -> Allowances:
     lagged, data = training.lagged, training.data
     readings = data.select(lagged.columns).values
     readings = np.where(np.abs(readings) > MAX_READING, np.nan, readings)
-    levels = SensorLevels.fit(lagged, training.sample(np.random.default_rng(seed))[1])
+    levels = SensorLevels.fit(lagged, training.sample[1])
     steps = np.array([resolution(column) for column in readings.T[: lagged.sensors]])
     unexplained = levels.scale / np.sqrt(np.diag(levels.precision))
     learnt = np.clip(levels.of(readings)[training.rows], -MAX_DEVIATION_SD, MAX_DEVIATION_SD)

@@ -27,6 +27,8 @@ FOLDS, FEWEST_FOLDS, FOLD_ROWS = 10, 3, 50
 MOST_SURPRISE = 10.0
 LONG_STREAM_ROWS = 250
 """Streams of so many rows are each cut into folds. Shorter ones are held out whole."""
+COMPARED_ROWS = 20_000
+"""The thresholds that are not in use are only shown for comparison, and go by so many of the last rows."""
 LEAST_LIMIT = 1e-6
 """For a statistic that is zero but for rounding, as SPE is when the components explain everything."""
 
@@ -59,7 +61,7 @@ def calibrate(
     stream = np.unique(training.data.stream[training.rows], return_inverse=True)[1]
     fold = _folds(stream) if options.calibration == "held-out" else np.zeros_like(stream)
     progress("fitting the model", 0, 1)
-    chosen, z = training.sample(rng)
+    chosen, z = training.sample
     detector = kind.fit(Sample(z, training.lagged.sensors, rng), options, None)
 
     def models() -> Iterator[tuple[Detector, IntArray]]:
@@ -152,7 +154,13 @@ def _read_limits(
 ) -> Calibrated:
     dependence = fit_dependence(series, options.dependence)
     found = {
-        method: upper_limit(series, options.alpha, method, dependence=dependence, rng=options.seed)
+        method: upper_limit(
+            series if method == options.threshold else series[-COMPARED_ROWS:],
+            options.alpha,
+            method,
+            dependence=dependence,
+            rng=options.seed,
+        )
         for method in threshold_names()
     }
     if textbook is not None:

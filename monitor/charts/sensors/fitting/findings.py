@@ -13,7 +13,7 @@ from ....core.times import iso_time
 from ...findings import Findings, Table
 from ..normals.allowances import Allowances
 from ..options import CalibratedOptions
-from .calibration import LEAST_LIMIT, Calibration
+from .calibration import COMPARED_ROWS, LEAST_LIMIT, Calibration
 from .columns import CONSTANT, EMPTY, SPARSE, STEADY
 from .figures import autocorrelation_figure, distribution_figure, series_figure
 from .odd_periods import odd_periods
@@ -195,8 +195,12 @@ def _threshold_table(found: Calibration, options: CalibratedOptions) -> Table:
         )
         for method in next(iter(statistics.values())).thresholds
     ]
+    long = any(len(statistic.series) > COMPARED_ROWS for statistic in statistics.values())
+    note = (
+        "* in use; --threshold picks another." + f" The others go by the last {COMPARED_ROWS:,} rows." * long
+    )
     title = f"Upper limits by threshold, {options.calibration}"
-    return Table(title, ("threshold", *statistics), rows, "* in use; --threshold picks another.")
+    return Table(title, ("threshold", *statistics), rows, note)
 
 
 def _dependence_table(found: Calibration) -> Table:

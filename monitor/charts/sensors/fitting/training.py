@@ -1,6 +1,7 @@
 """Phase I made ready: columns sorted, glitch rows screened out, readings standardised and imputed."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -20,8 +21,8 @@ from .columns import CONSTANT, EMPTY, MAX_READING, SPARSE, STEADY, ColumnChoice,
 
 MAX_COLUMNS = 2000
 """Columns, lags included. Time grows with the cube of this, and the model file with its square."""
-SAMPLE_CELLS = 10_000_000
-"""A model is fitted to a random choice of the rows that has at most so many values. All rows set limits."""
+SAMPLE_CELLS, SAMPLE_ROWS = 10_000_000, 40_000
+"""A model is fitted to a random choice of the rows with at most so many values and rows. All set limits."""
 ENOUGH_COMPLETE_SHARE = 0.9
 """With this share of complete rows, the others are not worth imputing."""
 NOISE_FLOOR = 0.05
@@ -54,6 +55,7 @@ class Training:
     """The rows that are learnt from: those with at least half of their sensors, and so for each lag."""
     floored: FloatArray
     """`z` with the noise floor, which is what models are fitted to and limits read off."""
+    seed: int
 
     def windows(self, rows: IntArray) -> FloatArray:
         """Some of `rows`, each beside its lags."""
@@ -61,12 +63,14 @@ class Training:
             len(rows), -1
         )
 
-    def sample(self, rng: np.random.Generator) -> tuple[IntArray, FloatArray]:
+    @cached_property
+    def sample(self) -> tuple[IntArray, FloatArray]:
         """The rows that models are fitted to, as places in `rows`, and their complete windows."""
+        rng = np.random.default_rng(self.seed)
         complete = np.asarray(~np.isnan(self.z).any(axis=1))
         whole = _with_lags(complete, self.rows, self.lagged.lags)
         chosen = np.flatnonzero(whole) if whole.mean() >= ENOUGH_COMPLETE_SHARE else np.arange(len(whole))
-        most = SAMPLE_CELLS // (self.lagged.width * (self.lagged.lags + 1))
+        most = min(SAMPLE_CELLS // (self.lagged.width * (self.lagged.lags + 1)), SAMPLE_ROWS)
         most = most if whole[chosen].all() else max(most // 4, 4000)  # imputing is slow
         if len(chosen) > most:
             chosen = np.sort(rng.choice(chosen, most, replace=False))
@@ -118,7 +122,19 @@ def prepare(data: Batch, options: CalibratedOptions) -> Training:
     z = lagged.standardise(z)
     rows = _usable_rows(lagged, z, data.when, segments, options.fewest_rows)
     floored = _with_noise_floor(z, options.seed) if options.robust and not others else z
-    return Training(data, columns, glitches, int(absurd.sum()), lagged, fault_rules, ranges, z, rows, floored)
+    return Training(
+        data,
+        columns,
+        glitches,
+        int(absurd.sum()),
+        lagged,
+        fault_rules,
+        ranges,
+        z,
+        rows,
+        floored,
+        options.seed,
+    )
 
 
 def _no_sensors(data: Batch, values: FloatArray, unmonitored: tuple[str, ...]) -> dict[str, str]:
