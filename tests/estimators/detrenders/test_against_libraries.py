@@ -71,7 +71,8 @@ def test_knn_gives_the_mean_of_each_level_of_a_covariate():
 
 def test_knn_remembers_a_bounded_number_of_rows():
     x = np.random.default_rng(4).normal(size=(20_000, 1))
-    assert len(fit_detrender("knn", x, x, rng=0, tuning={"neighbours": [5]}).to_dict()["x"]) == 5000
+    stored = fit_detrender("knn", x, x, rng=0, tuning={"neighbours": [5]}).to_dict()
+    assert stored["x"]["shape"] == [5000, 1]
 
 
 @pytest.fixture
