@@ -7,6 +7,7 @@ import argparse
 import zlib
 from collections import Counter, defaultdict
 from dataclasses import replace
+from unittest import mock
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from benchmarks.plants import Case, cells, figures, mean
 from spcmon.monitor.alarms import change, learning, memory, moments, state_machine
 from spcmon.monitor.alarms.baseline import NO_BOUND, RELATION, SCATTER
 from spcmon.monitor.alarms.settings import AlarmSettings
+from spcmon.monitor.charts.sensors.fitting import baseline as fitting
 from tests.support.needs import DATA
 
 FAULTS = {
@@ -99,16 +101,13 @@ def alarms_and_pages(baseline, log, ratio):
     return decided.active, decided.raised | decided.escalated
 
 
-def baselines(model, training):
-    """One for each variant, from the rows that the model learnt."""
-    readings = training.values[~np.isnan(training.values).all(axis=1)]
-    fitted = model.chart.baseline
-    ratio, habits = None if fitted.followed.any() else ratio_of(model, training), None
-    ignored = np.setdiff1d(np.arange(fitted.width), fitted.columns)
+def baselines(readings, ratio, _settings, covariates):
+    """One for each variant, from the arguments with which the fit learnt its own."""
+    readings, habits = readings[~np.isnan(readings).all(axis=1)], None
     learnt = {}
     for name, (settings, switched_off) in VARIANTS.items():
         if settings not in learnt:
-            baseline, switch_steps = moments.baseline_of_moments(readings, settings, (), ignored)
+            baseline, switch_steps = moments.baseline_of_moments(readings, settings, covariates, ())
             habits = habits or learning.habits_of(baseline, readings)
             learnt[settings] = learning.with_limits(baseline, switch_steps, habits, ratio)
         floors = learnt[settings].floors.copy()
@@ -119,7 +118,8 @@ def baselines(model, training):
 
 def measure(case):
     """The counts of one case under each variant."""
-    model, findings = spcmon.fit("pca", case.read("train", spcmon.Inputs.sensors(discover=True)))
+    with mock.patch.object(fitting, "learn_baseline", wraps=learning.learn_baseline) as learn:
+        model, _ = spcmon.fit("pca", case.read("train", spcmon.Inputs.sensors(discover=True)))
     columns = model.chart.lagged.columns
     log = case.read("test", model.inputs).select(columns)
     normal, read = case.normal(log), ~np.isnan(log.values).all(axis=1)
@@ -130,7 +130,7 @@ def measure(case):
     rng = np.random.default_rng(zlib.crc32(case.name.encode()))
     changed, injected = with_faults(log, normal, model.chart.baseline, rng)
     ratios = ratio_of(model, log), ratio_of(model, changed)
-    for name, baseline in baselines(model, findings.learnt_from.select(columns)):
+    for name, baseline in baselines(*learn.call_args.args, **learn.call_args.kwargs):
         alarm, page = alarms_and_pages(baseline, log, ratios[0])
         extra = alarms_and_pages(baseline, changed, ratios[1])[1] & ~page
         counts = Counter(kind for kind, _ in injected)
