@@ -17,6 +17,7 @@ from benchmarks.plants import Case, cells, figures, mean
 from spcmon.monitor.alarms import change, learning, memory, moments, state_machine
 from spcmon.monitor.alarms.baseline import NO_BOUND, RELATION, SCATTER
 from spcmon.monitor.alarms.settings import AlarmSettings
+from spcmon.monitor.charts.base import BY_DESIGN
 from spcmon.monitor.charts.sensors.fitting import baseline as fitting
 from tests.support.needs import DATA
 
@@ -57,11 +58,13 @@ VARIANTS = {
 """The settings, and the floors that are put out of reach."""
 
 
-def ratio_of(model, log):
-    scored = spcmon.Engine("plant", model).process(replace(log, row=np.arange(len(log)))).observations
-    ratio = np.full(len(log), np.nan)
-    ratio[scored.batch.row] = np.fmax.reduce(scored.values / scored.upper, axis=1)
-    return ratio
+def as_watched(model, log):
+    """The log with the readings that the engine gives the rule, and each row's ratio to the limits."""
+    with mock.patch.object(change, "watch", wraps=change.watch) as watch:
+        scored = spcmon.Engine("plant", model).process(log).observations
+    readings = np.full(log.values.shape, np.nan)
+    readings[~np.isin(scored.unscored, BY_DESIGN)] = watch.call_args.args[2]
+    return replace(log, values=readings), np.fmax.reduce(scored.values / scored.upper, axis=1)
 
 
 def with_faults(log, normal, baseline, rng):
@@ -129,10 +132,10 @@ def measure(case):
         faulty[rows] = read[rows]
     rng = np.random.default_rng(zlib.crc32(case.name.encode()))
     changed, injected = with_faults(log, normal, model.chart.baseline, rng)
-    ratios = ratio_of(model, log), ratio_of(model, changed)
+    plain, with_injected = as_watched(model, log), as_watched(model, changed)
     for name, baseline in baselines(*learn.call_args.args, **learn.call_args.kwargs):
-        alarm, page = alarms_and_pages(baseline, log, ratios[0])
-        extra = alarms_and_pages(baseline, changed, ratios[1])[1] & ~page
+        alarm, page = alarms_and_pages(baseline, *plain)
+        extra = alarms_and_pages(baseline, *with_injected)[1] & ~page
         counts = Counter(kind for kind, _ in injected)
         counts.update(f"{kind} paged" for kind, rows in injected if extra[rows].any())
         counts.update(

@@ -90,12 +90,12 @@ class AlarmSettings(Stored):
 
     @classmethod
     def for_budget(cls, pages_per_row: float) -> Self:
-        """The defaults are for one false page in 10,000 rows. Each tenth of that adds 150% to all limits.
+        """The defaults are for one false page in 10,000 rows. Each tenth of that adds 75% to all limits.
 
         The excursions of real plants have heavy tails, so less would hardly thin them out. Limits that are
         lowered by over a fifth would keep such a plant in alarm.
         """
-        usual, factor = cls(), max(1 + 1.5 * math.log10(1e-4 / pages_per_row), 0.8)
+        usual, factor = cls(), max(1 + 0.75 * math.log10(1e-4 / pages_per_row), 0.8)
         limits = ("least_level", "least_relation", "least_scatter", "peak_multiple", "noise_multiple")
         raised: dict[str, Any] = {name: factor * getattr(usual, name) for name in (*limits, "wander_margin")}
         return replace(usual, **raised, evidence_limit=max(factor, 1.0) * usual.evidence_limit)
