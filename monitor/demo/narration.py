@@ -49,4 +49,4 @@ def _alarm(event: Event) -> Iterator[str]:
         yield f"{name} is {event.value:.4g}, {side} its limit of {event.limit:.4g}"
     for found in event.contributors[:SENSORS_NAMED]:
         if found.share >= 0.05:
-            yield f"{found.share:4.0%}  {found.sensor} reads {found.direction}"
+            yield f"{found.sensor} is {found.direction}: {found.values_text()}"

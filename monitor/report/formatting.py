@@ -18,6 +18,7 @@ FAULTS = {"dead": "Dead, giving no value", "frozen": "Frozen", "moved": "Constan
 FAR_DRIFT = 3.0
 """Standard deviations by which refits or wander may move normal before a page points it out."""
 
+_KINDS = {"xbar": "X-bar", "p": "p", "np": "np", "c": "c", "u": "u"}
 _STATISTICS = {"individuals": "Largest deviation", "change": "Sudden change"}
 _STATISTICS |= {rule.name: f"Rule {number}" for number, rule in RULES.items()}
 RULE_MEANINGS = {rule.name: rule.meaning for rule in RULES.values()}
@@ -35,7 +36,7 @@ def run_rule(name: str, limit: float | None) -> str | None:
 
 
 def chart_kind(kind: str) -> str:
-    return f"{title(kind)} chart"
+    return f"{_KINDS.get(kind, title(kind))} chart"
 
 
 def why_unscored(code: int) -> str:

@@ -22,7 +22,7 @@ const causeStory = (cause) => (cause.contributors.length ? leaders(cause.contrib
 
 function explanation({ explainedBy, contributors }) {
   if (explainedBy?.length === 1) return [" Correcting ", bold(explainedBy[0]), " alone explains it: check that instrument first."];
-  if (explainedBy?.length) return [" Correcting ", joined(explainedBy.map(bold), " and "), " explains it."];
+  if (explainedBy?.length) return [" Correcting ", joined(explainedBy.slice(0, -1).map(bold)), " and ", bold(explainedBy.at(-1)), " explains it."];
   return explainedBy && contributors.length > 0 && " No few sensors explain it, so the process itself may have changed.";
 }
 

@@ -51,6 +51,16 @@ def _escalated_at(snapshot: Snapshot) -> FloatArray:
     return np.where(snapshot.alarm & (snapshot.alarm_escalations > 0), snapshot.last_escalation, np.nan)
 
 
+def _share_of_limit(values: FloatArray, lower: FloatArray, upper: FloatArray) -> float:
+    """Of the statistic that goes furthest. Between two limits it counts from the middle, as a mean of 1,250
+    is always nearly all of its limit."""
+    with np.errstate(all="ignore"):
+        from_middle = np.abs(2 * values - lower - upper) / (upper - lower)
+    return float(
+        np.fmax.reduce(np.where(np.abs(lower * upper) > 0, from_middle, reach(values, lower, upper)))
+    )
+
+
 class Fleet:
     def __init__(
         self, snapshots: list[Snapshot], now: float, silent_after: Callable[[str], float | None]
@@ -89,7 +99,7 @@ class Fleet:
 
     def summary(self, entry: Entry) -> dict[str, Any]:
         snapshot, i = self._snapshots[entry[0]], entry[1]
-        furthest = np.fmax.reduce(reach(snapshot.values[i], snapshot.lower[i], snapshot.upper[i]))
+        furthest = _share_of_limit(snapshot.values[i], snapshot.lower[i], snapshot.upper[i])
         return {
             "chart": snapshot.chart,
             "stream": snapshot.streams[i],

@@ -47,9 +47,9 @@ def test_it_raises_an_alarm_on_the_terminal_the_metrics_and_the_page_and_ctrl_c_
             address = read_until(demo, r"Metrics +http://(\S+)/metrics")[1]
             read_until(demo, "fault +reactor-2 +injected: the cooling valve sticks")
             assert re.search(r"ALARM +reactor-2 .* above its limit", next(demo.stdout))
-            assert "coolant_flow reads low" in next(demo.stdout)
+            assert "coolant_flow is low: reads" in next(demo.stdout)
             read_until(demo, "ESCALATED +reactor-2 .* above its limit")
-            assert "level reads high" in next(demo.stdout)
+            assert "level is high: reads" in next(demo.stdout)
             scrape = Scrape(get(address, "/metrics").body)
             status = json.loads(get(address, "/status.json").body)
             probes = [get(address, path).status for path in ("/healthz", "/readyz")]

@@ -86,6 +86,13 @@ def test_the_accept_command_gives_the_stream_as_a_shell_reads_it(name, monkeypat
     assert sent == [("/srv/my plant.toml", "line 1", name)]
 
 
+def test_the_gauge_of_a_mean_counts_from_between_its_limits():
+    registry = registry_of()
+    limits = {"lower": [[1249.0, 0.0]], "upper": [[1251.0, 4.0]]}
+    registry.snapshots = lambda: [snapshot(["lathe"], values=[[1249.5, 1.0]], **limits)]
+    assert status(StatusPage(registry))["streams"][0]["reach"] == 0.5
+
+
 def test_ten_thousand_streams_are_capped_and_can_be_filtered():
     engine = Engine("plant", fitted()[0], history=5)
     values = readings(10_000)
@@ -150,7 +157,7 @@ def test_each_state_is_explained_on_a_phone(visit, troubled):
     taken = troubled.snapshot()
     drift = np.where(np.array(taken.streams) == "ok", 4.5, np.nan)
     last_seen = np.where(np.array(taken.streams) == "silent", time.time() - 7300, 1e10)
-    registry.health.set_charts([ChartInfo("plant", "pca", True, "", silent_after=900)])
+    registry.health.set_charts([ChartInfo("plant", "pca", True, "", silent_after_setting=900)])
     registry.snapshots = lambda: [replace(taken, drift=drift, last_seen=last_seen)]
     with serve("127.0.0.1:0", registry) as server:
         page = visit(f"http://{server.address}/#chart=plant&stream=sensor", width=375)
