@@ -75,7 +75,7 @@ def test_an_old_alarm_leads_with_its_onset_and_keeps_both_causes_when_it_clears(
     first, last = page.locator("#plot .js-plotly-plot").evaluate("(plot) => plot.layout.xaxis.range")
     assert first < "2026-03-01T09:40" < last
 
-    plant.run("b", 100)
+    plant.run("b", 300)
     refreshed(page)
     expect(page.locator("h1")).to_have_text("No alarm now; 1 of 3 streams lately cleared")
     story = ["Raised 1 Mar 2026, 09:4", "Escalated 1 Mar 2026, 16:2", "Cleared 1 Mar 2026, 23:"]
