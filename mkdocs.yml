@@ -93,3 +93,4 @@ nav:
       - Scrapes: benchmarks/daemon.md#scrapes
       - Replay: benchmarks/replay.md
       - Reports: benchmarks/replay.md#the-report
+      - Every command: benchmarks/commands.md
