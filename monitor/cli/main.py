@@ -1,8 +1,10 @@
 """The `spcmon` command: finds the subcommand, and turns its outcome into an exit status."""
 
 import atexit
+import ctypes
 import gc
 import os
+import platform
 import sys
 from collections.abc import Callable, Mapping, Sequence
 from pkgutil import resolve_name
@@ -37,6 +39,13 @@ _IN_FOLDERS = {
     "watch": "daemon.watch",
     "show": "models.show",
     "compare": "models.compare",
+}
+
+# By default glibc gives large blocks back to the kernel, and has them faulted in anew for the next batch.
+_MALLOC_OPTIONS = {
+    -3: 32 * 2**20,  # M_MMAP_THRESHOLD: smaller blocks come from the heap
+    -1: 128 * 2**20,  # M_TRIM_THRESHOLD: the heap keeps so much free memory for reuse
+    -8: 1,  # M_ARENA_MAX: all threads use that heap, as a thread's own is unmapped whenever it is empty
 }
 
 
@@ -100,9 +109,9 @@ def _tune_memory() -> None:
     """Set the process up for work that allocates and frees the same few megabytes over and over."""
     gc.set_threshold(100_000)  # a poll's records, and most imports, stay under this and are never walked
     atexit.register(gc.freeze)  # walking Numba's objects at the exit would take a tenth of a short run
-    # glibc gives large blocks back to the kernel, and has them faulted in anew. Once a block of this size has
-    # been freed, it keeps smaller ones for reuse.
-    bytes(31 * 2**20)
+    if platform.libc_ver()[0] == "glibc":
+        for parameter, value in _MALLOC_OPTIONS.items():
+            ctypes.CDLL(None).mallopt(parameter, value)
 
 
 def main() -> None:
