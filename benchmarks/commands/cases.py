@@ -131,11 +131,11 @@ def fit_cases():
     yield fit_case("pca", "rows", 2000, sensor_log, "--report", "fit.html", name="fit pca --report")
     flags, folder = ("--stream-column", "machine", "--each-stream"), "fleet-{}".format
     yield fit_case("pca", "streams", 2, fleet_log, *flags, name="fit pca --each-stream", output=folder)
-    for kind in ("percentile", "xbar"):
-        yield fit_case(kind, "subgroups", 40, subgroup_log, "--subgroup-column", "subgroup")
+    for kind, subgroups in (("percentile", 40), ("xbar", 4000)):
+        yield fit_case(kind, "subgroups", subgroups, subgroup_log, "--subgroup-column", "subgroup")
     lots = ("defective", "inspected")
     for kind, columns in {"p": lots, "np": lots, "c": ("defects",), "u": ("defects", "units")}.items():
-        yield fit_case(kind, "lots", 1000, partial(lot_log, columns=columns))
+        yield fit_case(kind, "lots", 10_000, partial(lot_log, columns=columns))
     yield hard_fit_case("600 sensors", (1000,), 600)
     yield hard_fit_case("200 sensors, 10% missing", (5000,), 200, missing=0.1)
     yield hard_fit_case("10 sensors", (50_000, 500_000), 10)

@@ -94,7 +94,7 @@ class History:
         if not self._length:
             return
         batch = observations.batch
-        curves = np.stack([observations.values, observations.lower, observations.upper], axis=1)
+        curves = np.array([observations.values, observations.lower, observations.upper]).swapaxes(0, 1)
         scores: State = {"time": batch.when, "alarm": observations.alarm, "curves": _single(curves)}
         by_sensors: dict[tuple[str, ...], list[int]] = {}
         for place, stream in enumerate(streams):
@@ -114,9 +114,11 @@ class History:
                 self._keep_onsets(slot, rows, scores, batch)
         self._scores.append(slots, segments, scores)
         for sensors, places in by_sensors.items():
-            counts = segments.counts[places]
-            part = batch if len(places) == len(streams) else batch.take(runs(segments.first[places], counts))
-            grouped = Segments(np.repeat(np.arange(len(places)), counts))
+            part, grouped = batch, segments
+            if len(places) < len(streams):
+                counts = segments.counts[places]
+                part = batch.take(runs(segments.first[places], counts))
+                grouped = Segments(np.repeat(np.arange(len(places)), counts))
             self._rings[sensors].append(ring_slots[sensors], grouped, _readings_of(part, sensors))
 
     def trace(self, slot: int) -> Trace:
@@ -183,4 +185,4 @@ def _readings_of(batch: Batch, sensors: tuple[str, ...]) -> State:
 
 
 def _single(values: FloatArray) -> FloatArray:
-    return np.clip(values, -_LARGEST, _LARGEST).astype(np.float32)
+    return values.clip(-_LARGEST, _LARGEST, out=np.empty(values.shape, np.float32))

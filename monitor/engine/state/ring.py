@@ -22,12 +22,14 @@ class Ring:
 
     def append(self, slots: IntArray, segments: Segments, fields: State) -> None:
         """Add rows that are grouped by stream. `slots` has an entry for each stream."""
-        rows = np.flatnonzero(segments.counts[segments.stream] - segments.depth <= self.length)
-        owner = slots[segments.stream[rows]]
-        place = (self.arrays["count"][owner] + segments.depth[rows]) % self.length
+        rows: slice | IntArray = slice(None)
+        if np.count_nonzero(segments.counts > self.length):
+            rows = np.flatnonzero(segments.counts[segments.stream] - segments.depth <= self.length)
+        owner, count = slots[segments.stream[rows]], self.arrays["count"]
+        place = (count[owner] + segments.depth[rows]) % self.length
         for name in self._fields:
             self.arrays[name][owner, place] = fields[name][rows]
-        self.arrays["count"][slots] += segments.counts
+        count[slots] += segments.counts
 
     def rows(self, slot: int, later: State | None = None) -> State:
         """A copy of a slot's rows, oldest first, as they would be once `later` were added."""
