@@ -179,11 +179,11 @@ def _fill_windows(
 
 
 def _newest(values: FloatArray, segments: Segments, recent: FloatArray) -> FloatArray:
-    newest = np.empty_like(recent)
-    for age in range(recent.shape[1]):
-        newest[:, age] = values[np.maximum(segments.last - age, 0)]
-        short = np.flatnonzero(segments.counts <= age)
-        newest[short, age] = recent[short, age - segments.counts[short]]
+    """Each stream's latest rows, the newest first. One with too few among `values` keeps some `recent`."""
+    ages = np.arange(recent.shape[1])
+    newest: FloatArray = values.take(segments.last[:, None] - ages, 0, mode="clip")
+    short, age = (segments.counts[:, None] <= ages).nonzero()
+    newest[short, age] = recent[short, age - segments.counts[short]]
     return newest
 
 
