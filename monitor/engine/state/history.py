@@ -185,4 +185,4 @@ def _readings_of(batch: Batch, sensors: tuple[str, ...]) -> State:
 
 
 def _single(values: FloatArray) -> FloatArray:
-    return values.clip(-_LARGEST, _LARGEST, out=np.empty(values.shape, np.float32))
+    return np.clip(values, -_LARGEST, _LARGEST).astype(np.float32)
