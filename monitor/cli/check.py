@@ -3,6 +3,9 @@
 import os
 import stat
 from pathlib import Path
+from typing import Annotated
+
+import typer
 
 from ..core.errors import InputError
 from ..engine.model_folder import model_files
@@ -12,14 +15,20 @@ from . import terminal
 from .flags.settings import SETTINGS_FILE, ConfigFlag
 
 
-def command(config: ConfigFlag = None) -> None:
+def command(
+    config: ConfigFlag = None,
+    skip_secrets: Annotated[
+        bool, typer.Option("--skip-secrets", help="Do not read passwords and certificates.")
+    ] = False,
+) -> None:
     """Check the settings, and every model, certificate and secret that they name. Connects to nothing."""
     config = config or SETTINGS_FILE
     settings = load_settings(config)
     kafka, charts, errors = settings.kafka, [], []
     try:
-        kafka.client_options()
-        if settings.schema_registry:
+        if not skip_secrets:
+            kafka.client_options()
+        if settings.schema_registry and not skip_secrets:
             settings.schema_registry.schemas()
     except InputError as error:
         errors.append(str(error))

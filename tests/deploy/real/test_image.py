@@ -34,7 +34,8 @@ def image(tmp_path_factory):
     storage = tmp_path_factory.mktemp("image")
 
     def buildah(*arguments):
-        flags = ["--root", storage / "root", "--runroot", storage / "run", "--storage-driver", "vfs"]
+        flags = ["--root", storage / "root", "--runroot", storage / "run", "--log-level=error"]
+        flags += ["--storage-driver=overlay", "--storage-opt=overlay.skip_mount_home=true"]
         environment = os.environ | {"BUILDAH_ISOLATION": "chroot", "TMPDIR": str(storage)}
         return run("buildah", *flags, *arguments, env=environment, cwd=ROOT).strip()
 
@@ -55,6 +56,7 @@ def image(tmp_path_factory):
         container = buildah("from", "--pull-never", tag)
         yield Path(buildah("mount", container)), json.loads(buildah("inspect", container))["Docker"]["config"]
     finally:
+        buildah("rm", "--all")
         shutil.rmtree(storage)
 
 
