@@ -6,7 +6,7 @@ DEV := '.[test,lint,docs]'
 # Runs a quiet command, and prints a dot every two seconds until it ends.
 with_dots = (while sleep 2; do printf .; done) & trap "kill $$!; echo" EXIT; trap "exit 130" HUP INT TERM; $(1)
 
-.PHONY: demo test test-deploy lint docs install clean
+.PHONY: demo test test-slow test-deploy lint docs install clean
 
 demo: $(VENV)/.installed
 	@$(BIN)/spcmon demo
@@ -14,7 +14,10 @@ demo: $(VENV)/.installed
 # `make test ORDER=7` shuffles the test files, and the tests in each, with that seed.
 # The Kafka tests mostly wait, so three workers keep two cores busy.
 test: $(VENV)/.installed-dev
-	PATH="$(abspath $(BIN)):$$PATH" $(BIN)/pytest -n 3 --dist loadgroup $(if $(ORDER),--random-order-seed=$(ORDER))
+	PATH="$(abspath $(BIN)):$$PATH" $(BIN)/pytest -n 3 --dist loadgroup -m "not slow" $(if $(ORDER),--random-order-seed=$(ORDER))
+
+test-slow: $(VENV)/.installed-dev
+	PATH="$(abspath $(BIN)):$$PATH" $(BIN)/pytest -n 3 --dist loadgroup -m slow
 
 # Runs deploy/ for real, as root: see "What has been run" in docs/deploy.md.
 test-deploy: $(VENV)/.installed-dev

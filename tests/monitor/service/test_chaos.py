@@ -6,6 +6,7 @@ from tests.support.chaos import BROKER, Chaos
 from tests.support.kafka import running_broker
 
 
+@pytest.mark.slow
 @pytest.mark.xdist_group("kafka-faults")
 @pytest.mark.timeout(900)
 def test_the_events_equal_replays_through_kills_a_freeze_outages_and_a_broker_restart(tmp_path):

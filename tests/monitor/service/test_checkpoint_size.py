@@ -48,6 +48,7 @@ def test_the_setting_bounds_them():
     assert max(written for _, written, _ in found) == 2_000_000
 
 
+@pytest.mark.slow
 def test_3000_streams_make_progress_under_a_quota_of_50_kb_a_second(rig):
     rig.kafka["client_id"] = group = rig.kafka["group_id"]
     rig.broker.set_quota(group, 50_000)

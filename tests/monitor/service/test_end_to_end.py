@@ -60,6 +60,7 @@ def test_the_first_shifted_pareto_subgroup_signals(rig):
     assert [{**event, "time": None} for event in rig.events()] == replay(rig, model, log) != []
 
 
+@pytest.mark.slow
 @pytest.mark.xdist_group("kafka")
 def test_an_older_kafka(tmp_path):
     with running_broker(version=OLDER_VERSION) as broker, Rig(broker, tmp_path) as rig:
