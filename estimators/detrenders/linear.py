@@ -62,7 +62,7 @@ class Moments:
     xx: FloatArray
     xy: FloatArray
     root: FloatArray | None
-    """A matrix R with RᵀR = xx, while that has fewer rows than columns, and so is the quicker to work with."""
+    """A matrix R with RᵀR = xx, while that has fewer rows than columns, and so is quicker to use."""
 
     @classmethod
     def of(cls, x: FloatArray, y: FloatArray, inputs: Scaling, outputs: Scaling) -> "Moments":

@@ -75,7 +75,7 @@ def _answers(
     events: Iterator[list[bytes]], note: CommandNote, charts: int, seconds: float
 ) -> list[dict[str, Any]]:
     """The events that answer the command, once so many charts have, or the time is up."""
-    deadline, by_chart = time.monotonic() + seconds, {}
+    deadline, by_chart = time.monotonic() + seconds, dict[str, dict[str, Any]]()
     while len(by_chart) < charts and time.monotonic() < deadline:
         for event in (json.loads(line) for line in next(events) if note.command_id.encode() in line):
             by_chart[event["chart"]] = event

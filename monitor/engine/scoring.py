@@ -52,7 +52,9 @@ def step(
 
     count(status, segments, observations, alarms, grounds.judged, now)
     known.write_status(slots, status)
-    known.history.record(streams, slots, segments, observations, events)
+    groups = (stream.group for stream in streams)
+    sensors_of = [group.columns if group and group.inputs.of_sensors else () for group in groups]
+    known.history.record(sensors_of, slots, segments, observations, events)
     return observations, events, charts
 
 

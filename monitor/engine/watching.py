@@ -55,8 +55,8 @@ def initial_state(chart: Chart, chart_state: State) -> State:
     for mode, inner, baseline, _ in _watched_modes(chart):
         start = inner.expected_readings(mode_state(mode, chart_state))
         state |= prefixed(mode, memory.initial_state(baseline, start))
-    for mode, inner in by_mode(chart).items():
-        state |= _diagnosis_state(inner, mode, chart_state)
+    for mode, of_mode in by_mode(chart).items():
+        state |= _diagnosis_state(of_mode, mode, chart_state)
     return state
 
 

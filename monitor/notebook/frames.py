@@ -82,7 +82,7 @@ def _events(events: Sequence[Event]) -> "pl.DataFrame":
     import polars as pl
 
     def plain(event: Event) -> dict[str, Any]:
-        fields = event.to_dict() | {"row": event.row}
+        fields: dict[str, Any] = event.to_dict() | {"row": event.row}
         sensors = fields.pop("contributors")
         fields |= {**(sensors[0] if sensors else {}), "sensors": [sensor["sensor"] for sensor in sensors]}
         return {

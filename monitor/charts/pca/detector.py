@@ -66,7 +66,7 @@ class PcaDetector(Detector[PcaOptions]):
             weighted=options.weighted_spe,
             least_scale=FOLD_SCALE * like.pca.scale if like else LEAST_SCALE,
         )
-        if not like:
+        if not (like or options.classic):  # the textbook's chart keeps every digit
             pca = replace(pca, loadings=rounded_loadings(pca.loadings, pca.eigenvalues))
         levels = None
         if options.per_sensor:

@@ -275,7 +275,7 @@ class SensorChart(
             run = partial(self._score_chunk, batch.values[part], depth[part], corrections.of(part), segments)
             before = {name: array.copy() for name, array in chunk_state.items()}
             values[part], contributions = run(chunk_state)
-            signals = (values[part] > upper[part]).any(axis=1).nonzero()[0]
+            signals = np.flatnonzero((values[part] > upper[part]).any(axis=1))
             again = partial(_score_again, run, before)
             keep = part.stop == len(batch) or bool(self.members)
             done.append(ChunkContributions(part, signals, contributions, again, keep))

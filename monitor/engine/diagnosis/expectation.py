@@ -11,7 +11,7 @@ from ...charts.model import Model
 from ...charts.sensors.chunks import for_streams
 from ...core.batch import Batch
 from .memory import EXPLAINED, READING, RECENT, RECENT_ROWS, SLOW, follow, initial_memory
-from .naming import Moments
+from .naming import Remembered
 
 BAND_SD = 3.0
 
@@ -38,12 +38,13 @@ def expectations(model: Model, rows: Batch, sensors: Sequence[str], alarm: BoolA
 
         # The stream's memory of earlier rows is gone, so the averages start where its first rows lie.
         first = follow(*arguments, memory.copy())[:RECENT_ROWS][~alarm[part.rows][:RECENT_ROWS]]
-        levels = np.ma.median(np.ma.masked_invalid(first[:, READING] - first[:, EXPLAINED]), axis=0)
+        known = np.ma.masked_invalid(first[:, READING] - first[:, EXPLAINED])
+        levels = np.ma.median(known, axis=0)  # type: ignore[no-untyped-call]
         if len(first):
             memory[0, [RECENT, SLOW]] = np.where(np.ma.getmaskarray(levels), memory[0, RECENT], levels)
 
-        moments = Moments(part.moments, follow(*arguments, memory))
-        implied = moments.implied(np.tile(np.isin(names, sensors), (count, 1)), moments.references[0])
+        remembered = Remembered(part.moments, follow(*arguments, memory))
+        implied = remembered.implied(np.tile(np.isin(names, sensors), (count, 1)), remembered.references[0])
         for place, sensor in enumerate(sensors):
             if sensor in names:
                 found.expected[part.rows, place] = implied.expected[:, names.index(sensor)]

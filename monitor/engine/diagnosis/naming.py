@@ -40,7 +40,7 @@ ROWS_AT_ONCE = 256
 
 
 @dataclass(frozen=True, eq=False)
-class Moments:
+class Remembered:
     """Copies of streams' memories, with a baseline for all or for each. Levels are in standard deviations."""
 
     baselines: Sequence[Baseline]
@@ -134,36 +134,40 @@ def diagnose(
         hints = NAMED_HINT_SD * np.sign(paged[:, baselines[0].columns])
     for start in range(0, len(memory), ROWS_AT_ONCE):
         rows = slice(start, start + ROWS_AT_ONCE)
-        moments = Moments(baselines[rows] if len(baselines) > 1 else baselines, memory[rows])
-        found += _diagnose(moments, names, shares[rows], hints[rows], only_news[rows])
+        remembered = Remembered(baselines[rows] if len(baselines) > 1 else baselines, memory[rows])
+        found += _diagnose(remembered, names, shares[rows], hints[rows], only_news[rows])
     return found
 
 
 def _diagnose(
-    moments: Moments, names: Sequence[str], evidence: FloatArray, hints: FloatArray, only_news: BoolArray
+    remembered: Remembered,
+    names: Sequence[str],
+    evidence: FloatArray,
+    hints: FloatArray,
+    only_news: BoolArray,
 ) -> list[Diagnosis]:
     faulty, lasting = np.zeros((2, *evidence.shape), bool)
-    reference, rows = moments.references[1].copy(), np.arange(len(evidence))
-    earlier = moments.standardised(moments.memory[:, EARLIER])
-    for candidate in moments.references:
-        now = moments.faulty(rows, moments.level, candidate, hints)
-        twice = now & moments.faulty(rows, earlier, candidate, hints)
+    reference, rows = remembered.references[1].copy(), np.arange(len(evidence))
+    earlier = remembered.standardised(remembered.memory[:, EARLIER])
+    for candidate in remembered.references:
+        now = remembered.faulty(rows, remembered.level, candidate, hints)
+        twice = now & remembered.faulty(rows, earlier, candidate, hints)
         chosen = np.where(_accounts_for(twice, evidence[rows])[:, None], twice, now)
         done = _accounts_for(chosen, evidence[rows])
         faulty[rows[done]], lasting[rows[done]] = now[done], chosen[done]
         reference[rows[done]] = candidate[rows[done]]
         if not len(rows := rows[~done]):
             break
-    faulty[rows] = lasting[rows] = _leaders(evidence[rows], moments.precisions, moments.model[rows])
+    faulty[rows] = lasting[rows] = _leaders(evidence[rows], remembered.precisions, remembered.model[rows])
 
-    readings, expected = moments.memory[:, READING], moments.implied(faulty, reference).expected
-    errors = moments.level - moments.standardised(expected - moments.memory[:, EXPLAINED])
+    readings, expected = remembered.memory[:, READING], remembered.implied(faulty, reference).expected
+    errors = remembered.level - remembered.standardised(expected - remembered.memory[:, EXPLAINED])
     # In a steady plant, a recent average that lies part of the way to the fault was drawn there by it.
-    from_normal = moments.implied(faulty, moments.references[2]).expected
-    whole = moments.level - moments.standardised(from_normal - moments.memory[:, EXPLAINED])
-    drawn = (moments.table("followed") == 0) & (np.abs(errors - 0.75 * whole) < 0.25 * np.abs(whole))
+    from_normal = remembered.implied(faulty, remembered.references[2]).expected
+    whole = remembered.level - remembered.standardised(from_normal - remembered.memory[:, EXPLAINED])
+    drawn = (remembered.table("followed") == 0) & (np.abs(errors - 0.75 * whole) < 0.25 * np.abs(whole))
     expected, errors = np.where(drawn, from_normal, expected), np.where(drawn, whole, errors)
-    parts = np.nan_to_num(errors * np.abs(errors) / moments.spread**2)
+    parts = np.nan_to_num(errors * np.abs(errors) / remembered.spread**2)
     at_zero = np.abs(readings) < ZERO_SHARE * np.abs(expected)
     parts += at_zero * np.sign(parts) * np.abs(parts * lasting).max(axis=1, keepdims=True)
     parts[rows] = evidence[rows]

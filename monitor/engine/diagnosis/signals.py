@@ -87,6 +87,6 @@ def _evidence(chart: ChartScores, pages: IntArray, changed: BoolArray, worst: In
         )
     for found in chart.changes if changed.any() else ():
         chosen = np.flatnonzero(changed & np.isin(pages, found.rows))
-        columns = [chart.sensors.index(name) for name in found.sensors]
+        columns = np.array([chart.sensors.index(name) for name in found.sensors])
         evidence[np.ix_(chosen, columns)] = found.changes.parts[np.searchsorted(found.rows, pages[chosen])]
     return np.nan_to_num(evidence)

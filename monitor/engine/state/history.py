@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -14,9 +13,6 @@ from ..events import Event
 from ..results import Observations
 from ..snapshot import ESCALATIONS_KEPT, Trace
 from .ring import Ring
-
-if TYPE_CHECKING:
-    from .streams import Stream
 
 ALARMS_KEPT = 5
 MOST_READINGS, FEWEST_ROWS = 4000, 30
@@ -84,38 +80,42 @@ class History:
 
     def record(
         self,
-        streams: Sequence["Stream"],
+        sensors_of: Sequence[tuple[str, ...]],
         slots: IntArray,
         segments: Segments,
         observations: Observations,
         events: Mapping[int, Event],
     ) -> None:
-        """Add a step's observations, which are grouped by stream, and its events by row."""
+        """Add a step's observations, which are grouped by stream, and its events by row.
+
+        `sensors_of` has each stream's sensors; none under a chart of samples, or while it learns.
+        """
         if not self._length:
             return
         batch = observations.batch
         curves = np.array([observations.values, observations.lower, observations.upper]).swapaxes(0, 1)
         scores: State = {"time": batch.when, "alarm": observations.alarm, "curves": _single(curves)}
         by_sensors: dict[tuple[str, ...], list[int]] = {}
-        for place, stream in enumerate(streams):
-            if stream.group and stream.group.inputs.of_sensors:
-                by_sensors.setdefault(stream.group.columns, []).append(place)
+        slot_of = slots.tolist()
+        for place, sensors in enumerate(sensors_of):
+            if sensors:
+                by_sensors.setdefault(sensors, []).append(place)
             else:
-                self._free_readings(stream.slot)
+                self._free_readings(slot_of[place])
         ring_slots = {
-            sensors: np.array([self._place(streams[place].slot, sensors) for place in places])
+            sensors: np.array([self._place(slot_of[place], sensors) for place in places])
             for sensors, places in by_sensors.items()
         }
         for row, event in events.items():
             self._expect_onset(int(slots[batch.stream[row]]), int(segments.depth[row]), event)
-        for place, slot in enumerate(slots.tolist()):
+        for place, slot in enumerate(slot_of):
             if slot in self._alarms:
                 rows = range(segments.first[place], segments.last[place] + 1)
                 self._keep_onsets(slot, rows, scores, batch)
         self._scores.append(slots, segments, scores)
         for sensors, places in by_sensors.items():
             part, grouped = batch, segments
-            if len(places) < len(streams):
+            if len(places) < len(slots):
                 counts = segments.counts[places]
                 part = batch.take(runs(segments.first[places], counts))
                 grouped = Segments(np.repeat(np.arange(len(places)), counts))

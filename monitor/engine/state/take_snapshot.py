@@ -128,8 +128,8 @@ def _standing(
             if named.sensor in column_of:
                 shares[i, column_of[named.sensor]] = named.share * signs[named.direction]
     holding = sensors.holding[rows] if sensors else shares
-    evidence = np.where(holding.any(axis=1)[:, None], holding, shares)
-    baselines = [baselines[row] for row in rows] if len(baselines) > 1 else baselines
+    evidence = np.where(holding.any(axis=1, keepdims=True), holding, shares)
+    baselines = [baselines[row] for row in rows.tolist()] if len(baselines) > 1 else baselines
     found = diagnose(baselines, columns, memory[rows], evidence, np.zeros(len(rows), bool), shares)
     return {
         place: each for place, each in zip(places[rows].tolist(), found, strict=True) if each.contributors
