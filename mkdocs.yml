@@ -89,8 +89,5 @@ nav:
       - Everyday charts: benchmarks/quality-charts.md
       - Drift and modes: benchmarks/long-run.md
       - The daemon: benchmarks/daemon.md
-      - Messages: benchmarks/daemon.md#decoding-messages
-      - Scrapes: benchmarks/daemon.md#scrapes
       - Replay: benchmarks/replay.md
-      - Reports: benchmarks/replay.md#the-report
       - Every command: benchmarks/commands.md
