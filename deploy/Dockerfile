@@ -1,4 +1,4 @@
-# From the repository's root:  docker build -f deploy/Dockerfile -t spcmon:0.2.0 .
+# From the repository's root:  docker build -f deploy/Dockerfile -t spcmon:0.3.0 .
 FROM python:3.11.14-slim-bookworm AS build
 
 # Add extras with, for example, --build-arg PACKAGE='.[xgboost,msk,schemas]'.

@@ -39,7 +39,7 @@ spec:
               app.kubernetes.io/name: spcmon
       containers:
         - name: spcmon
-          image: spcmon:0.2.0
+          image: spcmon:0.3.0
           args: [run, --config, /etc/spcmon/spcmon.toml]
           env:
             - name: SPCMON_HTTP__LISTEN

@@ -33,7 +33,7 @@ spec:
           type: RuntimeDefault
       containers:
         - name: models
-          image: spcmon:0.2.0
+          image: spcmon:0.3.0
           command: [sleep, infinity]
           resources:
             requests: {cpu: 1m, memory: 8Mi}

@@ -14,7 +14,7 @@ resources:
 images:
   - name: spcmon
     newName: registry.example.com/spcmon
-    newTag: 0.2.0
+    newTag: 0.3.0
 
 configMapGenerator:
   # Its name carries a hash, so changed settings roll the pods.
