@@ -13,13 +13,19 @@ from pathlib import Path
 from kafka import OffsetAndMetadata, TopicPartition
 
 FIXTURE = Path(__file__).parents[1] / "fixtures" / "handover-1.json.gz"
+SECOND_ROW_OF_THE_STEP = "2026-02-02T02:50:06Z"
+"""The later messages end in a step of s0. Today's rule pages for it a row sooner than that release did."""
 
 
 def decoded(records):
     return [(base64.b64decode(key), base64.b64decode(value), partition) for key, value, partition in records]
 
 
-def test_the_stopped_daemons_streams_go_on_with_the_same_events(rig):
+def outline(events):
+    return [(event["chart"], event["stream"], event["type"]) for event in events]
+
+
+def test_the_stopped_daemons_streams_clear_as_they_would_have_and_page_for_the_next_fault(rig):
     stored = json.loads(gzip.decompress(FIXTURE.read_bytes()))
     (rig.folder / "plant.json").write_text(stored["model"])
     rig.topic = rig.kafka["group_id"] = "handover"
@@ -37,4 +43,13 @@ def test_the_stopped_daemons_streams_go_on_with_the_same_events(rig):
     rig.send(decoded(stored["later_messages"]))
     rig.wait_committed(daemon)
     daemon.stop()
-    assert rig.events() == stored["later_events"]
+
+    events, earlier_release = rig.events(), stored["later_events"]
+    assert outline(events) == outline(earlier_release)
+    for event, earlier in zip(events, earlier_release, strict=True):
+        if event["type"] == "cleared":
+            assert {field: event[field] for field in earlier} == earlier
+        else:
+            assert event["time"] == SECOND_ROW_OF_THE_STEP
+            leader = event["contributors"][0]
+            assert (leader["sensor"], leader["direction"]) == ("s0", "high")
