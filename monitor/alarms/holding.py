@@ -4,12 +4,13 @@ It holds until it is back near where it was. On a plant that wanders, a change t
 not bear out is followed, and holds only outside the usual range. A level is never followed beyond its bound.
 """
 
+import math
 from typing import Any
 
 from spcmon._jit import inlined
 from spcmon.estimators.recursions import larger, smaller
 
-from .baseline import BOUND, FOLLOW_WEIGHT, KINDS, RELATION, SCALES, SCATTER, USUAL_RANGE
+from .baseline import BOUND, FOLLOW_WEIGHT, KINDS, LEVEL, RELATION, SCALES, SCATTER, USUAL_RANGE
 from .memory import AGE, AVERAGES, BACK_ROWS, HELD, HIGHEST, LOWEST, NOISE, ORIGIN, PEAK, REACHED
 from .news import distance_from_normal
 
@@ -34,8 +35,7 @@ def hold(settings: Any, limits: Any, memory: Any, c: int, ratio: float) -> bool:
         if abs(now - origin) > abs(memory[PEAK, c]):
             memory[PEAK, c] = now - origin
     sensors = memory.shape[1] // KINDS
-    is_step = c < sensors and memory[HELD, c] < SCALES  # of a level, at a fast scale: wander takes no steps
-    followed = limits[FOLLOW_WEIGHT, c] > 0 and not ratio > (1.0 if is_step else settings.margin)
+    followed = limits[FOLLOW_WEIGHT, c] > 0 and not ratio > _confirming_ratio(settings, memory, c)
     if followed:
         memory[ORIGIN, c] += limits[FOLLOW_WEIGHT, c] * (now - origin)
 
@@ -50,6 +50,18 @@ def hold(settings: Any, limits: Any, memory: Any, c: int, ratio: float) -> bool:
     if memory[BACK_ROWS, c] >= settings.clear_after:
         _release(settings, limits, memory, c)
     return away
+
+
+@inlined
+def _confirming_ratio(settings: Any, memory: Any, c: int) -> float:
+    """Above which the statistics bear out a change. It is lower for a step, as wander takes no steps."""
+    kind, scale = c // (memory.shape[1] // KINDS), memory[HELD, c] - 1
+    if kind == LEVEL and scale < SCALES - 1:
+        return 1.0
+    is_far = abs(memory[PEAK, c]) > settings.bound_factor * settings.least_relation
+    if kind == RELATION and scale == 0 and is_far:
+        return math.sqrt(settings.margin)  # halfway to the limit, on a log scale
+    return float(settings.margin)
 
 
 @inlined

@@ -9,7 +9,7 @@ import numpy as np
 from spcmon._arrays import FloatArray
 from spcmon.estimators.recursions import ewma
 
-from .baseline import LEVEL, SCALES, SPANS, Baseline
+from .baseline import LEVEL, RELATION, SCALES, SPANS, Baseline
 from .channels import channel_values
 from .moments import baseline_of_moments
 from .settings import AlarmSettings
@@ -83,7 +83,10 @@ def with_limits(
     # A switch's averages tell how often it is on, which matters well within one step.
     as_switch = np.maximum(least[LEVEL], settings.range_factor * habits.extremes[LEVEL])
     floors[1:, LEVEL] = np.where(switch_steps > 0, as_switch, floors[1:, LEVEL])
-    floors = np.maximum(floors, np.minimum(settings.peak_multiple * habits.usual_peaks, caps))
+    above_peaks = settings.peak_multiple * habits.usual_peaks
+    if ratio is not None:  # a steady plant's training has shown how far its relations stray
+        above_peaks[:, RELATION] /= settings.range_factor
+    floors = np.maximum(floors, np.minimum(above_peaks, caps))
     floors = np.maximum(floors, settings.noise_multiple * habits.mean_changes)
 
     margin = (

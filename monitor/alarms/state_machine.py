@@ -93,6 +93,7 @@ def _decide(
         settings, status = records[stream if len(records) > 1 else 0], statuses[stream]
         for row in range(start, stop):
             was_active, page, by_change = status.alarm != NORMAL, False, False
+            status.signal_share = 0.0  # the fault's signals have paged, and are no drift once it is over
             if off[row]:
                 status.rested |= was_active and not settings.plain_runs
                 status.alarm, status.evidence, status.calm_run = NORMAL, 0.0, 0
@@ -137,3 +138,4 @@ def _clear(settings: Any, status: Any, ratio: float, holds: bool) -> None:
         status.calm_run += 1
         if status.calm_run >= settings.clear_after and (status.alarm != NORMAL or status.rested):
             status.alarm, status.by_evidence, status.rested = NORMAL, False, False
+            status.signal_share = 0.0  # the fault's signals have paged, and are no drift once it is over

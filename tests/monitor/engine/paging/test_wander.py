@@ -95,3 +95,15 @@ def test_refits_go_on_while_the_plant_wanders():
     engine = Engine("c", model(wandering=True, refit_every=1000))
     assert pages(engine.process(batch(later(6000, wandering=True)))) == []
     assert engine.snapshot().refits[0] == 6
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_long_fault_leaves_no_drift_once_it_is_repaired(kind):
+    rows = later(1300)
+    rows[100:900, 3] -= 6
+    engine = Engine("c", model(kind))
+    assert engine.process(batch(rows[:900])).observations.alarm[-1]
+    for start in range(900, 1300, 20):
+        engine.process(batch(rows[start : start + 20]))
+        assert not engine.snapshot().drifting[0]
+    assert not engine.snapshot().alarm[0]
