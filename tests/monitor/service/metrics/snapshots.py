@@ -122,6 +122,7 @@ def eventful_registry(now=NOW):
     health.lag = {("plant", 0): 17}
     health.uncommitted["plant", 0] = Uncommitted(7, -2.5)
     health.stuck_seconds = {"spcmon.events": 4.0}
+    health.set_unknown_tags("reactor", ("FT-101",))
     health.reloaded("reactor.json: damaged")
     metrics = health.metrics
     metrics.partitions.set(2)
