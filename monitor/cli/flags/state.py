@@ -42,6 +42,11 @@ class LocalChart(NamedTuple):
         raise InputError(f"{self.state}: chart {name!r} has no stream {stream!r}{hint}")
 
     def send(self, command: str, message: bytes, stream: str) -> None:
+        # A new stream is on the status page a moment before its first checkpoint.
+        with closing(StateStore(self.state)) as store:
+            deadline = time.monotonic() + OBEY_SECONDS
+            while not store.parts(self.settings.name, stream) and time.monotonic() < deadline:
+                time.sleep(0.05)
         self.parts(stream)
         with closing(StateStore(self.state)) as store, store.transaction():
             store.add_command(self.settings.name, stream, message)
