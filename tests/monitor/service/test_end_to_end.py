@@ -52,7 +52,8 @@ def test_the_first_shifted_pareto_subgroup_signals(rig):
     send(rig, model, log, "--rows", ":1")
     scrape = daemon.wait_total("observations_total", 1)
     assert (scrape.total("signals_total"), scrape.total("alarm_active")) == (1, 1)
-    assert scrape.total("statistic") < scrape.total("limit", side="lower")
+    lower_limit = scrape.total("limit", statistic="percentile", side="lower")
+    assert 0 < scrape.total("statistic", statistic="percentile") < lower_limit
     send(rig, model, log, "--rows", "1:")
     daemon.wait_total("observations_total", 20)
     daemon.stop()

@@ -6,6 +6,7 @@ import select
 import socket
 import tempfile
 import threading
+import time
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from email.utils import parsedate_to_datetime
@@ -198,6 +199,7 @@ def test_clients_that_do_not_read_hold_bounded_memory_and_not_the_lock(monkeypat
         for _ in range(3):
             slow.append(connect(server.address, b"GET /metrics HTTP/1.0\r\n\r\n"))
             assert slow[-1].recv(1) == b"H"
+            time.sleep(0.5)  # until its buffers are full, so that it is idle before the next one comes
         assert registry.lock.acquire(blocking=False)
         assert get(server.address, "/healthz").status == 200
         assert [len(read_all(client)) > size for client in slow] == [False, True, True]
