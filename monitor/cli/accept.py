@@ -89,8 +89,8 @@ def _report(answers: list[dict[str, Any]], seconds: float, undo: bool) -> None:
             "to the command"
         )
     for event in answers:
-        cleared = ", and its alarm has cleared" * (event["type"] == "cleared")
-        terminal.say(f"Chart {event['chart']}: {event['outcome']}{cleared}.")
+        cleared = " Its alarm has cleared." * (event["type"] == "cleared")
+        terminal.say(f"Chart {event['chart']}: {event['outcome']}.{cleared}")
     if all(event["type"] == "ignored" for event in answers):
         raise typer.Exit(1)
     if not undo:
