@@ -84,8 +84,11 @@ def with_limits(
     as_switch = np.maximum(least[LEVEL], settings.range_factor * habits.extremes[LEVEL])
     floors[1:, LEVEL] = np.where(switch_steps > 0, as_switch, floors[1:, LEVEL])
     above_peaks = settings.peak_multiple * habits.usual_peaks
-    if ratio is not None:  # a steady plant's training has shown how far its relations stray
-        above_peaks[:, RELATION] /= settings.range_factor
+    if ratio is not None:  # a steady plant's training has shown how far the slower averages stray
+        above_peaks[1:, RELATION] /= settings.range_factor
+    else:  # wander swells a sensor's deviation, so a plain step in a quiet one is only a few of them
+        is_quiet = habits.usual_peaks[1, LEVEL] < 1
+        above_peaks[1, LEVEL, is_quiet] /= settings.range_factor
     floors = np.maximum(floors, np.minimum(above_peaks, caps))
     floors = np.maximum(floors, settings.noise_multiple * habits.mean_changes)
 

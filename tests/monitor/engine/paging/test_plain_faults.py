@@ -126,6 +126,15 @@ def swinging(rows):
     return values
 
 
+def test_a_step_on_a_quiet_wanderer_pages_anywhere_in_its_swing(kind):
+    values = swinging(3200)
+    chart = fit(kind, batch(values[:2000]))[0]
+    for onset in range(500, 1100, 100):
+        rows = values[2000:].copy()
+        rows[onset : onset + 100, 0] += 6
+        assert_pages(watch(chart, rows), ("raised", onset, "s0 high"), within=30)
+
+
 def test_a_marker_for_no_value_numbs_nothing_afterwards(kind):
     values = swinging(2800)
     chart, rows = fit(kind, batch(values[:2000]))[0], values[2000:]
