@@ -15,7 +15,7 @@ from spcmon._arrays import BoolArray, FloatArray, IntArray
 from spcmon.estimators.contributions import as_shares
 from spcmon.estimators.isolation import Isolation, isolate
 
-from ...alarms.baseline import FURTHEST, HIGHEST_NORMAL, LOWEST_NORMAL, RELATION, Baseline, stacked
+from ...alarms.baseline import FURTHEST, HIGHEST_NORMAL, LOWEST_NORMAL, NO_BOUND, RELATION, Baseline, stacked
 from ..events import Contributor, Diagnosis
 from .memory import EARLIER, EXPLAINED, JUMP, READING, RECENT, SLOW, SPREAD
 
@@ -79,11 +79,9 @@ class Remembered:
         recent, limits = self.standardised(self.memory[:, RECENT]), self.table("limit_table")
         sensors = recent.shape[1]
         normal = recent.clip(limits[:, LOWEST_NORMAL, :sensors], limits[:, HIGHEST_NORMAL, :sensors])
-        return (
-            recent,
-            np.where(self.table("followed"), self.standardised(self.memory[:, SLOW]), normal),
-            normal,
-        )
+        followed = np.where(self.table("followed"), self.standardised(self.memory[:, SLOW]), normal)
+        on_slope = self.table("bound") >= NO_BOUND  # an accepted one, so it is normal wherever it has got to
+        return recent, np.where(on_slope, recent, followed), np.where(on_slope, recent, normal)
 
     @cached_property
     def spread(self) -> FloatArray:

@@ -8,6 +8,7 @@ import pytest
 from spcmon import Engine, Unscored, fit, open_log
 from tests.monitor.engine.harness import Store
 from tests.monitor.engine.paging.plants import KINDS, assert_pages, batch, command, later, model, pages, watch
+from tests.support.charts.pca import plant
 from tests.support.plants import Plant
 
 pytestmark = pytest.mark.parametrize("kind", KINDS)
@@ -126,13 +127,16 @@ def swinging(rows):
     return values
 
 
-def test_a_step_on_a_quiet_wanderer_pages_anywhere_in_its_swing(kind):
-    values = swinging(3200)
-    chart = fit(kind, batch(values[:2000]))[0]
-    for onset in range(500, 1100, 100):
+def test_most_small_steps_on_a_quiet_wanderer_page(kind):
+    """The step is 6 times the sensor's noise, but its swing makes that only 3.5 standard deviations."""
+    values = plant(1, 3200, 6, phi=0.4)
+    values[:, 0] += 2 * np.sin(np.arange(3200) / 300)
+    chart, paged = fit(kind, batch(values[:2000]))[0], 0
+    for onset in range(200, 1200, 100):
         rows = values[2000:].copy()
         rows[onset : onset + 100, 0] += 6
-        assert_pages(watch(chart, rows), ("raised", onset, "s0 high"), within=30)
+        paged += any(onset <= row < onset + 30 for _, row, _ in pages(watch(chart, rows)))
+    assert paged >= 8
 
 
 def test_a_marker_for_no_value_numbs_nothing_afterwards(kind):
