@@ -1,0 +1,117 @@
+"""Learning a baseline from the training rows: what the channels usually do, and so what is news."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from spcmon._arrays import FloatArray
+from spcmon.estimators.recursions import ewma
+
+from .baseline import LEVEL, RELATION, SCALES, SPANS, Baseline
+from .channels import channel_values
+from .moments import baseline_of_moments
+from .settings import AlarmSettings
+
+STRETCHES = 10
+"""Training is cut into so many. The second worst shows what is usual, so that one upset does not count."""
+
+
+class Habits(NamedTuple):
+    """What the channels did in training. The last two axes of each array are (kinds, sensors)."""
+
+    usual_peaks: FloatArray
+    """By scale, of |faster − slower|."""
+    mean_changes: FloatArray
+    """By scale, of the same."""
+    extremes: FloatArray
+    """Of the average over 8 rows."""
+
+
+def learn_baseline(
+    readings: FloatArray,
+    ratio: FloatArray | None,
+    settings: AlarmSettings,
+    covariates: Sequence[int] = (),
+    ignored: Sequence[int] = (),
+) -> Baseline:
+    """From training rows of finite readings or NaN, in order.
+
+    `ratio` is each row's highest of a statistic to its limit, under the chart that was fitted to them. It is
+    None for a plant that wanders, whose training does not show how high that will be.
+    """
+    read = ~np.isnan(readings).all(axis=1)
+    readings = readings if read.all() else readings[read]
+    baseline, switch_steps = baseline_of_moments(readings, settings, covariates, ignored)
+    return with_limits(baseline, switch_steps, habits_of(baseline, readings), ratio)
+
+
+def habits_of(baseline: Baseline, readings: FloatArray) -> Habits:
+    shape = baseline.usual_range.shape
+    earlier, levels = np.zeros((1, 2, np.prod(shape)), np.float32), np.zeros((len(SPANS), 1, np.prod(shape)))
+    peaks, totals = np.zeros((2, STRETCHES, SCALES + 1, np.prod(shape)))
+    reads = np.zeros(np.prod(shape))
+    for stretch, rows in enumerate(np.array_split(readings, STRETCHES)):
+        for part in np.array_split(rows, 1 + rows.size // 50_000):  # parts that fit the CPU's cache
+            counts = np.array([len(part)])
+            values = channel_values([baseline], counts, part, earlier).astype(np.float64)
+            averages = [
+                ewma(counts, values, 1 / span, level) for span, level in zip(SPANS, levels, strict=True)
+            ]
+            changes = [averages[k] - averages[k + 2] for k in range(SCALES)]
+            sizes = np.fmax(np.abs([*changes, averages[1]]), 0.0)
+            peaks[stretch] = np.maximum(peaks[stretch], sizes.max(axis=1, initial=0.0))
+            totals[stretch] += sizes.sum(axis=1)
+            reads += (~np.isnan(values)).sum(axis=0)
+    peaks.sort(axis=0)
+    return Habits(
+        peaks[-2, :SCALES].reshape(SCALES, *shape),
+        (totals.sum(axis=0)[:SCALES] / np.maximum(reads, 1)).reshape(SCALES, *shape),
+        peaks[-1, SCALES].reshape(shape),
+    )
+
+
+def with_limits(
+    baseline: Baseline, switch_steps: FloatArray, habits: Habits, ratio: FloatArray | None
+) -> Baseline:
+    """Raise the limits that hold for any plant to what this one needs."""
+    settings = baseline.settings
+    least = baseline.usual_range / settings.range_factor
+    caps = np.geomspace(settings.highest_floor, 1, SCALES)[:, None, None] * least
+    floors = baseline.floors.copy()
+    # A switch's averages tell how often it is on, which matters well within one step.
+    as_switch = np.maximum(least[LEVEL], settings.range_factor * habits.extremes[LEVEL])
+    floors[1:, LEVEL] = np.where(switch_steps > 0, as_switch, floors[1:, LEVEL])
+    above_peaks = settings.peak_multiple * habits.usual_peaks
+    if ratio is not None:  # a steady plant's training has shown how far the slower averages stray
+        above_peaks[1:, RELATION] /= settings.range_factor
+    else:  # wander swells a sensor's deviation, so a plain step in a quiet one is only a few of them
+        is_quiet = habits.usual_peaks[1, LEVEL] < 1
+        above_peaks[1, LEVEL, is_quiet] /= settings.range_factor
+    floors = np.maximum(floors, np.minimum(above_peaks, caps))
+    floors = np.maximum(floors, settings.noise_multiple * habits.mean_changes)
+
+    margin = (
+        settings.wander_margin if ratio is None or settings.plain_runs else _steady_margin(ratio, settings)
+    )
+    bound = baseline.bound if ratio is None else np.maximum(baseline.usual_range, floors[-1])[LEVEL]
+    return replace(
+        baseline,
+        settings=replace(settings, margin=margin),
+        followed=baseline.followed * (ratio is None),
+        floors=floors,
+        bound=np.maximum(bound, settings.growth * habits.extremes[LEVEL]),
+    )
+
+
+def _steady_margin(ratio: FloatArray, settings: AlarmSettings) -> float:
+    """As far above the 95th percentile of the smoothed ratio as that is above the median, on a log scale.
+
+    It is under 1 only for statistics without memory. Others have long excursions, of which training has few.
+    """
+    known = ratio[~np.isnan(ratio), None].clip(1e-3, settings.wander_margin)
+    smoothed = ewma(np.array([len(known)]), known, 1 / SPANS[1], np.median(known, keepdims=True))
+    median, high = np.quantile(smoothed, [0.5, 0.95])
+    has_memory = len(known) < 100 or np.diff(known, axis=0).var() <= known.var()  # an autocorrelation over ½
+    return float(np.clip(high**2 / median, 1.0 if has_memory else 0.0, settings.wander_margin))
