@@ -93,7 +93,6 @@ def _decide(
         settings, status = records[stream if len(records) > 1 else 0], statuses[stream]
         for row in range(start, stop):
             was_active, page, by_change = status.alarm != NORMAL, False, False
-            status.signal_share = 0.0  # the fault's signals have paged, and are no drift once it is over
             if off[row]:
                 status.rested |= was_active and not settings.plain_runs
                 status.alarm, status.evidence, status.calm_run = NORMAL, 0.0, 0

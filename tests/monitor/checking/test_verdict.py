@@ -86,7 +86,7 @@ def test_a_percentile_chart_has_a_verdict():
     good = fit_and_check("percentile", Batch.of(lives), options)[1].verdict
     assert good.answer == Answer.YES
     assert "takes" in good.evidence[-1]
-    slow = fit_and_check("percentile", Batch.of(lives**3), options)[1].verdict
+    slow = fit_and_check("percentile", Batch.of(lives**3), options | {"smoothing": 1})[1].verdict
     assert (slow.answer, slow.reasons[0][:17]) == (Answer.WITH_CARE, "The chart is slow")
     lives[20:] *= 2
     changed = fit_and_check("percentile", Batch.of(lives), options)[1].verdict
