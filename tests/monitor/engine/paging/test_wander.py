@@ -107,3 +107,14 @@ def test_a_long_fault_leaves_no_drift_once_it_is_repaired(kind):
         engine.process(batch(rows[start : start + 20]))
         assert not engine.snapshot().drifting[0]
     assert not engine.snapshot().alarm[0]
+
+
+def test_weak_signals_on_most_rows_are_drift_though_no_level_has_moved_far():
+    rows = later(700, wandering=True)
+    rows[100:, 3] += 1.5
+    engine = Engine("c", model(wandering=True))
+    result = engine.process(batch(rows))
+    assert pages(result) == []
+    assert result.observations.signal[-200:].mean() > 0.5
+    assert engine.snapshot().drift[0] < 3
+    assert engine.snapshot().drifting[0]
