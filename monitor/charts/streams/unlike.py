@@ -5,6 +5,7 @@ tested against the streams that are not, by Student's t for a new observation, a
 to matter.
 """
 
+from collections import Counter
 from dataclasses import asdict, dataclass, replace
 from typing import Literal
 
@@ -73,11 +74,18 @@ def unlike_table(unlike: list[UnlikeStream]) -> Table:
 def with_unlike_streams(findings: Findings, learnt: Batch, history: Batch, options: FitOptions) -> Findings:
     """The findings of one chart, which was fitted to the `learnt` rows of a grouped history."""
     periods = findings.facts.get("left_out", {}).get("periods", ())
-    # A short stream that is very unlike the others was left out whole, as an upset.
-    lost = {period["stream"] for period in periods if period["reason"] != "stop"} - set(learnt.keys)
+    # Most of a short stream that is very unlike the others was left out, as an upset.
+    kept = Counter(dict(zip(learnt.keys, np.bincount(learnt.stream).tolist(), strict=True)))
+    lost = [
+        period["stream"]
+        for period in periods
+        if period["reason"] != "stop" and period["rows"] > kept[period["stream"]]
+    ]
     if lost:
-        rows = np.array([stream in lost for stream in history.keys])[history.stream]
-        learnt = Batch.concat([learnt, history.take(rows)]).by_stream()[0]
+        others = learnt.take(~np.isin(learnt.keys, lost)[learnt.stream])
+        learnt = Batch.concat(
+            [others, history.take(np.isin(history.keys, lost)[history.stream])]
+        ).by_stream()[0]
     unlike = unlike_streams(columns_to_learn(learnt, options))
     return replace(
         findings,
