@@ -47,7 +47,8 @@ def test_a_stored_checkpoint_is_carried_on(rig, version):
     assert scrape.by("stream", "alarm_active") == {"live": 1, "new": 0}
     assert scrape.by("stream", "learning") == {"live": 0, "new": 1}
     assert scrape.total("messages_total") == scrape.total("restore_failures_total") == 0
-    rig.send(readings(["live"], 100, faults=False))
+    # Rows of later times, as those that the stream has had already would be left out as sent twice.
+    rig.send(readings(["live"], 1200, faults=False).take(slice(1100, None)))
     daemon.wait_total("observations_total", 217)
     daemon.stop()
     assert [event["type"] for event in rig.events()][:1] == ["cleared"]

@@ -98,6 +98,7 @@ def test_a_stuck_fit_holds_up_only_its_own_stream_until_too_many_rows_wait(rig):
     assert mine == replayed(live, late, stuck_high("live"), models=START)
 
 
+@pytest.mark.slow  # with no cache, the daemon and its worker each compile the loops
 def test_it_learns_with_no_privilege_and_nothing_writable(rig):
     read_only = """
         for point in $(findmnt -rn -o TARGET); do mount -o remount,bind,ro "$point" 2>/dev/null; done
