@@ -51,5 +51,5 @@ def test_it_holds_the_partitions_of_its_events_and_rejections_and_the_rest_is_re
 
 def test_it_holds_every_partition_once_a_stream_has_had_rows_from_two(rig, daemon):
     rig.send(stuck_high("b"), 0, linger_ms=5000)
-    assert daemon.wait_total("observations_total", 28).total("scattered_messages_total") == 10
+    assert daemon.wait_total("scattered_messages_total", 10).total("observations_total") == 28
     assert offsets_after_the_event(rig, daemon) == [16, 6, 6]
