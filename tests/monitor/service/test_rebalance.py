@@ -74,6 +74,15 @@ def test_a_restore_may_outlast_the_poll_interval_and_holds_up_no_other_stream(ri
     assert not stays.logged("scoring stopped")
 
 
+def outline(events):
+    """Each event with only its leading sensor, as the last release named the others in another way."""
+    return [
+        {field: value for field, value in event.items() if field != "explained_by"}
+        | {"contributors": [(named["sensor"], named["direction"]) for named in event["contributors"][:1]]}
+        for event in events
+    ]
+
+
 def test_the_last_release_shares_a_group_and_hands_over_in_mid_alarm(rig, tmp_path_factory):
     environment = released(tmp_path_factory.mktemp("release"))
     model = fitted_by(environment, rig.folder / "plant.json")
@@ -99,4 +108,4 @@ def test_the_last_release_shares_a_group_and_hands_over_in_mid_alarm(rig, tmp_pa
     new = rig.start()
     rig.wait_committed(new)
     assert new.scrape().by("stream", "observations_total") == dict.fromkeys(STREAMS, 120)
-    assert rig.events() == replayed(DATA, models=model) != []
+    assert outline(rig.events()) == outline(replayed(DATA, models=model)) != []
