@@ -28,7 +28,10 @@ def test_the_summary_tells_a_sudden_change_its_escalation_and_a_drift(tmp_path):
     by_change = replace(summary, alarms=[replace(alarm, raised=alarm.escalations[0])])
     assert "A change was" in " ".join(formatting.sentences(by_change))
     (table,) = formatting.tables(summary)
-    assert (table.title, table.rows[0][1:]) == ("Escalations", (1, "change", "heat low"))
+    assert (table.title, table.rows[0][1:3]) == ("Escalations", (1, "change"))
+    assert table.rows[0][3].startswith(
+        f"heat low (reads {values[alarm.escalations[0].row, 2]:.4g}, expected "
+    )
 
     drifted = {0: (spcmon.Contributor("level", 1.0, "high"),)}
     state = replace(summary.snapshot, drifting=np.ones(1, bool), drifted=drifted)

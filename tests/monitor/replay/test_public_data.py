@@ -62,6 +62,8 @@ def test_pareto_subgroups(tmp_path):
         0.1,
         "--resamples",
         20_000,
+        "--smoothing",
+        1,
     )
     spcmon("replay", model, data_file("lifetime/pareto_shifted.csv"), "--scores", scores)
     signals = {int(line["row"]) + 1 for line in read_scores(scores) if line["signal"] == "1"}

@@ -60,9 +60,7 @@ def test_spellings_of_the_time_of_day(read, header, spelling):
     assert batch.columns == ("a",) and not read.warned
 
 
-@pytest.mark.parametrize(
-    ("clock", "pattern"), [("%H.%M.%S", None), ("%Hh%M", None), ("kl %H:%M", "%Y-%m-%d kl %H:%M")]
-)
+@pytest.mark.parametrize(("clock", "pattern"), [("%Hh%M", None), ("kl %H:%M", "%Y-%m-%d kl %H:%M")])
 def test_an_unknown_time_of_day_is_refused(read, clock, pattern):
     text = log("Date;Time", f"%Y-%m-%d;{clock}")
     with pytest.raises(InputError, match=r"only dates.*--time-column Date,Time.*--time-format"):
@@ -94,7 +92,7 @@ def test_what_may_be_a_time_of_day_is_told_and_then_remembered(read, name, clock
 
 def test_the_column_after_the_date_may_have_any_name_but_a_shift_is_only_told(read):
     with pytest.raises(InputError, match="--time-column Pvm,Aika"):
-        read(log("Pvm;Aika", "%Y-%m-%d;%H.%M.%S"))
+        read(log("Pvm;Aika", "%Y-%m-%d;%Hh%M"))
     read(log("Date;Shift", "%Y-%m-%d;%H:00-%H:59"), columns="a")
     assert "may be in column Shift" in read.warned
 
