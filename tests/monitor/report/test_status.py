@@ -82,7 +82,7 @@ def test_the_accept_command_gives_the_stream_as_a_shell_reads_it(name, monkeypat
     sent = []
     monkeypatch.setattr(accept, "destination", lambda *where: (str(where[2]), where[3]))
     monkeypatch.setattr(accept, "send_command", lambda _, __, to, key, partition: sent.append((*to, key)))
-    spcmon(*words.split("\0")[:-1])
+    spcmon(*words.split("\0")[:-1], "--wait", 0)
     assert sent == [("/srv/my plant.toml", "line 1", name)]
 
 
