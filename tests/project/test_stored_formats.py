@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 
 from spcmon.monitor.charts.migrations import MODEL_FORMAT
-from spcmon.monitor.charts.model import Model, fit
+from spcmon.monitor.charts.model import Model, fit, fit_options
 from spcmon.monitor.charts.recent import rows_from_dict, rows_to_dict
 from spcmon.monitor.core.batch import Batch
 from spcmon.monitor.engine import Engine
@@ -36,6 +36,7 @@ CASES = {
 }
 SINCE_2 = {"pca-eventful": ("pca", {"off_when": "s0 < -50", "false_alarms": "1/1000rows"})}
 STORED = [(1, name) for name in CASES] + [(2, name) for name in CASES | SINCE_2]
+SINCE_3 = {"xbar": ("xbar", {"rules": "nelson"}), "p": ("p", {}), "u": ("u", {"rules": "1,2"})}
 
 
 def fixture(version, name):
@@ -66,6 +67,15 @@ def test_a_stored_model_and_checkpoint_carry_on(version, name):
     assert_pages_by_the_present_rule(name, result, stored)
     assert engine.snapshot().observations[0] == stored["observations"]
     assert engine.snapshot().acceptances[0] == stored.get("acceptances", 0)
+
+
+@pytest.mark.parametrize("name", CASES | SINCE_2 | SINCE_3)
+def test_those_of_format_3_give_the_scores_and_alarms_that_they_gave(name):
+    stored = fixture(3, name)
+    scored = restored(3, name).process(rows_from_dict(stored["rows"])).observations
+    np.testing.assert_allclose(scored.values, np.array(stored["values"], float), rtol=1e-5)
+    assert scored.alarm.tolist() == stored["alarm"]
+    assert np.flatnonzero(scored.escalated).tolist() == stored["escalated"]
 
 
 @pytest.mark.parametrize(("version", "name"), STORED)
@@ -119,7 +129,12 @@ def test_a_stored_model_pages_for_two_wild_rows_and_not_for_one_unless_it_is_cla
 
 def data_for(kind):
     """Training data, the rows before the checkpoint, and those after it, which end in a fault."""
-    if kind == "percentile":
+    if kind in ("p", "u"):
+        counts = np.random.default_rng(0).poisson(np.repeat([10, 40], [60, 10]))
+        columns = fit_options(kind, {}).inputs.columns
+        lots = Batch.of(np.c_[counts, np.full(70, 100)], columns=columns, streams="")
+        return lots.take(slice(40)), lots.take(slice(40, 50)), lots.take(slice(50, None))
+    if kind in ("percentile", "xbar"):
         rng = np.random.default_rng(0)
         before, after = lifetimes(rng, 23), np.r_[lifetimes(rng, 12), lifetimes(rng, 20, 0.05)]
         return Batch.of(lifetimes(rng, (40, 5))), Batch.of(before, streams=""), Batch.of(after, streams="")
@@ -165,6 +180,6 @@ def record(kind, options):
 
 if __name__ == "__main__":
     (FOLDER / f"format-{MODEL_FORMAT}").mkdir(exist_ok=True)
-    for name, case in (CASES | SINCE_2).items():
+    for name, case in (CASES | SINCE_2 | SINCE_3).items():
         if not (path := FOLDER / f"format-{MODEL_FORMAT}" / f"{name}.json.gz").exists():
             path.write_bytes(gzip.compress(json.dumps(record(*case)).encode(), mtime=0))
