@@ -80,6 +80,7 @@ def test_the_accept_command_gives_the_stream_as_a_shell_reads_it(name, monkeypat
     script = f"spcmon() {{ printf '%s\\0' \"$@\"; }}; {command}"
     words = subprocess.run(["sh", "-c", script], capture_output=True, text=True, check=True).stdout
     sent = []
+    monkeypatch.setattr(accept, "local_chart", lambda *_, **__: None)
     monkeypatch.setattr(accept, "destination", lambda *where: (str(where[2]), where[3]))
     monkeypatch.setattr(accept, "send_command", lambda _, __, to, key, partition: sent.append((*to, key)))
     spcmon(*words.split("\0")[:-1], "--wait", 0)
