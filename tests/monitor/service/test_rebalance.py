@@ -1,5 +1,6 @@
 """Instances come and go, and the streams that stay where they are go on."""
 
+import pytest
 from kafka import TopicPartition
 
 from spcmon.monitor.service.kafka.state import state_partition
@@ -83,6 +84,7 @@ def outline(events):
     ]
 
 
+@pytest.mark.slow
 def test_the_last_release_shares_a_group_and_hands_over_in_mid_alarm(rig, tmp_path_factory):
     environment = released(tmp_path_factory.mktemp("release"))
     model = fitted_by(environment, rig.folder / "plant.json")

@@ -31,7 +31,8 @@ def test_a_late_topic_and_its_later_partitions_are_read_from_their_start(rig):
     assert no_series_twice(daemon.wait_total("observations_total", 80))
     rig.wait_committed(daemon)
     assert rig.events() == replayed(data) != []
-    assert {key[3] for key in rig.state()} == {1}  # the state has followed the key
+    # The old checkpoint goes only once the new one is stable.
+    daemon.wait(lambda: {key[3] for key in rig.state()} == {1}, "the state to follow the key")
 
 
 def test_latest_skips_only_what_came_before_the_first_start(rig):
@@ -83,7 +84,7 @@ def test_a_key_on_two_partitions_is_one_series_and_the_later_copy_wins(rig):
     two.stop()
     scrape = one.wait_total("partitions", 2)
     assert scrape.by("stream", "observations_total") == {"a": 5} and no_series_twice(scrape)
-    assert {key[3] for key in rig.state()} == {1}
+    one.wait(lambda: {key[3] for key in rig.state()} == {1}, "the earlier copy to be deleted")
 
 
 def test_charts_share_a_topic_and_are_added_and_removed_while_it_runs(rig):
