@@ -10,6 +10,8 @@ from spcmon._arrays import FloatArray
 
 TOLERANCE = 1e-3
 FEWEST_NUMBERS = 1000
+LOADING_STEP = 2.0**-20
+"""At most, so that loadings stay orthonormal to within 1e-5."""
 
 
 def rounded_covariance(covariance: FloatArray) -> FloatArray:
@@ -28,6 +30,14 @@ def rounded_coefficients(coefficients: FloatArray, residuals: FloatArray) -> Flo
         return coefficients
     least = np.linalg.eigvalsh(residuals.T @ residuals / len(residuals))[0]
     return _rounded(coefficients, TOLERANCE * np.sqrt(max(least, 0.0) / len(coefficients)))
+
+
+def rounded_loadings(loadings: FloatArray, eigenvalues: FloatArray) -> FloatArray:
+    """A score moves little beside its own standard deviation."""
+    if loadings.size < FEWEST_NUMBERS:
+        return loadings
+    steps = TOLERANCE * np.sqrt(eigenvalues / len(eigenvalues))
+    return _rounded(loadings, np.minimum(steps, LOADING_STEP))
 
 
 def _rounded(values: FloatArray, steps: FloatArray | float) -> FloatArray:

@@ -6,7 +6,7 @@ window ─ detrender ─ residuals ─┬─ PCA ──────────�
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Annotated, Any, Self
 
@@ -17,6 +17,7 @@ from spcmon._stored import Shape, Sizes
 from spcmon.estimators import contributions
 from spcmon.estimators.covariance import LEAST_SCALE, choose_shrinkage
 from spcmon.estimators.pca import Pca, fit_pca
+from spcmon.estimators.significant import rounded_loadings
 
 from ...core.errors import InputError
 from ..findings import Findings
@@ -65,6 +66,8 @@ class PcaDetector(Detector[PcaOptions]):
             weighted=options.weighted_spe,
             least_scale=FOLD_SCALE * like.pca.scale if like else LEAST_SCALE,
         )
+        if not (like or options.classic):  # the textbook's chart keeps every digit
+            pca = replace(pca, loadings=rounded_loadings(pca.loadings, pca.eigenvalues))
         levels = None
         if options.per_sensor:
             levels = Levels.fit(sample, options, like.levels if like else None, detrending, watched)

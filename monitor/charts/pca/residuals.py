@@ -59,6 +59,7 @@ class Detrending(Stored):
         elif not like:  # a fold's model is never stored
             coefficients = rounded_coefficients(detrender.coefficients, residuals)
             detrender = replace(detrender, coefficients=coefficients)
+            residuals = y - detrender.predict(x)
         covariance = shrink(moments(x)[1], shrinkage, FOLD_SCALE)
         inputs = triangle(covariance if like else rounded_covariance(covariance))
         return cls(detrender, sample.z.mean(axis=0), inputs, shrinkage, stand_in), residuals

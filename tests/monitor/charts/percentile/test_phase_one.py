@@ -139,12 +139,14 @@ def test_the_run_length_for_a_halving_is_told_and_smoothing_advised():
     halved = chart.statistic.in_control.scaled(np.log(0.5))
     rate = signal_rate(chart, halved, 20_000, np.random.default_rng(4))
     assert findings.facts["run_length"]["halving"] == pytest.approx(1 / rate, rel=0.12)
-    assert any("--smoothing 0.2" in note for note in findings.notes)
+    assert any("--smoothing 0.2" in line for line in findings.evidence)
 
 
 def test_a_model_of_format_1_keeps_the_options_that_it_was_fitted_with():
     released = Model.from_json(fixture(1, "percentile")["model"].encode()).options
-    options = released.model_dump(include={"screen", "lot_variation", "resolution", "clear_on_evidence"})
+    options = released.model_dump(
+        include={"screen", "lot_variation", "resolution", "clear_on_evidence", "smoothing"}
+    )
     model, _ = fit("percentile", Batch.of(lots()), QUICK | options)
     later = Batch.of(lots(3) * [[0.05], [0.7], [1]])
     assert Engine("c", model).process(later).observations.alarm.tolist() == [True, False, False]

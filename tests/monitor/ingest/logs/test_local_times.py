@@ -91,8 +91,9 @@ def test_what_may_be_a_time_of_day_is_told_and_then_remembered(read, name, clock
 
 
 def test_the_column_after_the_date_may_have_any_name_but_a_shift_is_only_told(read):
+    same(read(log("Pvm;Aika", "%Y-%m-%d;%H.%M.%S")).time, DAY)
     with pytest.raises(InputError, match="--time-column Pvm,Aika"):
-        read(log("Pvm;Aika", "%Y-%m-%d;%Hh%M"))
+        read(log("Pvm;Aika", "%Y-%m-%d;klo %H:%M"))
     read(log("Date;Shift", "%Y-%m-%d;%H:00-%H:59"), columns="a")
     assert "may be in column Shift" in read.warned
 
