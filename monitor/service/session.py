@@ -35,7 +35,7 @@ from .settings.kafka import KafkaSettings
 from .shutdown import Shutdown, in_background
 
 POLL_SECONDS = 0.1
-JOIN_SECONDS = 0.5  # the client forgets a join that ends between two polls, so wait longer for one
+JOIN_SECONDS = 1.5  # the client forgets a join that ends between two polls, so outlast a heartbeat
 CLOSE_SECONDS = METADATA_SECONDS = 2.0
 INSTALL_SECONDS = 5.0  # restored partitions are taken up for so long at a time, and then the loop polls
 
@@ -169,14 +169,14 @@ class Session(ConsumerRebalanceListener):  # type: ignore[misc]
 
     def poll(self) -> tuple[dict[Any, list[Record]], int]:
         """The next records by partition, and how many were asked for. There are none while unsettled."""
-        if not self._assigned:
+        if rejoins := self.settled and self._consumer.must_rejoin:
+            self.checkpoints.commit_all()  # here, as a listener that waits for it holds up the heartbeats
+        if rejoins or not self._assigned:
             self._consumer.join(JOIN_SECONDS)
         if self._assigned and not self._planned:
             self._plan()
         if self._planned and self._restore and self._restore.found.done():
             self._install(self._restore)
-        if self.settled and self._consumer.must_rejoin:
-            self.checkpoints.commit_all()  # here, as a listener that waits for it holds up the heartbeats
         max_records = max(1, self.checkpoints.room)
         try:
             polled = self._consumer.read(POLL_SECONDS, max_records)
