@@ -35,7 +35,7 @@ from .settings.kafka import KafkaSettings
 from .shutdown import Shutdown, in_background
 
 POLL_SECONDS = 0.1
-JOIN_SECONDS = 1.5  # the client forgets a join that ends between two polls, so outlast a heartbeat
+JOIN_SECONDS = 0.5
 CLOSE_SECONDS = METADATA_SECONDS = 2.0
 INSTALL_SECONDS = 5.0  # restored partitions are taken up for so long at a time, and then the loop polls
 

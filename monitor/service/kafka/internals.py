@@ -79,7 +79,29 @@ def force_close(producer: Any) -> None:
             manager.authentication_failed(closed)
 
 
+class _KeptJoin:
+    """A join's round trip to the broker, whose assignment is kept until the client has taken it up.
+
+    The client drops a join that ends between two polls, and sends another. From a leader, that rebalances the
+    whole group again; and a member that skips a generation must restore even the partitions that it keeps.
+    """
+
+    def __init__(self, coordinator: Any) -> None:
+        self._coordinator, self._join_and_sync = coordinator, coordinator._do_join_and_sync_async
+        self._assignment: bytes | None = None
+
+    async def join_and_sync(self) -> bytes | None:
+        if self._assignment is None or not self._coordinator.rebalance_in_progress():
+            self._assignment = None  # in case this attempt fails
+            self._assignment = await self._join_and_sync()
+        return self._assignment
+
+
 class HookedConsumer(KafkaConsumer):  # type: ignore[misc]
+    def __init__(self, **options: Any) -> None:
+        super().__init__(**options)
+        self._coordinator._do_join_and_sync_async = _KeptJoin(self._coordinator).join_and_sync
+
     def unpack_with(self, unpacker: Callable[..., Any]) -> None:
         def unpack(offset: int, partition: Any, *args: Any, **options: Any) -> Any:
             records = unpacker(offset, partition, *args, **options)

@@ -27,13 +27,19 @@ def shares(daemons, sizes):
     return daemons[-1].wait(settled, f"shares of {sizes}", pause=0.2)
 
 
+def partitions_taken_up(daemon):
+    """Its streams show a moment before this is logged."""
+    lines = daemon.logged("partitions assigned")
+    return len(lines[-1]["partitions"]) if lines else 0
+
+
 def test_a_fourth_instance_takes_a_quarter_of_the_partitions_and_the_others_restore_nothing(rig):
     rig.create_topic(12)
     send_rows(rig, 0, 35)
     three = [rig.start(ready=False) for _ in range(3)]
     before = shares(three, [4, 4, 4])
     for daemon in three:
-        daemon.wait(lambda d=daemon: d.logged("partitions assigned"), "its restore to end")
+        daemon.wait(lambda d=daemon: partitions_taken_up(d) == 4, "its restore to end")
     restores = [len(daemon.logged("partitions assigned")) for daemon in three]
     fourth = rig.start(ready=False)
     send_rows(rig, 35, 73)

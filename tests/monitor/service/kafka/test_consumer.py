@@ -147,7 +147,7 @@ def test_a_poll_stops_at_its_budget_and_leaves_the_rest_to_be_fetched_again():
     assert (len(got), position) == (2, 2)
 
 
-def test_a_join_for_a_new_topic_survives_polls_that_time_out(broker):
+def test_a_join_that_ends_between_two_polls_is_taken_up_and_not_repeated(broker):
     first, second = broker.create_topic(), broker.create_topic()
     settings = KafkaSettings(bootstrap_servers=broker.address)
     with connected(RecordConsumer, settings, group_id=first) as reader:
@@ -164,8 +164,9 @@ def test_a_join_for_a_new_topic_survives_polls_that_time_out(broker):
         reader.await_metadata([second], 30)
         generation = reader.group_metadata().generation_id
         assigned(0, 2)
-        wait_for(lambda: reader.group_metadata().generation_id > generation, "the join to end between polls")
+        wait_for(lambda: not (join := reader._coordinator._join_task) or join.is_done, "the join to end")
         wait_for(lambda: assigned(0.5, 2), timeout=30)
+        assert reader.group_metadata().generation_id == generation + 1
 
 
 def test_a_partition_paused_in_the_middle_of_a_fetch_resumes_while_another_is_read(broker):
