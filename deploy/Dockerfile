@@ -21,12 +21,8 @@ RUN useradd --uid 10001 --user-group --no-create-home --shell /usr/sbin/nologin 
 COPY --from=build /opt/spcmon /opt/spcmon
 
 # Loopback, the default, cannot be reached from outside a container.
-# The MALLOC_ variables make glibc reuse a batch's memory, in place of asking the kernel each time.
 ENV PATH=/opt/spcmon/bin:$PATH \
     NUMBA_CACHE_DIR=/var/cache/spcmon \
-    MALLOC_ARENA_MAX=1 \
-    MALLOC_MMAP_THRESHOLD_=33554432 \
-    MALLOC_TRIM_THRESHOLD_=268435456 \
     PYTHONDONTWRITEBYTECODE=1 \
     PYTHONUNBUFFERED=1 \
     SPCMON_HTTP__LISTEN=:9750

@@ -17,7 +17,6 @@ from spcmon.monitor.core.batch import Batch
 from spcmon.monitor.core.times import iso_time
 from tests.support.daemon import Daemon, settings_for, write_settings
 from tests.support.kafka import running_broker
-from tests.support.needs import ROOT
 from tests.support.plants import Plant, lifetimes
 
 PARTITIONS = 8
@@ -33,8 +32,6 @@ PRODUCER = {
 }
 TOPIC = {"segment.bytes": 2**27, "file.delete.delay.ms": 0}
 """So that deleting records frees the disk."""
-ALLOCATOR = dict(re.findall(r"(MALLOC_\w+)=(\d+)", (ROOT / "deploy/systemd/spcmon.service").read_text()))
-"""glibc's settings, as the deployments have them."""
 
 
 class Load:
@@ -100,7 +97,7 @@ class Bench:
         chart = {"name": "plant", "topic": self.topic, **self.source}
         settings = settings_for(self.broker.address, chart)
         self.kafka = settings["kafka"]
-        return Daemon(write_settings(self.folder / "spcmon.toml", settings), env=ALLOCATOR)
+        return Daemon(write_settings(self.folder / "spcmon.toml", settings))
 
     def wait_committed(self, daemon):
         def done():

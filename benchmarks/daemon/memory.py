@@ -5,7 +5,7 @@ import statistics
 import time
 from concurrent.futures import ThreadPoolExecutor, wait
 
-from benchmarks.daemon.load import ALLOCATOR, Bench, Load, megabytes, workplace
+from benchmarks.daemon.load import Bench, Load, megabytes, workplace
 from tests.support.daemon import Daemon
 
 STEPS = 10
@@ -56,7 +56,7 @@ def main():
                 f"Idle scrape: {seconds:.2f} s for {text.count('spcmon_'):,} lines, {len(text) / 1e6:.0f} MB"
             )
             daemon.stop()
-        with Daemon(folder / "spcmon.toml", env=ALLOCATOR) as daemon:
+        with Daemon(folder / "spcmon.toml") as daemon:
             (restored,) = daemon.wait_ready().logged("partitions assigned")
             peak = megabytes(daemon.process.pid, "VmHWM")
             count, seconds = restored["streams_restored"], restored["seconds"]

@@ -4,6 +4,7 @@ It does less than the daemon: only T² and SPE, with no check of the input, no m
 """
 
 import json
+import runpy
 import sys
 import time
 import uuid
@@ -12,6 +13,7 @@ from pathlib import Path
 import numpy as np
 from quixstreams import Application
 
+runpy.run_path(str(Path(__file__).parents[2] / "src/spcmon/_allocator.py"))["reuse_freed_memory"]()
 address, topic, folder, count = sys.argv[1], sys.argv[2], Path(sys.argv[3]), int(sys.argv[4])
 chart = dict(np.load(folder / "chart.npz"))
 columns, components = chart["columns"].tolist(), int(chart["components"])

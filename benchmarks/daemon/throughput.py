@@ -5,7 +5,6 @@ The daemon is timed from the assignment of its partitions until its last checkpo
 
 import argparse
 import json
-import os
 import re
 import signal
 import subprocess
@@ -13,11 +12,12 @@ import time
 from collections import Counter
 from pathlib import Path
 
-from benchmarks.daemon.load import ALLOCATOR, Bench, Load, cpu_seconds, megabytes, workplace  # isort: skip (sets BLAS threads)
+from benchmarks.daemon.load import Bench, Load, cpu_seconds, megabytes, workplace  # isort: skip (sets BLAS threads)
 
 import numpy as np
 from kafka import KafkaConsumer
 
+from spcmon._allocator import reuse_freed_memory
 from spcmon.monitor.service.kafka.consumer import TUNING
 
 STAGES = {
@@ -104,7 +104,7 @@ def quix_run(bench, python, count):
     )
     script = Path(__file__).with_name("quix.py")
     command = [python, "-W", "ignore", script, bench.broker.address, bench.topic, bench.folder, str(count)]
-    found = json.loads(subprocess.check_output(command, env=os.environ | ALLOCATOR))
+    found = json.loads(subprocess.check_output(command))
     values = [json.dumps(message).encode() for message in found["messages"]]
     batch = Decoder(chart.inputs).decode(Messages(values, [None] * len(values), range(len(values)))).batch
     ours = Engine("plant", bench.load.model).process(batch).observations.values[-1, 0]
@@ -149,10 +149,8 @@ def main():
     )
     parser.add_argument("--each", type=int, default=1000, help="streams of a last run with a model each")
     parser.add_argument("--repeats", type=int, default=3, help="of that last run")
-    parser.add_argument("--default-allocator", action="store_true", help="set no MALLOC_ variable")
     args = parser.parse_args()
-    if args.default_allocator:
-        ALLOCATOR.clear()
+    reuse_freed_memory()  # for the bare loop, as the daemon and the other peer do
     with workplace() as (broker, folder):
         for kind in args.kinds.split(","):
             bench = Bench(broker, folder, Load(kind, args.streams))

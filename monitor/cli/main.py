@@ -1,10 +1,8 @@
 """The `spcmon` command: finds the subcommand, and turns its outcome into an exit status."""
 
 import atexit
-import ctypes
 import gc
 import os
-import platform
 import sys
 from collections.abc import Callable, Mapping, Sequence
 from pkgutil import resolve_name
@@ -12,6 +10,7 @@ from typing import Annotated
 
 import typer
 
+from spcmon._allocator import reuse_freed_memory
 from spcmon._version import __version__
 
 from ..charts.registry import KINDS
@@ -39,13 +38,6 @@ _IN_FOLDERS = {
     "watch": "daemon.watch",
     "show": "models.show",
     "compare": "models.compare",
-}
-
-# By default glibc gives large blocks back to the kernel, and has them faulted in anew for the next batch.
-_MALLOC_OPTIONS = {
-    -3: 32 * 2**20,  # M_MMAP_THRESHOLD: smaller blocks come from the heap
-    -1: 128 * 2**20,  # M_TRIM_THRESHOLD: the heap keeps so much free memory for reuse
-    -8: 1,  # M_ARENA_MAX: all threads use that heap, as a thread's own is unmapped whenever it is empty
 }
 
 
@@ -109,9 +101,7 @@ def _tune_memory() -> None:
     """Set the process up for work that allocates and frees the same few megabytes over and over."""
     gc.set_threshold(100_000)  # a poll's records, and most imports, stay under this and are never walked
     atexit.register(gc.freeze)  # walking Numba's objects at the exit would take a tenth of a short run
-    if platform.libc_ver()[0] == "glibc":
-        for parameter, value in _MALLOC_OPTIONS.items():
-            ctypes.CDLL(None).mallopt(parameter, value)
+    reuse_freed_memory()
 
 
 def main() -> None:

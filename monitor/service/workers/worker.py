@@ -8,6 +8,8 @@ import threading
 import warnings
 from typing import BinaryIO
 
+from spcmon._allocator import reuse_freed_memory
+
 
 def _listen(pipe: BinaryIO, requests: "queue.SimpleQueue[bytes]") -> None:
     try:
@@ -26,6 +28,7 @@ def _answer(request: bytes) -> bytes:
 
 
 def main() -> None:
+    reuse_freed_memory()
     if hasattr(signal, "SIGHUP"):  # Windows has neither
         signal.signal(signal.SIGHUP, signal.SIG_IGN)
         os.nice(5)  # scoring comes first
