@@ -70,7 +70,6 @@ nav:
       - reference/messages.md
       - reference/gateways.md
       - reference/kafka.md
-      - reference/clusters.md
       - reference/thresholds.md
       - reference/detrenders.md
       - reference/lifetimes.md

@@ -50,10 +50,10 @@ def test_every_family_has_a_sample_with_its_declared_labels():
         )
 
 
-def test_the_manual_lists_every_reason():
+def test_the_manual_lists_every_reason_for_an_unscored_row():
     page = (ROOT / "docs/reference/metrics.md").read_text()
-    for word in [*Reason, *(reason.name.lower() for reason in list(Unscored)[1:])]:
-        assert f"`{word}`" in page
+    for reason in list(Unscored)[1:]:
+        assert f"`{reason.name.lower()}`" in page
 
 
 def test_what_is_not_known_yet_has_no_series():

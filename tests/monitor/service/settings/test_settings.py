@@ -148,7 +148,7 @@ def test_a_self_starting_chart_takes_fit_options_in_either_spelling(config):
 
 def test_the_examples_in_the_docs_are_valid(config, tmp_path):
     (tmp_path / "pumps").mkdir()
-    pages = DOCS.read_text() + DOCS.with_name("clusters.md").read_text()
+    pages = DOCS.read_text() + (ROOT / "docs/how-to/managed-kafka.md").read_text()
     examples = re.findall(r"```toml\n(.*?)```", pages, re.DOTALL)
     assert len(examples) >= 3
     for example in examples:
