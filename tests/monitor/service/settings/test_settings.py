@@ -148,7 +148,8 @@ def test_a_self_starting_chart_takes_fit_options_in_either_spelling(config):
 
 def test_the_examples_in_the_docs_are_valid(config, tmp_path):
     (tmp_path / "pumps").mkdir()
-    pages = DOCS.read_text() + (ROOT / "docs/how-to/managed-kafka.md").read_text()
+    guides = [ROOT / "docs" / name for name in ("how-to/managed-kafka.md", "long-run.md")]
+    pages = "".join(page.read_text() for page in [DOCS, *guides])
     examples = re.findall(r"```toml\n(.*?)```", pages, re.DOTALL)
     assert len(examples) >= 3
     for example in examples:
