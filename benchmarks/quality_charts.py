@@ -3,14 +3,15 @@
     python -m benchmarks.quality_charts [--baselines 200]
 
 Each cell is a mean over many simulated baselines, each followed by 2,000 observations in control.
+The rate that the fits state is in brackets.
 """
 
 import argparse
 
-import numpy as np
-
 from benchmarks.markdown import table
 from tests.support.charts.quality import PROCESSES, false_signal_rates
+
+BASELINES = (25, 200)
 
 
 def main():
@@ -20,12 +21,12 @@ def main():
     arguments = parser.parse_args()
     rows = []
     for name in filter(lambda name: arguments.only in name, PROCESSES):
-        for length in (25, 200):
-            stated, found = false_signal_rates(name, length, arguments.baselines)
-            _, textbook = false_signal_rates(name, length, arguments.baselines, classic=True)
-            rates = (f"{100 * rate:.2f}" for rate in (textbook, found, stated))
-            rows.append([name, length, *rates, f"{np.divide(found, stated):.1f}"])
-    table(["Chart and process", "Baseline", "Textbook, %", "spcmon, %", "Stated, %", "Ratio"], rows)
+        _, textbook = false_signal_rates(name, BASELINES[-1], arguments.baselines, classic=True)
+        rates = (false_signal_rates(name, length, arguments.baselines) for length in BASELINES)
+        cells = (f"{100 * found:.2f} ({100 * stated:.2f})" for stated, found in rates)
+        rows.append([name, *cells, f"{100 * textbook:.2f}"])
+    lengths = (f"From {length}, %" for length in BASELINES)
+    table(["Chart and process", *lengths, f"Textbook from {BASELINES[-1]}, %"], rows)
 
 
 if __name__ == "__main__":
