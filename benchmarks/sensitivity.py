@@ -12,9 +12,9 @@ from tests.support.needs import DATA
 from tests.support.plants import Plant
 
 FACTORS = (1.5, 1, 1 / 3)
-TRIALS, CASES = 100, 2
-"""About so many trials in each of the first few cases of a set."""
-SETS = ["asd", "cranfield", "gas-turbine", "gecco", "heating", "hydraulic", "wind"]
+ONSETS, SENSORS, CASES = 40, 5, 2
+"""So many sensors are tried at each of so many places, in the first few cases of a set."""
+SETS = ["asd", "cranfield", "gas-turbine", "gecco", "heating", "hydraulic", "ims", "wind"]
 SIMULATED = [(8, 0.5, 3000), (8, 0.95, 3000), (8, 0.5, 200), (80, 0.5, 1000)]
 """Sensors, autocorrelation and training rows."""
 
@@ -24,8 +24,8 @@ def trials(training, later, normal):
     sensitivity, span = findings.facts["sensitivity"], LEAD_ROWS + STEP_ROWS
     usable = normal & (np.diff(later.stream, prepend=later.stream[0]) == 0)
     possible = np.flatnonzero(np.convolve(usable, np.ones(span), "valid") == span) + LEAD_ROWS
-    onsets = np.random.default_rng(0).permutation(possible)[: -(-TRIALS // max(len(sensitivity), 1))]
-    return pages_for_steps(model, sensitivity, later, onsets, FACTORS)
+    onsets = np.random.default_rng(0).permutation(possible)[:ONSETS]
+    return pages_for_steps(model, sensitivity, later, onsets, FACTORS, SENSORS)
 
 
 def simulated(sensors, phi, rows, seed):

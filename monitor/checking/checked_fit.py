@@ -8,10 +8,12 @@ from ..charts.findings import Answer, Doubt, Findings, Verdict
 from ..charts.model import Model, fit
 from ..charts.options import FitOptions
 from ..core.batch import Batch
+from ..core.errors import InputError
 from ..core.labels import Labels
 from ..core.progress import Progress, silent
 from ..core.text import counted
-from .forward import check_forward
+from .forward import check_forward, not_checked
+from .held_out import hold_out
 from .sensitivity import check_sensitivity
 from .training_signals import check_training_signals
 from .trajectory import check_trajectory
@@ -38,8 +40,13 @@ def fit_and_check(
         options = model.options.model_copy(update={"refit_every": None, "window": None})
         fixed = replace(model, options=options, recent=None)
         findings = findings.joined(check_trajectory(learnt)).joined(_weigh_left_out(findings, len(data)))
-        findings = check_forward(fixed, findings, learnt, progress)
-        findings = findings.joined(check_sensitivity(fixed, learnt, progress))
+        try:
+            held_out = hold_out(fixed, learnt, progress)
+        except InputError as error:
+            held_out, findings = None, findings.joined(not_checked(str(error)))
+        else:
+            findings = check_forward(held_out, findings, learnt)
+        findings = findings.joined(check_sensitivity(fixed, learnt, held_out, progress))
     elif not findings.evidence:  # or else the chart has checked its training samples itself
         findings = findings.joined(check_training_signals(model, learnt))
     return model, replace(findings, verdict=Verdict.weighing(findings.doubts, findings.evidence, NEXT_STEP))

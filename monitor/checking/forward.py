@@ -1,7 +1,4 @@
-"""The forward check: fit a like chart to the first part of the training data, and replay the rest.
-
-Held-out folds have training rows on both sides, so they hide a drift. Going forward in time shows it.
-"""
+"""The forward check: how the chart of the first part of the training data fares on the rest."""
 
 from collections import Counter
 from collections.abc import Iterator
@@ -9,27 +6,19 @@ from dataclasses import asdict, dataclass, replace
 
 import numpy as np
 
-from spcmon._arrays import BoolArray
-
 from ..charts.base import Unscored
 from ..charts.findings import Answer, Doubt, Findings
-from ..charts.leaving_out import columns_to_learn, without
 from ..charts.model import Model
 from ..charts.segments import Segments
 from ..charts.sensors.budget import PERIODS, alarms_per_row
 from ..charts.sensors.lagged_rows import usual_step
 from ..core.batch import Batch
-from ..core.errors import InputError
-from ..core.progress import Progress
 from ..core.text import counted, listing, rounded
 from ..core.times import duration_text
 from ..engine import Engine
+from .held_out import HeldOut
 from .spread import from_group_means, winsorised
 
-TRAINING_SHARE = 2 / 3
-MIN_ROWS = 150
-LONG_STREAM_ROWS = 250
-"""Streams that long are each cut in two. Of shorter ones, the last are replayed whole."""
 SIGNAL_RATE_FACTOR, CHANCE_SIGNALS = 3, 30
 """The promise fails beyond this multiple of the promised signals plus this count, which one chance run of
 correlated signals can reach."""
@@ -62,17 +51,20 @@ class ForwardCheck:
         return f"{rounded(pages * PERIODS[period] / self.seconds)} a {period}"
 
 
-def check_forward(model: Model, findings: Findings, data: Batch, progress: Progress) -> Findings:
+def not_checked(cause: str) -> Findings:
+    doubt = Doubt(
+        Answer.UNCHECKED,
+        f"There was no forward check, as {cause}.",
+        "Train on more rows, or replay a later stretch of normal running before you page anyone.",
+    )
+    return Findings(doubts=[doubt], facts={"forward_check": None})
+
+
+def check_forward(held_out: HeldOut, findings: Findings, data: Batch) -> Findings:
     """The findings of a fit to `data`, and what the check adds. A promise that it breaks is withdrawn."""
-    try:
-        check = _replayed(model, data, progress)
-    except InputError as error:
-        doubt = Doubt(
-            Answer.UNCHECKED,
-            f"There was no forward check, as {error}.",
-            "Train on more rows, or replay a later stretch of normal running before you page anyone.",
-        )
-        return findings.joined(Findings(doubts=[doubt], facts={"forward_check": None}))
+    model = held_out.model
+    if (check := _replayed(model, held_out.data)) is None:
+        return findings.joined(not_checked("the last third of the data could not be scored"))
 
     facts = [findings.facts, *findings.facts.get("modes", {}).values()]
     promised = max(of_chart.get("false_signal_rate", 0.0) for of_chart in facts)
@@ -97,22 +89,12 @@ def check_forward(model: Model, findings: Findings, data: Batch, progress: Progr
     )
 
 
-def _replayed(model: Model, data: Batch, progress: Progress) -> ForwardCheck:
-    if len(data) < MIN_ROWS:
-        raise InputError(f"it needs {MIN_ROWS} rows")
-    late = _last_part(data)
-    early = columns_to_learn(data.take(~late).by_stream()[0], model.options)
-    try:
-        earlier, _ = model.chart.fit(
-            early, model.options, lambda _, *done: progress("checking forward", *done)
-        )
-    except InputError as error:
-        raise InputError(f"the first two thirds of the data gave no chart ({error})") from error
-    engine = Engine("check", replace(model, chart=earlier))
-    result = engine.process(without(data, ~late))
+def _replayed(model: Model, data: Batch) -> ForwardCheck | None:
+    engine = Engine("check", model)
+    result = engine.process(data)
     observations, pages = result.observations, [event for event in result.events if event.is_page]
     if not (scored := observations.unscored == Unscored.NO).any():
-        raise InputError("the last third of the data could not be scored")
+        return None
     named = [*(event.contributors for event in pages), *engine.snapshot().drifted.values()]
     sensors = Counter(contributors[0].sensor for contributors in named if contributors)
     step, rows = usual_step(data.when, Segments(data.stream)), int(scored.sum())
@@ -125,13 +107,6 @@ def _replayed(model: Model, data: Batch, progress: Progress) -> ForwardCheck:
         streams=len(np.unique(observations.batch.stream[scored])),
         sensors=[name for name, _ in sensors.most_common()],
     )
-
-
-def _last_part(data: Batch) -> BoolArray:
-    segments = Segments(data.stream)
-    if np.median(segments.counts) >= LONG_STREAM_ROWS:
-        return np.asarray(segments.depth >= TRAINING_SHARE * segments.counts[data.stream])
-    return np.arange(len(data)) >= TRAINING_SHARE * len(data)
 
 
 def _unsettled(data: Batch) -> list[str]:

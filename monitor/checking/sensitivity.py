@@ -13,14 +13,15 @@ from ..charts.model import Model
 from ..core.batch import Batch
 from ..core.progress import Progress
 from ..core.text import counted, listing, rounded
+from .held_out import HeldOut
 from .spread import Spread
 from .step_search import ROUNDS, StepSearch
-from .trials import TRIAL_ROWS, StepTrials
+from .trials import TRIAL_ROWS, Onset, quiet_onsets, trial_rows
 
 MIN_ONSETS, MAX_ONSETS = 5, 10
 MIN_TRIED_SENSORS = 6
-MIN_BUDGET_CELLS = 6_000_000
-"""The trials score about so many readings, or as many as the training data has if that is more."""
+BUDGET_CELLS = 6_000_000
+"""The trials score about so many readings, however long the history."""
 TRIAL_OVERHEAD_CELLS = 3000
 """Starting a trial's stream and making its event take as long as scoring so many readings."""
 TRIALS_PER_ONSET = 3
@@ -52,8 +53,8 @@ class Sensitivity:
         return [self.sensors[i] for i in self.worst_first if self.spreads[i] > BLIND_SPREADS]
 
 
-def check_sensitivity(model: Model, data: Batch, progress: Progress) -> Findings:
-    if (found := measure_sensitivity(model, data, progress)) is None:
+def check_sensitivity(model: Model, data: Batch, held_out: HeldOut | None, progress: Progress) -> Findings:
+    if (found := measure_sensitivity(model, data, held_out, progress)) is None:
         doubt = Doubt(
             Answer.UNCHECKED,
             "No faults could be tried, as the data has no stretch in which the chart is quiet.",
@@ -74,10 +75,11 @@ def check_sensitivity(model: Model, data: Batch, progress: Progress) -> Findings
     )
 
 
-def measure_sensitivity(model: Model, data: Batch, progress: Progress) -> Sensitivity | None:
+def measure_sensitivity(
+    model: Model, data: Batch, held_out: HeldOut | None, progress: Progress
+) -> Sensitivity | None:
     """Of the sensors that vary in grouped training data. None if no trial can be made."""
-    budget = max(MIN_BUDGET_CELLS, data.values.size)
-    searches = budget // (TRIALS_PER_ONSET * (TRIAL_ROWS * len(data.columns) + TRIAL_OVERHEAD_CELLS))
+    searches = BUDGET_CELLS // (TRIALS_PER_ONSET * (TRIAL_ROWS * len(data.columns) + TRIAL_OVERHEAD_CELLS))
     rounds = count()
 
     def tick() -> None:
@@ -87,22 +89,35 @@ def measure_sensitivity(model: Model, data: Batch, progress: Progress) -> Sensit
     spread, covariates = Spread.of(data), getattr(model.options, "unmonitored", ())
     watched = [name in model.chart.inputs.types and name not in covariates for name in data.columns]
     columns = np.flatnonzero(watched & (spread.sd > 0))
-    onsets = int(np.clip(searches // max(len(columns), 1), MIN_ONSETS, MAX_ONSETS))
-    trials = StepTrials.prepare(model, data, onsets)
-    if not len(columns := columns[trials.readings()[:, columns].any(axis=0)]):
+    wanted = int(np.clip(searches // max(len(columns), 1), MIN_ONSETS, MAX_ONSETS))
+    onsets = _onsets(model, data, held_out, wanted)
+    has_readings = np.array([onset.has_readings[columns] for onset in onsets], bool)
+    if not has_readings.any():
         return None
+    columns = columns[has_readings.any(axis=0)]
     sd, unexplained_share = spread.sd[columns], spread.unexplained[columns] / spread.sd[columns]
     tried = _sensors_to_try(
-        unexplained_share, spread.usual[columns] / sd, max(MIN_TRIED_SENSORS, searches // onsets)
+        unexplained_share, spread.usual[columns] / sd, max(MIN_TRIED_SENSORS, searches // wanted)
     )
     search = StepSearch(
-        trials, columns[tried], SMALLEST_STEP_SD * sd[tried], LARGEST_STEP_SD * sd[tried], tick
+        onsets, columns[tried], SMALLEST_STEP_SD * sd[tried], LARGEST_STEP_SD * sd[tried], tick
     )
     step = np.empty(len(columns))
     step[tried] = search.run(guess=4 * sd[tried] * np.sqrt(unexplained_share[tried]))
     step[~tried] = sd[~tried] * _interpolated(step[tried] / sd[tried], unexplained_share, tried)
     names = [data.columns[column] for column in columns]
-    return Sensitivity(names, step, step / spread.usual[columns], tried, trials.rows.shape[1])
+    return Sensitivity(names, step, step / spread.usual[columns], tried, len(onsets[0].rows))
+
+
+def _onsets(model: Model, data: Batch, held_out: HeldOut | None, wanted: int) -> list[Onset]:
+    """Half are in held-out rows, under the chart that has not met them, and half under the chart itself.
+
+    Held-out rows show what a drift does to the step. But their chart has met less of the plant's range, and
+    alone would promise steps that the chart of the whole history misses.
+    """
+    length = trial_rows(data)
+    later = quiet_onsets(held_out.model, held_out.data, wanted // 2, length) if held_out else []
+    return [*quiet_onsets(model, data, wanted - len(later), length), *later]
 
 
 def _sensors_to_try(unexplained_share: FloatArray, usual_share: FloatArray, most: int) -> BoolArray:

@@ -1,12 +1,12 @@
 """The smallest step in each sensor that usually pages, by bisection over trials."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from spcmon._arrays import BoolArray, FloatArray, IntArray
 
-from .trials import StepTrials
+from .trials import Onset, pages
 
 USUAL_SHARE = 0.8
 """A step usually pages if it does so at this share of the onsets."""
@@ -24,15 +24,15 @@ class StepSearch:
 
     def __init__(
         self,
-        trials: StepTrials,
+        onsets: Sequence[Onset],
         columns: IntArray,
         smallest: FloatArray,
         largest: FloatArray,
         tick: Callable[[], None],
     ) -> None:
-        self._trials, self._columns, self._tick = trials, columns, tick
+        self._onsets, self._columns, self._tick = onsets, columns, tick
         self._smallest, self._largest = smallest, largest
-        self._has_readings: BoolArray = trials.readings()[:, columns].T > 0
+        self._has_readings: BoolArray = np.column_stack([onset.has_readings[columns] for onset in onsets])
         """(sensors, onsets), as are the next two."""
         self._missed = np.zeros(self._has_readings.shape)
         """The largest step that did not page."""
@@ -65,7 +65,7 @@ class StepSearch:
         sizes = size[:, None]
         sensor, onset = np.nonzero(onsets & (self._missed < sizes) & (sizes < self._paged))
         sign = np.where((sensor + onset) % 2, -1, 1)
-        paged = self._trials.pages(onset, self._columns[sensor], sign * size[sensor])
+        paged = pages([self._onsets[i] for i in onset], self._columns[sensor], sign * size[sensor])
         self._paged[sensor[paged], onset[paged]] = size[sensor[paged]]
         self._missed[sensor[~paged], onset[~paged]] = size[sensor[~paged]]
         self._tick()

@@ -1,12 +1,12 @@
-"""Steps put into the training data, to see whether the chart pages.
+"""Steps put into the history, to see whether a chart pages.
 
 The history is scored once, up to a few evenly spaced onsets. Each trial then goes on from the state at its
 onset, as a stream of its own, so that hundreds of trials are one batch.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Self
+from itertools import compress
 
 import numpy as np
 
@@ -18,60 +18,70 @@ from ..core.batch import Batch
 from ..engine import Engine
 
 TRIAL_ROWS = 100
-MIN_LEAD_ROWS, MAX_LEAD_ROWS = 50, 1000
+MIN_LEAD_ROWS, MAX_LEAD_ROWS = 50, 500
 """The normal rows that are scored before an onset."""
 BATCH_CELLS = 500_000
 
 
 @dataclass(frozen=True, eq=False)
-class StepTrials:
+class Onset:
     model: Model
-    data: Batch
-    rows: IntArray
-    """(onsets, rows of a trial): places in `data`."""
-    states: list[dict[str, bytes]]
-    """The checkpoint of the stream at each onset."""
+    state: dict[str, bytes]
+    """The checkpoint of the stream just before it."""
+    rows: Batch
+    """Those of a trial."""
 
-    @classmethod
-    def prepare(cls, model: Model, data: Batch, onsets: int) -> Self:
-        """With up to so many onsets in grouped data: those at which the chart is quiet without a step."""
-        segments = Segments(data.stream)
-        length = min(TRIAL_ROWS, int(np.median(segments.counts[data.stream])) * 3 // 4) or 1
-        places = _onsets(data, segments, length, onsets)
-        rows = places[:, None] + np.arange(length)
-        trials = cls(model, data, rows, list(_states_at(places, model, data, segments)))
-        every = np.arange(len(places))
-        quiet = every[~trials._run(every, np.zeros_like(every), np.zeros(len(every)))[1]]
-        return replace(trials, rows=rows[quiet], states=[trials.states[onset] for onset in quiet])
+    @property
+    def has_readings(self) -> BoolArray:
+        """By column, whether a step would move any reading."""
+        return np.asarray(~np.isnan(self.rows.values).all(axis=0))
 
-    def readings(self) -> IntArray:
-        """(onsets, columns): how many readings a step would move."""
-        return np.asarray((~np.isnan(self.data.values[self.rows])).sum(axis=1))
 
-    def pages(self, onset: IntArray, column: IntArray, step: FloatArray) -> BoolArray:
-        """For each trial, whether the chart pages when that step is added to that column from that onset."""
-        return self._run(onset, column, step)[0]
+def trial_rows(data: Batch) -> int:
+    """Fewer than usual where the streams of grouped data are short."""
+    return min(TRIAL_ROWS, int(np.median(np.bincount(data.stream)[data.stream])) * 3 // 4) or 1
 
-    def _run(self, onset: IntArray, column: IntArray, step: FloatArray) -> tuple[BoolArray, BoolArray]:
-        """Whether each trial pages, and whether it is in alarm at any time."""
-        paged, in_alarm = np.zeros((2, len(onset)), bool)
-        length = self.rows.shape[1]
-        at_once = max(1, BATCH_CELLS // (length * len(self.data.columns)))
-        for first in range(0, len(onset), at_once):
-            part = slice(first, first + at_once)
-            engine, names = Engine("trials", self.model), list(map(str, range(len(onset))[part]))
-            for name, place in zip(names, onset[part].tolist(), strict=True):
-                engine.restore(name, self.states[place])
-            batch = self.data.take(self.rows[onset[part]].ravel())
-            trial = np.repeat(np.arange(len(names)), length)
-            batch.values[np.arange(len(batch)), column[part][trial]] += step[part][trial]
-            result = engine.process(replace(batch, keys=names, stream=trial))
+
+def quiet_onsets(model: Model, data: Batch, count: int, length: int) -> list[Onset]:
+    """Of so many evenly spaced onsets in grouped data, those at which the chart is quiet without a step."""
+    segments = Segments(data.stream)
+    places = _places(data, segments, length, count)
+    states = _states_at(places, model, data, segments)
+    onsets = [
+        Onset(model, state, data.take(slice(place, place + length)))
+        for place, state in zip(places.tolist(), states, strict=True)
+    ]
+    in_alarm = _run(onsets, np.zeros(len(onsets), np.int64), np.zeros(len(onsets)))[1]
+    return list(compress(onsets, ~in_alarm))
+
+
+def pages(onsets: Sequence[Onset], column: IntArray, step: FloatArray) -> BoolArray:
+    """For each trial, whether the chart pages when that step is added to that column from that onset."""
+    return _run(onsets, column, step)[0]
+
+
+def _run(onsets: Sequence[Onset], column: IntArray, step: FloatArray) -> tuple[BoolArray, BoolArray]:
+    """Whether each trial pages, and whether it is in alarm at any time."""
+    paged, in_alarm = np.zeros((2, len(onsets)), bool)
+    for model in dict.fromkeys(onset.model for onset in onsets):
+        trials = [trial for trial, onset in enumerate(onsets) if onset.model is model]
+        length, width = onsets[trials[0]].rows.values.shape
+        at_once = max(1, BATCH_CELLS // (length * width))
+        for first in range(0, len(trials), at_once):
+            part, engine = trials[first : first + at_once], Engine("trials", model)
+            for trial in part:
+                engine.restore(str(trial), onsets[trial].state)
+            batch = Batch.concat([onsets[trial].rows for trial in part])
+            stream = np.repeat(np.arange(len(part)), length)
+            values = batch.values.copy()
+            values[np.arange(len(batch)), column[part][stream]] += step[part][stream]
+            result = engine.process(replace(batch, values=values, keys=list(map(str, part)), stream=stream))
             paged[[int(event.stream) for event in result.events if event.is_page]] = True
             in_alarm[part] = result.observations.alarm.reshape(-1, length).any(axis=1)
-        return paged, in_alarm
+    return paged, in_alarm
 
 
-def _onsets(data: Batch, segments: Segments, length: int, count: int) -> IntArray:
+def _places(data: Batch, segments: Segments, length: int, count: int) -> IntArray:
     rows_of_stream = segments.counts[data.stream]
     lead = np.minimum(MIN_LEAD_ROWS, np.maximum((rows_of_stream - length) // 2, 1))
     possible = np.flatnonzero((segments.depth >= lead) & (segments.depth + length <= rows_of_stream))

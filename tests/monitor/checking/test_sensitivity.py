@@ -46,7 +46,7 @@ def test_it_holds_for_streams_at_different_levels():
 
 
 def test_of_wide_data_some_sensors_are_tried_and_the_rest_estimated(monkeypatch):
-    monkeypatch.setattr(sensitivity, "MIN_BUDGET_CELLS", 0)
+    monkeypatch.setattr(sensitivity, "BUDGET_CELLS", 0)
     plant = Plant(2, sensors=16)
     model, findings = fit_and_check("pca", plant.batch(plant.rows(1000)))
     assert len(findings.facts["sensitivity"]) == 16

@@ -9,25 +9,38 @@ from spcmon import Engine
 LEAD_ROWS, STEP_ROWS = 300, 100
 
 
-def pages_for_steps(model, sensitivity, later, onsets, factors):
+def pages_for_steps(model, sensitivity, later, onsets, factors, most_sensors=None):
     """(trials, factors): whether a step of that multiple of a sensor's sensitivity pages within 100 rows.
 
-    Each onset tries each sensor that has readings there. One at which the chart pages anyway is passed over.
+    Each onset tries the sensors that have readings there, or a random few of them. One at which the chart
+    pages anyway is passed over.
     """
     rng, found = np.random.default_rng(0), []
+    steps = {later.columns.index(sensor): step for sensor, step in sensitivity.items() if step}
     for onset in onsets:
         rows = later.take(np.arange(onset - LEAD_ROWS, onset + STEP_ROWS))
-        if _pages(model, rows, 0, 0.0):
-            continue
-        for sensor, step in sensitivity.items():
-            column, sign = later.columns.index(sensor), rng.choice([-1, 1])
-            if step and not np.isnan(rows.values[LEAD_ROWS:, column]).all():
-                found.append([_pages(model, rows, column, sign * factor * step) for factor in factors])
+        read = [column for column in steps if not np.isnan(rows.values[LEAD_ROWS:, column]).all()]
+        trials = [
+            (column, sign * factor * steps[column])
+            for column, sign in zip(
+                rng.permutation(read)[:most_sensors], rng.choice([-1, 1], len(read)), strict=False
+            )
+            for factor in factors
+        ]
+        anyway, *paged = _pages(model, rows, [(0, 0.0), *trials])
+        found += [] if anyway else paged
     return np.array(found, bool).reshape(-1, len(factors))
 
 
-def _pages(model, rows, column, step):
-    values = rows.values.copy()
-    values[LEAD_ROWS:, column] += step
-    events = Engine("steps", model).process(replace(rows, values=values)).events
-    return any(event.type != "cleared" and event.row >= rows.row[LEAD_ROWS] for event in events)
+def _pages(model, rows, trials):
+    """Each trial is a column and a step."""
+    engine, paged = Engine("steps", model), []
+    name = rows.keys[rows.stream[0]]
+    engine.process(rows.take(slice(LEAD_ROWS)))
+    state, stepped = engine.parts(name), rows.take(slice(LEAD_ROWS, None))
+    for column, step in trials:
+        values = stepped.values.copy()
+        values[:, column] += step
+        engine.restore(name, state)
+        paged.append(any(event.is_page for event in engine.process(replace(stepped, values=values)).events))
+    return paged
