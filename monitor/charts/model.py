@@ -36,6 +36,7 @@ from .off.rule import joined_names
 from .options import FitOptions, off_rule
 from .recent import last_rows, rows_from_dict, rows_to_dict
 from .registry import chart_type
+from .streams.refits import less_training_offsets
 
 __all__ = ["Model", "fit", "fit_options"]
 
@@ -238,7 +239,8 @@ def fit(
     if options.refit_every:
         rows = (options.window or observations) * rows_each
         sound = data.take(np.delete(np.arange(len(data)), list(findings.left_out)))
-        model = replace(model, recent=last_rows(sound, rows).select(model.inputs.columns))
+        recent = last_rows(less_training_offsets(sound, chart), rows)
+        model = replace(model, recent=recent.select(model.inputs.columns))
     return model, findings
 
 

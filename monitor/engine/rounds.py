@@ -8,6 +8,7 @@ from spcmon._arrays import IntArray
 
 from ..charts.base import Unscored
 from ..charts.segments import Segments, runs
+from ..charts.streams.refits import offsets_of
 from ..core.batch import Batch
 from . import commands, scoring
 from .events import Event
@@ -110,7 +111,11 @@ class ScoringRound:
                 withheld[rows],
                 faulty[rows],
             )
-            if not learner.counters.until_fit and (fitted := self._fits.request(stream.name, learner.job)):
+            if learner.counters.until_fit:
+                continue
+            if group := stream.group:
+                learner.counters.offsets = offsets_of(group.model.chart, group.states.row(stream.group_slot))
+            if fitted := self._fits.request(stream.name, learner.job):
                 self.adopt(stream, fitted)
 
     def adopt(self, stream: Stream, fitted: FitResult) -> None:

@@ -20,7 +20,7 @@ from ..findings import Findings
 from ..protocols import HasBaseline, MovingNormal, Refittable, Restartable, ScoresInStacks, WatchesSensors
 from ..restarts import score_stretches
 from ..segments import Segments, State
-from ..streams.levels import REFITS_HIDE_LEVELS, StreamLevels
+from ..streams.levels import StreamLevels
 from .budget import alarms_per_row, alpha_for
 from .chunks import chunk_rows, chunks, for_streams
 from .contributions import ChunkContributions, Contributions, normalised
@@ -80,13 +80,9 @@ class SensorChart(
             alarms = alarms_per_row(options.false_alarms, usual_step(data.when, Segments(data.stream)))
             alpha = alpha_for(alarms, len(options.statistics), options.raise_after, options.smoothing < 1)
             options = options.model_copy(update={"alpha": alpha})
-        stream_levels, doubts = None, []
+        stream_levels = None
         if options.robust:
-            stream_levels, aligned = StreamLevels.fit(data, options.unmonitored)
-            if stream_levels and options.refit_every:  # a refit learns raw readings, from those of any stream
-                stream_levels, doubts = None, [REFITS_HIDE_LEVELS]
-            else:
-                data = aligned
+            stream_levels, data = StreamLevels.fit(data, options.unmonitored)
         training = prepare(data, options)
         found = calibrate(cls.detector_type, training, options, progress)
         allowances = fit_allowances(training) if options.robust else None
@@ -106,7 +102,7 @@ class SensorChart(
             chart = replace(chart, baseline=fit_baseline(chart, training, options, wanders))
         if stream_levels:  # last, as the training data is without the offsets already
             chart = replace(chart, stream_levels=stream_levels.among(training.lagged.columns))
-        return chart, describe(training, found, options, allowances).joined(Findings(doubts=doubts))
+        return chart, describe(training, found, options, allowances)
 
     @cached_property
     def inputs(self) -> Inputs:
@@ -349,7 +345,8 @@ class SensorChart(
             )
         if baseline and previous.baseline:
             baseline = replace(baseline, settings=previous.baseline.settings)
-        return replace(self, allowances=allowances, baseline=baseline)
+        stream_levels = previous.stream_levels and previous.stream_levels.among(self.lagged.columns)
+        return replace(self, allowances=allowances, baseline=baseline, stream_levels=stream_levels)
 
     def expected_readings(self, state: State) -> FloatArray:
         readings = np.full(len(self.lagged.columns), np.nan)

@@ -24,7 +24,6 @@ from spcmon.estimators.recursions import dot
 
 from ...core.batch import Batch
 from ..base import Limits
-from ..findings import Answer, Doubt
 from ..segments import State
 
 LEAST_OFFSET_SD = 2.0
@@ -37,12 +36,6 @@ FLEET_RANGE_SD, READING_RANGE_SD = 5.0, 4.0
 """A new stream learns from readings within these standard deviations of the offsets and of the noise."""
 LEARNING_ROWS, UNSCREENED_ROWS, SCREEN_SD = 200, 10, 5.0
 """It learns from its first rows. After a few, one this far from their mean is a fault, and is passed over."""
-
-REFITS_HIDE_LEVELS = Doubt(
-    Answer.NOT_YET,
-    "The streams run at different levels, and a model that refits takes their spread for normal.",
-    "Fit a model to each stream with `--each-stream`, or do without `--refit-every`.",
-)
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,9 +60,7 @@ class StreamLevels(Stored):
         Those are off their stream's level by as much as its first rows were, so that the limits allow for
         the error of a level that is learnt. Covariates get no offset.
         """
-        # Imported here, as the sensor charts import this module, and a daemon that only scores needs neither.
-        from ..sensors.chunks import for_streams
-        from .moments import StreamMoments
+        from .moments import StreamMoments  # a daemon that only scores has no use for it
 
         if (moments := StreamMoments.of(data, LEARNING_ROWS)) is None:
             return None, data
@@ -98,7 +89,7 @@ class StreamLevels(Stored):
         )
         errors = (moments.early_errors - moments.early_errors.mean(axis=0)) / scale @ gain.T * scale
         as_learnt = replace(levels, offsets=levels.offsets + np.rint(errors / moments.steps) * moments.steps)
-        return levels, as_learnt.aligned(data, for_streams(levels.initial_state(), len(data.keys)))
+        return levels, as_learnt.aligned_anew(data)
 
     def among(self, columns: Sequence[str]) -> Self:
         """For batches with these columns."""
@@ -157,6 +148,12 @@ class StreamLevels(Stored):
             state["stream_offset"],
         )
         return replace(batch, values=values)
+
+    def aligned_anew(self, data: Batch) -> Batch:
+        """As `aligned`, for streams that begin with these rows."""
+        from ..sensors.chunks import for_streams  # the sensor charts import this module
+
+        return self.aligned(data, for_streams(self.initial_state(), len(data.keys)))
 
     def _renew_offsets(self, state: State) -> None:
         """Those of streams that come from another model. One that is outside this fleet learns anew."""

@@ -10,6 +10,7 @@ from spcmon._arrays import BoolArray
 from ...charts.model import Model
 from ...charts.modes import normal_ranges
 from ...charts.protocols import distance_between, succeeding
+from ...charts.streams.refits import Offsets, less_offsets
 from ...core.batch import Batch
 from ...core.gather import gather
 from ..models import ModelSource
@@ -38,6 +39,8 @@ class LearnerCounters(msgspec.Struct):
     """Observations in alarm, or suspect, since a fit last fell due."""
     allow_drift: bool = False
     """Whether the fit that is due makes room for a drift."""
+    offsets: Offsets = {}
+    """The stream's when a fit last fell due, under a model that keeps a level for each stream."""
 
 
 class Learner:
@@ -132,13 +135,20 @@ class Learner:
             rows, _ = gather(rows, [[]], [self.source.subgroup_size])
         return rows
 
+    def _window_rows(self, earlier: Batch | None = None) -> Batch | None:
+        """The window without the stream's offsets, filled up from the end of `earlier`, which has none."""
+        rows = self.window.rows(earlier)
+        if rows is None or not self.counters.offsets:
+            return rows
+        return less_offsets(rows, self.counters.offsets, first=max(len(rows) - self.window.added, 0))
+
     def _columns_to_learn(self, rows: Batch) -> Batch:
         inputs = (self._phase_one or self.source).inputs
         return _sensors_sent(rows) if inputs.discover else inputs.conform(rows)
 
     def job(self) -> FitJob:
         """The fit that is due."""
-        rows = self.window.rows(self._training_rows())
+        rows = self._window_rows(self._training_rows())
         if rows is not None:
             rows = self._columns_to_learn(rows)
         source, counters = self.source, self.counters
@@ -180,7 +190,7 @@ class Learner:
     def exported(self) -> Model | None:
         """What it has learnt, as a model that goes on refitting from the same window."""
         model = self.learnt or self.baseline
-        return replace(model, recent=self.window.rows()) if model and model.options.refit_every else model
+        return replace(model, recent=self._window_rows()) if model and model.options.refit_every else model
 
     def restart(self) -> None:
         """Forget the old normal, and begin a new learning period."""
@@ -188,7 +198,7 @@ class Learner:
         self.lost_sensors = set()
         self.window = TrainingWindow(_period(self.source))
         self.counters = msgspec.structs.replace(
-            self.counters, until_fit=_period(self.source), learning=True, drift=0.0, alarmed=0
+            self.counters, until_fit=_period(self.source), learning=True, drift=0.0, alarmed=0, offsets={}
         )
 
 

@@ -35,7 +35,7 @@ def test_a_change_late_in_training_is_named_and_takes_the_promise_away(fitted, t
     assert "about 1%" not in done.out
     assert "Not yet" in (tmp_path / "fit.html").read_text()
     check = fitted(values, "--no-screen", "--json").json["forward_check"]
-    assert (check["sensors"], check["promise_holds"]) == (["c"], False)
+    assert (check["pages"], check["sensors"], check["promise_holds"]) == (1, ["c"], False)
     assert f"about {check['pages'] * 1440 / 1000:.2g} a day" in done.out  # in 1,000 minutes
     assert check["share_in_alarm"] == pytest.approx(0.6, abs=0.02)
 

@@ -1,5 +1,7 @@
 """One model for streams that run at different levels."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy.signal import lfilter
@@ -138,6 +140,22 @@ def test_new_pumps_that_swing_slowly_do_not_page_under_a_fleet_of_short_historie
     assert sum(event.type != "cleared" for event in events) <= 4
 
 
-def test_a_model_that_refits_is_not_trusted_with_streams_at_different_levels():
-    doubts = fit("pca", two_pumps(), {"refit_every": 500})[1].doubts
-    assert any("--each-stream" in doubt.next_step for doubt in doubts)
+@pytest.mark.parametrize("modes", [False, True])
+def test_a_model_that_refits_keeps_each_streams_level(modes):
+    def in_modes(batch):
+        return replace(batch, mode=np.where(np.arange(len(batch)) // 50 % 2, "a", "b")) if modes else batch
+
+    options = {"refit_every": 250} | ({"mode_column": "grade"} if modes else {})
+    model, rng = fit("pca", in_modes(two_pumps()), options)[0], np.random.default_rng(11)
+    levels = {"cool": 0, "warm": 20, "new": 9}
+    engine = Engine("c", Model.from_json(model.to_json()))
+    healthy = in_modes(batch_of({name: pump(rng, 600, temp=level) for name, level in levels.items()}))
+    assert not engine.process(healthy).observations.alarm.any()
+    assert all(engine.model_of(name).digest != model.digest for name in levels)
+    assert np.nanstd(engine.model_of("warm").recent.values[:, TEMP]) < 3
+
+    restored = Engine("c", model)
+    for name in levels:
+        restored.restore(name, engine.parts(name))
+    hot = in_modes(batch_of({name: pump(rng, 300, temp=level + 11) for name, level in levels.items()}))
+    assert restored.process(hot).observations.alarm.reshape(3, -1)[:, 30:].all()
