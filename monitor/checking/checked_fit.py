@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from ..charts.findings import Answer, Doubt, Findings, Verdict
+from ..charts.findings import Findings, Verdict
 from ..charts.model import Model, fit
 from ..charts.options import FitOptions
 from ..core.batch import Batch
@@ -18,7 +18,6 @@ from .sensitivity import check_sensitivity
 from .training_signals import check_training_signals
 from .trajectory import check_trajectory
 
-MAX_UPSET_SHARE = 0.2
 NEXT_STEP = "Replay a later log with `spcmon replay`, and give known faults with `--labels`."
 
 
@@ -39,7 +38,7 @@ def fit_and_check(
         # The checks run the chart as it was fitted, and never refit it.
         options = model.options.model_copy(update={"refit_every": None, "window": None})
         fixed = replace(model, options=options, recent=None)
-        findings = findings.joined(check_trajectory(learnt)).joined(_weigh_left_out(findings, len(data)))
+        findings = findings.joined(check_trajectory(learnt)).joined(_state_left_out(findings, len(data)))
         try:
             held_out = hold_out(fixed, learnt, progress)
         except InputError as error:
@@ -52,17 +51,10 @@ def fit_and_check(
     return model, replace(findings, verdict=Verdict.weighing(findings.doubts, findings.evidence, NEXT_STEP))
 
 
-def _weigh_left_out(findings: Findings, rows: int) -> Findings:
+def _state_left_out(findings: Findings, rows: int) -> Findings:
     """The checks never see the periods that the fit left out, so the verdict must say that there were any."""
     if not (periods := findings.facts.get("left_out", {}).get("periods")):
         return Findings()
     share = sum(period["rows"] for period in periods) / rows
     evidence = f"Left out as not normal: {counted(len(periods), 'period')}, with {share:.1%} of the rows."
-    upset_share = sum(period["rows"] for period in periods if period["reason"] != "stop") / rows
-    doubt = Doubt(
-        Answer.WITH_CARE,
-        f"{upset_share:.0%} of the rows were taken for upsets. If they were normal, it will often page.",
-        "Check the periods in `--report`. Save them with `--write-labels`, edit them, and give them back "
-        "with `--labels`.",
-    )
-    return Findings(evidence=[evidence], doubts=[doubt] if upset_share > MAX_UPSET_SHARE else [])
+    return Findings(evidence=[evidence])

@@ -91,4 +91,5 @@ def _following(values: FloatArray, starts: BoolArray) -> BoolArray:
     of_others = (courses.sum(axis=0) - courses) / (runs - 1)
     errors = deviations - of_others[run, stage]
     variation = np.nansum(deviations**2, axis=0)
-    return np.asarray(np.nansum(errors**2, axis=0) < (1 - MIN_EXPLAINED_SHARE) * variation)
+    varies = np.fmax.reduce(values) > np.fmin.reduce(values)  # or its deviations are rounding errors
+    return np.asarray(varies & (np.nansum(errors**2, axis=0) < (1 - MIN_EXPLAINED_SHARE) * variation))

@@ -148,10 +148,14 @@ def _no_sensors(data: Batch, values: FloatArray, unmonitored: tuple[str, ...]) -
 
 
 def _with_noise_floor(z: FloatArray, seed: int) -> FloatArray:
-    """Top each sensor's own noise, as its second differences show it, up to `NOISE_FLOOR`."""
+    """Top each sensor's own noise, as its second differences show it, up to `NOISE_FLOOR`.
+
+    The largest hundredth is capped, as a few steps in a tag that is otherwise smooth are no noise.
+    """
     floored, rng = z, np.random.default_rng(seed)
     for place, column in enumerate(z.T):
-        noise = np.square(np.diff(column[~np.isnan(column)], 2)).mean() / 6
+        squares = np.square(np.diff(column[~np.isnan(column)], 2))
+        noise = np.minimum(squares, np.quantile(squares, 0.99, method="lower")).mean() / 6
         if noise < NOISE_FLOOR**2:
             floored = z.copy() if floored is z else floored
             floored[:, place] += rng.normal(0, np.sqrt(NOISE_FLOOR**2 - noise), len(z))

@@ -3,8 +3,6 @@
 import numpy as np
 import pytest
 
-from spcmon import Engine, Inputs, open_log
-from spcmon.monitor.charts.model import fit
 from tests.support.charts import mines_park
 from tests.support.charts.pca import fitted, monitored, scores, signals
 from tests.support.cli import spcmon
@@ -73,7 +71,8 @@ def test_a_historian_export_fits_and_replays(tmp_path):
     spcmon("replay", model, log, "--rows", ":1500", "--scores", tmp_path / "s.csv")
     signal = np.genfromtxt(tmp_path / "s.csv", delimiter=",", names=True, usecols=("signal",))["signal"]
     assert len(signal) == 1500
-    upsets = [signal[it["first_row"] : it["last_row"] + 1] for it in printed["left_out"]["periods"]]
-    assert np.concatenate(upsets).mean() > 0.8
-    rows = open_log(log, Inputs.sensors(discover=True)).read().take(slice(1500))
-    assert Engine("c", fit("pca", rows, search=False)[0]).process(rows).observations.signal.mean() < 0.1
+    upset = np.zeros(1500, bool)
+    for period in printed["left_out"]["periods"]:
+        upset[period["first_row"] : period["last_row"] + 1] = True
+    assert signal[upset].mean() > 0.8
+    assert signal[~upset].mean() < 0.1
