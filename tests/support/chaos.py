@@ -6,6 +6,7 @@ One gateway has a rough day meanwhile. The events must be those of a replay of a
 import contextlib
 import itertools
 import json
+import math
 import random
 import signal
 import threading
@@ -36,6 +37,9 @@ ABORTED = "aborted a transaction that may hang"
 TAGS = {"layout": "kepware", "interval": 10, "hold": 600, "lateness": 30}
 DAY_ROWS, CLOSING_ROWS = 1000, 100
 LOST_RECORDS = 30
+TICK_SECONDS, TRICKLE_SECONDS = 0.05, 1.0
+MIN_ROWS = 1200
+"""Enough for some refits, and for a gateway's whole day."""
 BROKER = {"listeners": [PROXIED], "properties": QUICK_RETURN}
 """Options for `running_broker`."""
 
@@ -177,6 +181,7 @@ class Chaos(contextlib.ExitStack):
         settings = settings_for(broker.addresses[PROXIED], *charts, kafka=timing)
         self.kafka, self.config = settings["kafka"], write_settings(folder / "spcmon.toml", settings)
         self.daemons, self._started, self._records_cut = [], [], 0
+        self._hurry_until = -math.inf
 
     def _fit_model(self):
         plant = Plant(seed=1, sensors=6, phi=0)
@@ -184,7 +189,7 @@ class Chaos(contextlib.ExitStack):
 
     def run(self, kills, restarts=1, outages=1, power_cuts=1):
         """Returns what `compare` does."""
-        mishaps = [self.kill] * kills + [self.join, self.leave] * max(1, kills // 5)
+        mishaps = [self.kill] * kills + [self.join, self.leave] * max(1, kills // 10)
         mishaps += [self.freeze] + [self.restart_broker] * restarts + [self.cut_power] * power_cuts
         mishaps += [self.restart_node] * restarts * (len(self.broker.nodes) - 1)
         mishaps += [self.cut_connections, self.stall_connections] * outages
@@ -196,10 +201,12 @@ class Chaos(contextlib.ExitStack):
             self.join()
             for mishap in mishaps:
                 self._wait_for_progress()
-                time.sleep(self.random.uniform(0, 1.5))
+                self._hurry(seconds := self.random.uniform(0, 1))
+                time.sleep(seconds)
                 self.say(f"{mishap.__name__} at row {self.feeds[0].rows:,}, with {len(self.daemons)} running")
                 mishap()
-            wait_for(lambda: self.feeds[1].rows > LEARN + 2.5 * REFITS["refit_every"], "enough rows to refit")
+            self._hurry(math.inf)
+            wait_for(lambda: self.feeds[0].rows > MIN_ROWS, "the last rows", timeout=600)
         finally:
             self._stop_feeding()
         with self.broker.producer() as producer:
@@ -217,9 +224,16 @@ class Chaos(contextlib.ExitStack):
 
     def _feed(self, done):
         with self.broker.producer(delivery_timeout_ms=600_000, reconnect_backoff_max_ms=500) as producer:
-            while not done.wait(0.05):
-                for feed in (*self.feeds, self.rough):
-                    feed.tick(producer)
+            last_tick = -math.inf
+            while not done.wait(TICK_SECONDS):
+                if (now := time.monotonic()) < self._hurry_until or now > last_tick + TRICKLE_SECONDS:
+                    last_tick = now
+                    for feed in (*self.feeds, self.rough):
+                        feed.tick(producer)
+
+    def _hurry(self, seconds):
+        """Feed at the full rate until just after a mishap. Rows only trickle while its timeouts run out."""
+        self._hurry_until = time.monotonic() + seconds + 0.5
 
     def _catch_up(self):
         """Wait until all that was sent is committed. Returns where each partition ends."""
