@@ -20,7 +20,7 @@ def rough_day(rng, times, troubles=TROUBLES):
     for start in range(0, len(times), SPELL_ROWS):
         trouble = rng.choice(troubles) if start else None
         if trouble == "put back":
-            clock_error -= step * int(rng.integers(60, 400))
+            clock_error -= step * int(rng.integers(10, 400))
         spell = [Sent(row, float(times[row]) + clock_error) for row in range(start, len(times))[:SPELL_ROWS]]
         gap = int(rng.integers(7, 50))
         missed, rest = spell[:gap], spell[gap:]

@@ -131,7 +131,7 @@ class Aligner:
             if stream.tags:
                 timeline.finish(name, stream)
             else:
-                self._flush(name, stream, timeline)
+                self._give_whole(whole_rows.flush(stream, self.counts, final=True))
                 whole_rows.give_up(stream, self.counts)
             yield from self._grid.take(everything=False)
         yield from self._grid.take(everything=True)
@@ -139,7 +139,11 @@ class Aligner:
     def _flush(self, name: str, stream: StreamRows, timeline: Timeline) -> None:
         if stream.tags:
             timeline.flush(name, stream)
-        elif rows := whole_rows.flush(stream, self.counts):
+        else:
+            self._give_whole(whole_rows.flush(stream, self.counts))
+
+    def _give_whole(self, rows: list[Batch]) -> None:
+        if rows:
             self._grid.give_batch(Batch.concat(rows))
 
     def _timed(self, heartbeat: Reading, timeline: Timeline) -> Reading:

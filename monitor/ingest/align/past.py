@@ -3,7 +3,8 @@
 Times alone cannot tell a resend from a clock put back, but the values can. So a stream keeps *marks*, the
 checksums of a sample of its readings that thins out with age: all of the last 6 rows, every second of the
 last 12, every fourth of the last 24, and so on. A resend meets the next mark, and a clock put back misses it,
-each within a third of the way to the present.
+each within a third of the way to the present. A pause has no marks, so readings that fill one wait too: a
+backfill ends with the pause, and a clock put back runs on past it.
 """
 
 from bisect import bisect_left, bisect_right
@@ -23,6 +24,8 @@ ROWS_TO_GO_BACK = 30, 300
 """The rows that the readings of a clock put back must span: with most tags, and with fewer."""
 ROWS_WITHOUT_A_MARK = 1000
 """After so many, they are followed though no mark has told what they are."""
+BACKFILL_ROWS_IN_DOUBT = 100
+"""After so many rows in a pause, they are taken for a backfill, and wait no longer."""
 
 _TIME = itemgetter(1)
 
@@ -88,16 +91,20 @@ def explain(rerun: Rerun, stream: StreamRows, time: float, checksum: int, clock:
     marks = stream.marks
     after = bisect_left(marks, time, key=_TIME)
     pause = next((i for i, (start, _, end) in enumerate(stream.pauses) if start < time < end), None)
-    passed = time - clock.lateness if pause is None else time
+    passed = bisect_left(marks, time - clock.lateness, key=_TIME) if pause is None else after
     if after < len(marks) and marks[after][1:] == (time, checksum):
         rerun.checked, rerun.resent, rerun.novel = time, True, False
     elif not after:
         rerun.novel = not rerun.resent
-    elif max(rerun.checked, rerun.first - 1e-6) < marks[after - 1][1] < passed:
-        # One miss after a mark was met may be a message that the source no longer had.
-        rerun.checked, rerun.resent, rerun.novel = marks[after - 1][1], False, not rerun.resent
-    if pause is not None and _fills(pause, rerun, stream, time, clock):
-        return Loss.LATE
+    elif passed and marks[passed - 1][1] > max(rerun.checked, rerun.first - 1e-6):
+        rerun.checked = marks[passed - 1][1]
+        if pause is None or not rerun.backfill:  # a backfill skips the rows between two pauses
+            # One miss after a mark was met may be a message that the source no longer had.
+            rerun.resent, rerun.novel = False, not rerun.resent
+    rerun.backfill = pause is not None and _fills(pause, rerun, stream, time, clock)
+    if rerun.backfill:
+        rerun.backfilled += 1
+        return Loss.LATE if rerun.backfilled > BACKFILL_ROWS_IN_DOUBT * len(rerun.tags) else None
     return Loss.RESENT if rerun.resent else None
 
 
@@ -112,23 +119,26 @@ def _fills(pause: int, rerun: Rerun, stream: StreamRows, time: float, clock: Clo
     if time < filled - clock.reach(stream) and not rerun.backfill:  # a backfill has been here already
         return False
     goes_on = since_end > 0 and time - filled <= min(step + since_end / 2, NEAR_STEPS * step)
-    rerun.backfill = not rerun.novel and (rerun.backfill or goes_on)
-    if rerun.backfill:
-        stream.pauses[pause] = start, max(filled, time), end
-    else:
+    if rerun.novel or not (rerun.backfill or goes_on):
         rerun.novel, rerun.resent = True, False
-    return rerun.backfill
+        return False
+    stream.pauses[pause] = start, max(filled, time), end
+    return True
 
 
 def wait(rerun: Rerun, reading: Reading, clock: Clock) -> None:
     rerun.readings.append(reading)
-    rerun.steps.add(clock.row_time(reading[2]))
+    if not rerun.backfill:
+        rerun.steps.add(clock.row_time(reading[2]))
 
 
 def is_put_back(rerun: Rerun, stream: StreamRows, voters: int, clock: Clock) -> bool:
     """Whether the stream is to go on from the readings that wait."""
+    if rerun.backfill:
+        return False
     # Without an interval, a clock that stands still gives many rows of one time.
-    rows = max(len(rerun.steps), 0 if clock.interval else len(rerun.readings) // len(rerun.tags))
+    readings = len(rerun.readings) - rerun.backfilled
+    rows = max(len(rerun.steps), 0 if clock.interval else readings // len(rerun.tags))
     if rerun.staying:
         # Beside live tags, a backfill would catch up, where another clock keeps its distance.
         gain = (rerun.reached - rerun.first) - (stream.latest - rerun.began_at)
@@ -141,9 +151,14 @@ def is_put_back(rerun: Rerun, stream: StreamRows, voters: int, clock: Clock) -> 
     return (rerun.novel and rows >= needed) or rows >= ROWS_WITHOUT_A_MARK or is_full(rerun)
 
 
-def is_likely_put_back(rerun: Rerun, voters: int) -> bool:
-    """The same, if no more readings come."""
-    return rerun.novel and len(rerun.steps) >= 2 and not rerun.staying and 2 * len(rerun.tags) > voters
+def is_likely_put_back(rerun: Rerun, voters: int, *, final: bool = False) -> bool:
+    """The same, at a break in the readings. After a `final` one, no mark can tell any more what they are.
+
+    A resend would have gone on to the present, so a long run that stops short of it is taken for new.
+    """
+    rows = len(rerun.steps)
+    is_new = (rerun.novel and rows >= 2) or (final and rows >= ROWS_TO_GO_BACK[0])
+    return is_new and not rerun.staying and 2 * len(rerun.tags) > voters
 
 
 def is_full(rerun: Rerun) -> bool:

@@ -52,6 +52,7 @@ class Rerun(msgspec.Struct, omit_defaults=True):
     """Those that wait, as they may be of a clock put back."""
     tags: set[str] = set()
     steps: set[float] = set()
+    """The times of their rows, but for those of a backfill."""
     staying: set[str] = set()
     """The other tags, which have kept to the stream's time since."""
     checked: float = -inf
@@ -60,6 +61,8 @@ class Rerun(msgspec.Struct, omit_defaults=True):
     """They met that mark."""
     backfill: bool = False
     """They are filling a pause."""
+    backfilled: int = 0
+    """How many have done so."""
     novel: bool = False
     """They are known to be neither."""
     overlaps: bool = False

@@ -39,9 +39,9 @@ class Timeline:
         self._advance(name, stream, time)
         self._grid.put(stream, self.clock.row_time(time), (name, DEATH, time, None, origin), self._counts)
 
-    def flush(self, name: str, stream: StreamRows) -> None:
+    def flush(self, name: str, stream: StreamRows, *, final: bool = False) -> None:
         """Close every row. If more readings come for the last, they make a further row of its time."""
-        if stream.behind and past.is_likely_put_back(stream.behind, self.clock.voters(stream)):
+        if stream.behind and past.is_likely_put_back(stream.behind, self.clock.voters(stream), final=final):
             self._go_back(stream, stream.behind)
             self._drain(stream)
         self._end_votes(stream)
@@ -51,7 +51,7 @@ class Timeline:
 
     def finish(self, name: str, stream: StreamRows) -> None:
         """Close every row, and count what still waits."""
-        self.flush(name, stream)
+        self.flush(name, stream, final=True)
         self._lose(Loss.WILD_TIME, stream.ahead.readings if stream.ahead else [])
         self._lose(Loss.WILD_TIME, stream.doubted)
         self._lose(Loss.LATE, stream.behind.readings if stream.behind else [])
@@ -65,13 +65,18 @@ class Timeline:
         name, tag, time, _, _ = reading
         clock, rerun = self.clock, stream.behind
         newest = time > stream.tags.get(tag, inf)
-        if clock.row_time(time) < stream.open_from or (rerun and rerun.resent and not newest):
+        continues = rerun and not newest and self._continues_rerun(stream, rerun, reading)
+        if continues or clock.row_time(time) < stream.open_from:
             if tag != ALIVE:
                 self._take_behind(stream, reading)
                 return None
             if time <= stream.latest:
                 return None
         if rerun and newest:
+            if self._put_back_has_caught_up(stream, rerun):
+                self._pending.append(reading)
+                self._go_back(stream, rerun)
+                return None
             self._note_live(stream, rerun, tag)
         if stream.ahead:
             self._vote(stream, stream.ahead, reading)
@@ -181,7 +186,8 @@ class Timeline:
         self._pending += reversed(others)
         next_time = next(iter(ballot.staying.values()), stream.latest)
         far = earliest - next_time > clock.reach(stream) - clock.lateness
-        if far and 2 * len({reading[1] for reading in outvoted}) > ballot.voters > 1:
+        of_most_tags = 2 * len({reading[1] for reading in outvoted}) > ballot.voters > 1
+        if far and of_most_tags:
             self._lose(Loss.WILD_TIME, stream.doubted)
             stream.doubted, stream.doubted_at = outvoted, stream.latest
             return
@@ -189,9 +195,10 @@ class Timeline:
             _, tag, time, _, _ = reading
             if tag == ALIVE:
                 continue
-            # Jitter, or a tag whose readings come in runs, is taken at its word.
+            # A row that has overtaken a few, jitter, or a tag whose readings come in runs, is believed.
             jitter = time - next_time < clock.lateness + clock.step(stream)
-            if jitter or (stream.tags[tag] >= next_time and time - next_time <= clock.reach(stream)):
+            in_run = stream.tags[tag] >= next_time and time - next_time <= clock.reach(stream)
+            if of_most_tags or jitter or in_run:
                 self._put(stream, reading)
             else:
                 self._counts.lose(Loss.WILD_TIME, reading)
@@ -225,6 +232,17 @@ class Timeline:
                 self._go_back(stream, rerun)
             elif past.is_full(rerun):
                 self._lose(Loss.LATE, rerun.readings)
+
+    def _continues_rerun(self, stream: StreamRows, rerun: Rerun, reading: Reading) -> bool:
+        """Whether a reading for an open row belongs to the rerun. A straggler would find its cell empty."""
+        _, tag, time, _, _ = reading
+        rows = stream.rows.get(self.clock.row_time(time), ())
+        return rerun.resent or (len(rerun.steps) >= 2 and any(tag in row.cells for row in rows))
+
+    def _put_back_has_caught_up(self, stream: StreamRows, rerun: Rerun) -> bool:
+        """A clock that is put back by only a few rows regains the stream's time before it is followed."""
+        caught_up = rerun.overlaps and stream.latest - rerun.reached <= self.clock.step(stream)
+        return caught_up and past.is_likely_put_back(rerun, self.clock.voters(stream))
 
     def _note_straggler(self, stream: StreamRows, reading: Reading) -> None:
         """It goes into no row. It is still held, as its tag may not change again for long."""

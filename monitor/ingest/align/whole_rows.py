@@ -66,9 +66,9 @@ def in_time(
     return _assembled(batch, sifted)
 
 
-def flush(stream: StreamRows, counts: ReadingCounts) -> list[Batch]:
+def flush(stream: StreamRows, counts: ReadingCounts, *, final: bool = False) -> list[Batch]:
     """The rows that wait, if they are likely to be of a clock put back."""
-    likely = stream.behind and past.is_likely_put_back(stream.behind, voters=1)
+    likely = stream.behind and past.is_likely_put_back(stream.behind, voters=1, final=final)
     return _go_back(stream, counts) if likely else []
 
 
@@ -99,7 +99,7 @@ def _take_behind(
     rerun = past.rerun_of(stream, time, _CLOCK)
     rerun.tags.add(WHOLE_ROWS)
     loss = past.explain(rerun, stream, time, checksum, _CLOCK)
-    if not loss and not rerun.readings and stream.latest - time <= _CLOCK.reach(stream):
+    if not (loss or rerun.readings or rerun.backfill) and stream.latest - time <= _CLOCK.reach(stream):
         return
     sifted.left_out.append(row)
     if loss:
@@ -116,7 +116,7 @@ def _take_behind(
 def _go_back(stream: StreamRows, counts: ReadingCounts) -> list[Batch]:
     assert stream.behind
     rows = [unpack_batch(packed) for _, _, _, packed, _ in stream.behind.readings]
-    past.go_back(stream, min(stream.behind.steps))
+    past.go_back(stream, min(reading[2] for reading in stream.behind.readings))
     stream.latest = -inf
     for row in rows:
         if row.time[0] > stream.latest:

@@ -117,6 +117,40 @@ def test_a_rough_day_adds_no_page_and_a_fault_pages_once(model, alignment, seed)
     assert faulty.story[-1] == "cleared"
 
 
+def rows_missing(alignment, sent, wrong_tag=0):
+    """Those that were sent live, and are in no row. Every reading is its row's number."""
+    values = np.arange(1, 2001)[:, None] + np.zeros(len(SENSORS))
+    layout = alignment and parse_layout("kepware")
+    reader = MessageReader(Inputs.sensors(SENSORS), layout, alignment=alignment)
+    messages = list(encoded(values, sent, alignment, wrong_tag))
+    read = reader.read(Messages(messages, [b"m"] * len(messages), range(len(messages))))
+    scored = np.nanmedian(Batch.concat([*read.batches, *reader.finish()]).values, axis=1) - 1
+    return sorted(set(np.maximum.accumulate([each.row for each in sent]).tolist()) - set(scored.tolist()))
+
+
+@FORMS
+@pytest.mark.parametrize("seed", [5, 25, 45, 51, 81, 89])
+def test_a_rough_day_loses_no_live_row(alignment, seed):
+    sent = rough_day(np.random.default_rng(seed), START + STEP * np.arange(1000))
+    assert rows_missing(alignment, sent, wrong_tag=seed % len(SENSORS)) == []
+
+
+@FORMS
+@pytest.mark.parametrize("backfilled", [False, True])
+def test_a_clock_that_is_put_back_loses_no_row_wherever_it_lands(alignment, backfilled):
+    """Before a pause, at its start, in it, or only a few rows back."""
+    before = in_order([*range(20), *range(40, 50), *range(20, 40 * backfilled), *range(50, 70)])
+    for landing in (0, 17, 20, 21, 25, 36, 39, 40, 50, 60, 63):
+        after = [Sent(70 + row, START + STEP * (landing + row)) for row in range(75)]
+        assert rows_missing(alignment, before + after) == [], landing
+
+
+@FORMS
+def test_a_log_that_ends_soon_after_a_clock_is_put_back_loses_no_row(alignment):
+    sent = in_order(range(900)) + [Sent(row, START + STEP * (row - 890)) for row in range(900, 940)]
+    assert rows_missing(alignment, sent) == []
+
+
 @FORMS
 def test_a_rough_day_has_the_same_rows_across_restarts(model, alignment):
     rng, values = np.random.default_rng(7), plant(1200, 7)
@@ -181,9 +215,11 @@ def test_a_backfill_among_live_rows_loses_none_of_them(model, alignment):
 
 
 @FORMS
-def test_a_long_backfill_does_not_clear_a_live_alarm(model, alignment):
+@pytest.mark.parametrize("between", [[], range(200, 220)], ids=["one outage", "two"])
+def test_a_long_backfill_does_not_clear_a_live_alarm(model, alignment, between):
     values = with_fault(plant(600, 2), slice(500, None))
-    rows = [*range(100), *range(500, 540), *range(100, 500), *range(540, 600)]
+    backfill = [row for row in range(100, 500) if row not in between]
+    rows = [*range(100), *between, *range(500, 540), *backfill, *range(540, 600)]
     assert replay(model, values, in_order(rows), alignment).story == ["raised"]
 
 
