@@ -25,7 +25,7 @@ class Contributor:
     share: float
     direction: Literal["high", "low"]
     reading: float | None = None
-    """In the sensor's own units. None if it was not read; one over range is the largest float."""
+    """In the sensor's own units. None if it has never been read; one over range is the largest float."""
     expected: float | None = None
     """What the healthy sensors imply."""
 

@@ -206,8 +206,6 @@ def test_every_query_of_the_dashboard_returns_data(broker, stack):
     for panel in board["panels"]:
         for target in panel.get("targets", ()):
             other = {"chart": "adaptive", "stream": "reactor-9"} if "Drift from" in panel["title"] else {}
-            if re.search("spcmon_sensor_(reading|expected)", target["expr"]) and "$stream" in target["expr"]:
-                other = {"chart": "plant", "stream": AWKWARD}  # the last rows of reactor-2 lack its readings
             expr = filled(target["expr"], **other)
             answers[panel["title"]] = prometheus.wait(expr)
             if target["range"]:

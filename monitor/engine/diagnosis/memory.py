@@ -19,11 +19,13 @@ from ...charts.base import WatchedRows
 STATE_NAME = "diagnosis_memory"
 # The rows of a stream's memory, each with an entry per sensor.
 READING, EXPLAINED, EARLIER = range(3)
-"""The latest reading, the part of it that is no level, and the level before it."""
+"""The reading in the latest row, the part of it that is no level, and the level before it."""
 RECENT, SLOW, SPREAD = range(3, 6)
 """The averages over `RECENT_ROWS` and `SLOW_ROWS`, and the standard deviation about the first."""
 JUMP_SPREAD, JUMP = range(6, 8)
 """The standard deviation of the step between rows, and in those units the largest late step, which fades."""
+LAST_READ = 8
+"""The latest reading that there was, so that a page still has one if the newest rows lack the sensor."""
 JUMP_ROWS, LARGEST_JUMP_SD, LEAST_JUMP_SPREAD = 16, 8.0, 0.05
 RECENT_ROWS, SLOW_ROWS = 32, 512
 LARGEST_STEP_SD = 3.0
@@ -42,7 +44,7 @@ def initial_memory(baseline: Baseline, start: FloatArray | None = None) -> Float
         level = np.where(np.isnan(start[baseline.columns]), level, start[baseline.columns])
     unread = np.full(sensors, np.nan)
     return np.array(
-        [unread, np.zeros(sensors), unread, level, level, baseline.scale, baseline.scale, 0 * level]
+        [unread, np.zeros(sensors), unread, level, level, baseline.scale, baseline.scale, 0 * level, unread]
     )
 
 
@@ -107,6 +109,8 @@ def _follow(
         for j in range(len(columns)):
             reading = given[row, columns[j]]
             memory[EARLIER, j], memory[READING, j] = memory[READING, j] - memory[EXPLAINED, j], reading
+            if not math.isnan(reading):
+                memory[LAST_READ, j] = reading
             if abs(reading) < OVER_RANGE:  # any other has lost the digits of its offset
                 covariates = by_covariates[row, j] if len(by_covariates) else 0.0
                 turns = _whole_turns(

@@ -17,12 +17,13 @@ from spcmon.estimators.isolation import Isolation, isolate
 
 from ...alarms.baseline import FURTHEST, HIGHEST_NORMAL, LOWEST_NORMAL, NO_BOUND, RELATION, Baseline, stacked
 from ..events import Contributor, Diagnosis
-from .memory import EARLIER, EXPLAINED, JUMP, READING, RECENT, SLOW, SPREAD
+from .memory import EARLIER, EXPLAINED, JUMP, LAST_READ, READING, RECENT, SLOW, SPREAD
 
 FAULT_SD = 3.5
 """The least error of a faulty sensor, in standard deviations given the healthy ones."""
 FLOOR_SHARE = 0.75
-"""And it is at least this share of what the alarm rule takes for a broken relation."""
+"""And at least this share of what the alarm rule takes for a broken relation, unless it has just jumped or
+a page has named it. A sensor's own spikes seldom come at the very onset of an alarm."""
 LEAST_EVIDENCE_SHARE = 0.25
 """Faulty sensors account for an alarm if they have this much of its evidence."""
 LEAST_RUNNER_UP = 0.55
@@ -98,9 +99,8 @@ class Remembered:
     ) -> BoolArray:
         centred = (levels - reference)[rows]
         suspects = np.abs(centred) > FAULT_SD * self.spread[rows]
-        return isolate(
-            centred, self.precisions, self.model[rows], suspects, self._limits[rows], hints[rows]
-        ).faulty
+        limits = np.where(hints[rows] * centred > 0, FAULT_SD * self.spread[rows], self._limits[rows])
+        return isolate(centred, self.precisions, self.model[rows], suspects, limits, hints[rows]).faulty
 
     def implied(self, faulty: BoolArray, reference: FloatArray) -> Isolation:
         """What the sensors that are not `faulty` imply for the others, in the sensors' own units."""
@@ -158,7 +158,7 @@ def _diagnose(
             break
     faulty[rows] = lasting[rows] = _leaders(evidence[rows], remembered.precisions, remembered.model[rows])
 
-    readings, expected = remembered.memory[:, READING], remembered.implied(faulty, reference).expected
+    readings, expected = remembered.memory[:, LAST_READ], remembered.implied(faulty, reference).expected
     errors = remembered.level - remembered.standardised(expected - remembered.memory[:, EXPLAINED])
     # In a steady plant, a recent average that lies part of the way to the fault was drawn there by it.
     from_normal = remembered.implied(faulty, remembered.references[2]).expected

@@ -10,7 +10,7 @@ from ...alarms.drift import is_drifting
 from ...charts.modes import InForce, in_force
 from ...charts.protocols import HasBaseline, WatchesSensors
 from .. import watching
-from ..diagnosis.memory import READING, STATE_NAME
+from ..diagnosis.memory import LAST_READ, STATE_NAME
 from ..diagnosis.naming import diagnose, largest
 from ..events import Contributor, Diagnosis
 from ..models import Models
@@ -118,7 +118,7 @@ def _standing(
     if not isinstance(part.chart, HasBaseline):
         return {}
     memory, baselines, columns = part.state[STATE_NAME], part.chart.moments, part.chart.inputs.columns
-    rows = np.flatnonzero(in_alarm & ~np.isnan(memory[:, READING]).all(axis=1))
+    rows = np.flatnonzero(in_alarm & ~np.isnan(memory[:, LAST_READ]).all(axis=1))
     if not len(rows):
         return {}
     signs, shares = {"high": 1, "low": -1}, np.zeros((len(rows), len(columns)))

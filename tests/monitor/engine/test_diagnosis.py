@@ -79,6 +79,26 @@ def test_a_missing_sensor_is_not_named_and_misleads_no_other():
     assert_blames(page.contributors, "flow", values[page.row], healthy[page.row], 4)
 
 
+@pytest.mark.parametrize("lacking", [[FLOW], slice(-1)])
+def test_a_standing_alarm_keeps_the_reading_of_a_sensor_that_the_newest_rows_lack(lacking):
+    healthy, values = biased(FLOW, -60)
+    values[-3:, lacking] = np.nan
+    engine = Engine("c", model())
+    engine.process(batch(values))
+    assert_blames(engine.snapshot().contributors[0], "flow", values[-4], healthy[-4], 20)
+
+
+def test_a_sensor_that_spiked_in_training_is_named_if_it_jumps_with_the_one_that_pages():
+    spikes = np.random.default_rng(2).normal(size=TRAINING + 250)
+    spikes[:TRAINING][np.arange(TRAINING) % 150 < 2] += 12
+    columns = (*COLUMNS, "spiky")
+    chart = fit("pca", Batch.of(np.c_[pump(TRAINING, 0), spikes[:TRAINING]], columns=columns))[0]
+    for step, named in [(0, {"flow"}), (11, {"flow", "spiky"})]:
+        values = np.c_[biased(FLOW, 60)[1], spikes[TRAINING:] + step * (np.arange(250) >= ONSET)]
+        page = Engine("c", chart).process(Batch.of(values, columns=columns)).events[0]
+        assert {part.sensor for part in page.contributors} == named
+
+
 def test_a_stop_is_led_by_the_sensors_that_fell_to_zero():
     values = pump(200, 1)
     values[ONSET:, :5], values[ONSET:, BEARING] = 0.01, values[ONSET:, -1]
