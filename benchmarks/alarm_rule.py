@@ -51,6 +51,7 @@ VARIANTS = {
     "No recent noise": (replace(USUAL, noise_multiple=0.0), None),
     "No faster learning in alarm": (replace(USUAL, held_speed=1.0), None),
     "No quiet after an escalation": (replace(USUAL, escalated_rows=USUAL.same_page_rows), None),
+    "No lower limits for quiet relations": (replace(USUAL, quiet_share=1.0), None),
     "No following": (replace(USUAL, follow_rows=1e9), None),
     "A budget of 1 in 100,000 rows": (AlarmSettings.for_budget(1e-5), None),
     "A budget of 1 in 1,000,000 rows": (AlarmSettings.for_budget(1e-6), None),
@@ -99,7 +100,15 @@ def alarms_and_pages(baseline, log, ratio):
     state = {name: np.repeat(array[None], len(counts), axis=0) for name, array in initial.items()}
     found = change.watch([baseline], counts, log.values, ratio, never, state)
     decided = state_machine.decide(
-        [baseline.settings], counts, ratio, found.news_rows, found.holds, found.judged, never, state
+        [baseline.settings],
+        counts,
+        ratio,
+        found.news_rows,
+        found.spreads,
+        found.holds,
+        found.judged,
+        never,
+        state,
     )
     return decided.active, decided.raised | decided.escalated
 

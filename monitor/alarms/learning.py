@@ -75,7 +75,7 @@ def habits_of(baseline: Baseline, readings: FloatArray) -> Habits:
 def with_limits(
     baseline: Baseline, switch_steps: FloatArray, habits: Habits, ratio: FloatArray | None
 ) -> Baseline:
-    """Raise the limits that hold for any plant to what this one needs."""
+    """Move the limits that hold for any plant to what this one needs."""
     settings = baseline.settings
     least = baseline.usual_range / settings.range_factor
     caps = np.geomspace(settings.highest_floor, 1, SCALES)[:, None, None] * least
@@ -91,6 +91,9 @@ def with_limits(
         above_peaks[1, LEVEL, is_quiet] /= settings.range_factor
     floors = np.maximum(floors, np.minimum(above_peaks, caps))
     floors = np.maximum(floors, settings.noise_multiple * habits.mean_changes)
+    usual_range = baseline.usual_range.copy()
+    floors[1:, RELATION] = _if_quiet(floors[1:, RELATION], habits.usual_peaks[1:, RELATION], settings)
+    usual_range[RELATION] = _if_quiet(usual_range[RELATION], habits.extremes[RELATION], settings)
 
     margin = (
         settings.wander_margin if ratio is None or settings.plain_runs else _steady_margin(ratio, settings)
@@ -101,8 +104,19 @@ def with_limits(
         settings=replace(settings, margin=margin),
         followed=baseline.followed * (ratio is None),
         floors=floors,
+        usual_range=usual_range,
         bound=np.maximum(bound, settings.growth * habits.extremes[LEVEL]),
     )
+
+
+def _if_quiet(limits: FloatArray, peaks: FloatArray, settings: AlarmSettings) -> FloatArray:
+    """Lower the limits of the relations that stayed far under them in training.
+
+    Where a load cycle swells the sensors' deviations, a relation's unit is set by the ridge and not by its
+    noise. A plain fault is then only a few such units.
+    """
+    lowest = settings.quiet_share * settings.least_relation
+    return np.asarray(np.minimum(limits, np.maximum(settings.noise_multiple * peaks, lowest)))
 
 
 def _steady_margin(ratio: FloatArray, settings: AlarmSettings) -> float:

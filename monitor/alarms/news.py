@@ -13,7 +13,7 @@ import math
 from typing import Any
 
 from spcmon._jit import inlined
-from spcmon.estimators.recursions import larger, smaller
+from spcmon.estimators.recursions import clipped, larger, smaller
 
 from .averages import span
 from .baseline import (
@@ -56,6 +56,18 @@ def news(
     distance = smaller(distance_from_normal(limits, c, value), distance_from_normal(limits, c, memory[2, c]))
     bound = larger(limits[BOUND, c], _thrown(settings, limits, memory, c, 2))
     return 2, 0.0 if held else distance / bound, 0.0
+
+
+@inlined
+def rows_since_onset(memory: Any, c: int, k: int, origin: float, is_new_level: bool) -> int:
+    """How long ago news at scale k may have begun, at most.
+
+    A step takes up to eight spans of the faster average to stand out from the slower. The average between the
+    two has by then followed 80% of it, and the less it has followed, the more recent the step is. That
+    tells only for the level of a sensor that held no alarm, as an earlier fault moves the other channels.
+    """
+    followed = (memory[k + 1, c] - origin) / (memory[k, c] - origin) / 0.8 if is_new_level else 1.0
+    return int(8 * span(k) * clipped(followed, 0.1, 1.0))
 
 
 @inlined

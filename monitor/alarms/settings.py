@@ -28,7 +28,7 @@ class AlarmSettings(Stored):
     same_page_rows: Rows = 32
     """What shows within so many rows of a page is part of it."""
     escalated_rows: Rows = 128
-    """The same after an escalation, so that a fault that keeps spreading does not keep paging."""
+    """The same after an escalation, so that a growing fault does not keep paging. See `Changes.spreads`."""
     growth: Factor = 2.0
     """What has paged must grow by this factor to page again."""
 
@@ -61,6 +61,8 @@ class AlarmSettings(Stored):
     """A channel's usual range is so many times its least change."""
     sudden_share: Share = 0.55
     """Over 8 rows, a level is news at this share of its least change, if its training was as quiet."""
+    quiet_share: Share = 0.35
+    """A relation that hardly moved in training is news at down to this share of its least change."""
     back_share: Share = 0.4
     """A channel is back when it is within this share of its change from where it was."""
     follow_rows: Factor = 128.0

@@ -30,6 +30,7 @@ class Grounds:
     """The highest of a statistic to its limit: over 1 for a signal, and NaN without a statistic."""
     news: FloatArray
     news_rows: IntArray
+    spreads: BoolArray
     holds: BoolArray
     judged: BoolArray
     """Whether it has a statistic, or at least a sensor that is watched."""
@@ -39,17 +40,17 @@ class Grounds:
         """Updates the evidence of recovery in `status`."""
         judged = observations.unscored == Unscored.NO.value
         ratio = np.where(judged, _ratio(observations), np.nan)
-        news, holds = np.zeros(len(ratio)), np.zeros(len(ratio), bool)
-        news_rows = np.zeros(len(ratio), np.int64)
+        news, news_rows = np.zeros(len(ratio)), np.zeros(len(ratio), np.int64)
+        spreads, holds = np.zeros((2, len(ratio)), bool)
         for chart in charts:
             for found in chart.changes:
                 news[found.rows], holds[found.rows] = found.changes.size, found.changes.holds
-                news_rows[found.rows] = found.changes.news_rows
+                news_rows[found.rows], spreads[found.rows] = found.changes.news_rows, found.changes.spreads
                 judged[found.rows] |= found.changes.judged
             if (scores := chart.scores.normal_scores) is not None:
                 stream = observations.batch.stream[chart.rows]
                 holds[chart.rows] = recovery.holds(scores, stream, status.recovery)
-        return cls(ratio, news, news_rows, holds, judged)
+        return cls(ratio, news, news_rows, spreads, holds, judged)
 
 
 def _ratio(observations: Observations) -> FloatArray:
@@ -69,6 +70,7 @@ def decide(
         segments.counts,
         grounds.ratio,
         grounds.news_rows,
+        grounds.spreads,
         grounds.holds,
         grounds.judged,
         off,

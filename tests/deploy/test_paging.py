@@ -92,9 +92,9 @@ def stack(broker, models, tmp_path_factory):
         broker.send(topics["reactor"], [(b"reactor-2", b"not JSON"), *[(b"reactor-2", sparse)] * 30])
         line = Line(broker, topics["plant"], AWKWARD).run(100).run(100, **STICKING_VALVE.offsets)
         wait_for(lambda: notified(alerts, ALARM, AWKWARD), "the first page")
-        line.run(150, level=15)  # what shows within 128 rows of an escalation is part of its page
+        line.run(100, level=15)
         wait_for(lambda: notified(alerts, ESCALATED, AWKWARD), "the second page")
-        line.run(150, pressure=-40).run(100, feed_temp=12)
+        line.run(100, pressure=-40).run(100, feed_temp=12)
         changed = Line(broker, topics["plant"], CHANGED).run(100).run(100, ph=0.5)
         (page,) = wait_for(lambda: notified(alerts, ALARM, CHANGED), "a page to accept")
         spcmon(*command_in(page, config)[1:])

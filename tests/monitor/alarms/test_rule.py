@@ -37,7 +37,7 @@ def run(bases, readings, state=None, counts=None):
     ratio, never = np.zeros(len(readings)), np.zeros(len(readings), bool)
     found = change.watch(bases, counts, readings, ratio, never, state)
     settings = [base.settings for base in bases]
-    grounds = found.news_rows, found.holds, found.judged
+    grounds = found.news_rows, found.spreads, found.holds, found.judged
     return state_machine.decide(settings, counts, ratio, *grounds, never, state), found
 
 
@@ -46,7 +46,7 @@ def on_ratios(ratio, settings=USUAL):
     never, state = np.zeros(len(ratio), bool), state_machine.initial_state()
     state = {name: array[None] for name, array in state.items()}
     return state_machine.decide(
-        [settings], np.array([len(ratio)]), ratio, 0 * never, never, never, never, state
+        [settings], np.array([len(ratio)]), ratio, 0 * never, never, never, never, never, state
     )
 
 

@@ -41,6 +41,29 @@ def test_a_second_fault_escalates_each_time_and_its_end_does_not(kind):
     assert len({event.id for event in result.events}) == 3
 
 
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_fault_in_another_sensor_pages_soon_after_an_escalation(kind):
+    rows = later(900)
+    rows[100:, 2] += 20
+    rows[500:, 4] -= 8
+    rows[560:, 0] += 8
+    expected = ("raised", 100, "s2 high"), ("escalated", 500, "s4 low"), ("escalated", 560, "s0 high")
+    assert_pages(watch(model(kind), rows), *expected)
+
+
+def test_a_quiet_relation_that_breaks_a_little_escalates_a_standing_alarm():
+    """The load cycle is 200 times the noise, so the leak is under a fifth of a deviation of its sensor."""
+    rng = np.random.default_rng(0)
+    load = np.tile([-1.0, 1.0, 0.3, -0.4], 1000)
+    values = np.c_[load[:, None] + rng.normal(0, 0.005, (4000, 3)), rng.normal(size=(4000, 2))]
+    chart, _ = fit("pca", batch(values[:2000]))
+    values[2100:, 4] += 30
+    values[3000:, 1] -= 0.13
+    assert_pages(
+        watch(chart, values[2000:]), ("raised", 100, "s4 high"), ("escalated", 1000, "s1 low"), within=60
+    )
+
+
 def test_the_sensors_of_an_escalation_stay_named_beside_the_first():
     rows = later(800)
     rows[100:, 2] += 30
