@@ -104,7 +104,7 @@ def alarms_and_pages(baseline, log, ratio):
         counts,
         ratio,
         found.news_rows,
-        found.spreads,
+        found.stepped,
         found.holds,
         found.judged,
         never,

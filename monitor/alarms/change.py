@@ -16,9 +16,9 @@ from spcmon._jit import Bools1, Floats1, Ints1, Written, compiled
 from .averages import learn_noise, move_averages
 from .baseline import SCATTER, Baseline, stacked
 from .channels import Singles2, Singles3, channel_values
-from .holding import begin_hold, hold, sensor_holds
+from .holding import begin_hold, hold
 from .memory import HELD
-from .news import news, rows_since_onset
+from .news import is_new_step, longest_delay, news
 from .settings import Records, as_records
 from .state_machine import State
 
@@ -30,8 +30,8 @@ class Changes(NamedTuple):
     """The ratio of the greatest news to its limit; 0 where there is none."""
     news_rows: IntArray
     """How many rows ago the most sudden news may have begun; 0 where there is none."""
-    spreads: BoolArray
-    """Whether some of the news is the level of a sensor that held no alarm."""
+    stepped: BoolArray
+    """Whether a level that held no alarm has just stepped. That is a further fault, and no growth of one."""
     holds: BoolArray
     judged: BoolArray
     """Whether any sensor was read."""
@@ -57,9 +57,9 @@ def watch(
     values = channel_values(baselines, counts, readings, state["change_earlier"])
     rows, first = len(readings), baselines[0]
     values[restarts, SCATTER * len(first.columns) :] = np.nan  # a jump across a stop is no scatter
-    spreads, holds, judged = np.zeros((3, rows), bool)
+    stepped, holds, judged = np.zeros((3, rows), bool)
     parts = np.zeros((rows, first.width), np.float32)
-    changes = Changes(np.zeros(rows), np.zeros(rows, np.int64), spreads, holds, judged, parts)
+    changes = Changes(np.zeros(rows), np.zeros(rows, np.int64), stepped, holds, judged, parts)
     outputs: tuple[Any, ...] = changes
     records = as_records([baseline.settings for baseline in baselines])
     tables = stacked(baselines, "limit_table"), stacked(baselines, "precision")
@@ -79,7 +79,7 @@ def _watch(
     memories: Written[Singles3],
     size: Written[Floats1],
     news_rows: Written[Ints1],
-    spreads: Written[Bools1],
+    stepped: Written[Bools1],
     holds: Written[Bools1],
     judged: Written[Bools1],
     parts: Written[Singles2],
@@ -102,12 +102,10 @@ def _watch(
                     continue
                 scale, excess, origin = news(settings, limits, precisions[model], memory, c, values[row, c])
                 if excess > 1:
-                    is_new_level = c < len(columns) and not sensor_holds(memory, c)
-                    spreads[row] |= is_new_level
+                    stepped[row] |= c < len(columns) and is_new_step(settings, memory, c, scale, origin)
                     begin_hold(memory, c, scale, origin)
                     size[row] = max(size[row], excess)
-                    onset = rows_since_onset(memory, c, scale, origin, is_new_level)
-                    news_rows[row] = min(news_rows[row] or onset, onset)
+                    news_rows[row] = min(news_rows[row] or 1 << 30, longest_delay(scale))
                     column, change = columns[c % len(columns)], memory[scale, c] - origin
                     parts[row, column] += math.copysign(change**2, parts[row, column] or change)
                 if memory[HELD, c]:

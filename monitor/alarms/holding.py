@@ -16,15 +16,6 @@ from .news import distance_from_normal
 
 
 @inlined
-def sensor_holds(memory: Any, sensor: int) -> bool:
-    """Whether any of its channels is held."""
-    sensors, held = memory.shape[1] // KINDS, False
-    for kind in range(KINDS):
-        held |= memory[HELD, kind * sensors + sensor] > 0
-    return held
-
-
-@inlined
 def begin_hold(memory: Any, c: int, scale: int, origin: float) -> None:
     if not memory[HELD, c]:
         memory[HELD, c], memory[ORIGIN, c] = 1 + scale, origin

@@ -13,7 +13,7 @@ import math
 from typing import Any
 
 from spcmon._jit import inlined
-from spcmon.estimators.recursions import clipped, larger, smaller
+from spcmon.estimators.recursions import larger, smaller
 
 from .averages import span
 from .baseline import (
@@ -59,15 +59,20 @@ def news(
 
 
 @inlined
-def rows_since_onset(memory: Any, c: int, k: int, origin: float, is_new_level: bool) -> int:
-    """How long ago news at scale k may have begun, at most.
+def longest_delay(k: int) -> int:
+    """A change takes up to eight spans of the faster average to stand out from the slower."""
+    return 8 * span(k)
 
-    A step takes up to eight spans of the faster average to stand out from the slower. The average between the
-    two has by then followed 80% of it, and the less it has followed, the more recent the step is. That
-    tells only for the level of a sensor that held no alarm, as an earlier fault moves the other channels.
+
+@inlined
+def is_new_step(settings: Any, memory: Any, c: int, k: int, origin: float) -> bool:
+    """Whether news at scale k is of a channel that is not held, and began within `same_page_rows`.
+
+    After the longest delay, the average between the faster and the slower has followed 80% of a change. The
+    less it has followed, the more recent the change is.
     """
-    followed = (memory[k + 1, c] - origin) / (memory[k, c] - origin) / 0.8 if is_new_level else 1.0
-    return int(8 * span(k) * clipped(followed, 0.1, 1.0))
+    followed = (memory[k + 1, c] - origin) / (memory[k, c] - origin)
+    return bool(not memory[HELD, c] and longest_delay(k) * followed / 0.8 <= settings.same_page_rows)
 
 
 @inlined

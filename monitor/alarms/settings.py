@@ -28,7 +28,7 @@ class AlarmSettings(Stored):
     same_page_rows: Rows = 32
     """What shows within so many rows of a page is part of it."""
     escalated_rows: Rows = 128
-    """The same after an escalation, so that a growing fault does not keep paging. See `Changes.spreads`."""
+    """The same after an escalation, so that a growing fault does not keep paging. A new step is exempt."""
     growth: Factor = 2.0
     """What has paged must grow by this factor to page again."""
 

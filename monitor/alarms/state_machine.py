@@ -55,7 +55,7 @@ def decide(
     counts: IntArray,
     ratio: FloatArray,
     news_rows: IntArray,
-    spreads: BoolArray,
+    stepped: BoolArray,
     holds: BoolArray,
     judged: BoolArray,
     off: BoolArray,
@@ -65,13 +65,13 @@ def decide(
 
     `settings` has one entry for all streams, or one for each. `ratio` is each row's highest of a statistic to
     its limit, and NaN without a statistic: such a row counts only if it was `judged` on the sensors that it
-    has. `news_rows`, `spreads` and `holds` are as in `change.Changes`.
+    has. `news_rows`, `stepped` and `holds` are as in `change.Changes`.
     """
     status = np.empty(len(counts), _STATUS)
     for name in _NAMES:
         status[name] = state[name]
     flags = np.zeros((len(Decisions._fields), len(ratio)), bool)
-    _decide(as_records(settings), counts, ratio, news_rows, spreads, holds, judged, off, status, flags)
+    _decide(as_records(settings), counts, ratio, news_rows, stepped, holds, judged, off, status, flags)
     state.update({name: status[name].copy() for name in _NAMES})
     return Decisions(*flags)
 
@@ -82,7 +82,7 @@ def _decide(
     counts: Ints1,
     ratio: Floats1,
     news_rows: Ints1,
-    spreads: Bools1,
+    stepped: Bools1,
     holds: Bools1,
     judged: Bools1,
     off: Bools1,
@@ -99,7 +99,7 @@ def _decide(
                 status.rested |= was_active and not settings.plain_runs
                 status.alarm, status.evidence, status.calm_run = NORMAL, 0.0, 0
             elif judged[row] or not math.isnan(ratio[row]):
-                page, by_change = _page(settings, status, ratio[row], news_rows[row], spreads[row])
+                page, by_change = _page(settings, status, ratio[row], news_rows[row], stepped[row])
                 _clear(settings, status, ratio[row], holds[row] or page)
             active = status.alarm != NORMAL
             flags[0, row], flags[1, row], flags[2, row] = active, page and not was_active, page and was_active
@@ -107,7 +107,7 @@ def _decide(
 
 
 @inlined
-def _page(settings: Any, status: Any, ratio: float, news_rows: int, spreads: bool) -> tuple[bool, bool]:
+def _page(settings: Any, status: Any, ratio: float, news_rows: int, stepped: bool) -> tuple[bool, bool]:
     """Raise or escalate, if this row gives cause. Returns whether it pages, and whether for a change."""
     active = status.alarm != NORMAL
     status.alarm_age += 1
@@ -116,9 +116,8 @@ def _page(settings: Any, status: Any, ratio: float, news_rows: int, spreads: boo
         # What began before the latest page, or just after it, is part of that page.
         same_page_rows = settings.escalated_rows if status.alarm == ESCALATED else settings.same_page_rows
         by_evidence &= status.alarm_age > same_page_rows and not settings.plain_runs
-        if spreads:  # another sensor may be another fault, which must not wait
-            same_page_rows = settings.same_page_rows
         by_change = news_rows > 0 and status.alarm_age > max(same_page_rows, news_rows)
+        by_change |= stepped and status.alarm_age > settings.same_page_rows
     else:
         by_change = news_rows > 0 and not settings.plain_runs
     page = by_change or by_evidence

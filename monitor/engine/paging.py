@@ -30,7 +30,7 @@ class Grounds:
     """The highest of a statistic to its limit: over 1 for a signal, and NaN without a statistic."""
     news: FloatArray
     news_rows: IntArray
-    spreads: BoolArray
+    stepped: BoolArray
     holds: BoolArray
     judged: BoolArray
     """Whether it has a statistic, or at least a sensor that is watched."""
@@ -41,16 +41,16 @@ class Grounds:
         judged = observations.unscored == Unscored.NO.value
         ratio = np.where(judged, _ratio(observations), np.nan)
         news, news_rows = np.zeros(len(ratio)), np.zeros(len(ratio), np.int64)
-        spreads, holds = np.zeros((2, len(ratio)), bool)
+        stepped, holds = np.zeros((2, len(ratio)), bool)
         for chart in charts:
             for found in chart.changes:
                 news[found.rows], holds[found.rows] = found.changes.size, found.changes.holds
-                news_rows[found.rows], spreads[found.rows] = found.changes.news_rows, found.changes.spreads
+                news_rows[found.rows], stepped[found.rows] = found.changes.news_rows, found.changes.stepped
                 judged[found.rows] |= found.changes.judged
             if (scores := chart.scores.normal_scores) is not None:
                 stream = observations.batch.stream[chart.rows]
                 holds[chart.rows] = recovery.holds(scores, stream, status.recovery)
-        return cls(ratio, news, news_rows, spreads, holds, judged)
+        return cls(ratio, news, news_rows, stepped, holds, judged)
 
 
 def _ratio(observations: Observations) -> FloatArray:
@@ -70,7 +70,7 @@ def decide(
         segments.counts,
         grounds.ratio,
         grounds.news_rows,
-        grounds.spreads,
+        grounds.stepped,
         grounds.holds,
         grounds.judged,
         off,

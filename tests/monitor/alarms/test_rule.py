@@ -37,7 +37,7 @@ def run(bases, readings, state=None, counts=None):
     ratio, never = np.zeros(len(readings)), np.zeros(len(readings), bool)
     found = change.watch(bases, counts, readings, ratio, never, state)
     settings = [base.settings for base in bases]
-    grounds = found.news_rows, found.spreads, found.holds, found.judged
+    grounds = found.news_rows, found.stepped, found.holds, found.judged
     return state_machine.decide(settings, counts, ratio, *grounds, never, state), found
 
 
