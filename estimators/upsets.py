@@ -286,12 +286,15 @@ def _judged(
     visits = _visits(alike, shares[:, len(sensors) // 2])
     margin = blocks.edges[1]
     dies_away = np.argmax(np.abs(run).max(axis=(1, 2))) <= len(run) / 3
+    one_level = kind == LEVEL and len(sensors) == 1
+    # A new duty moves several sensors. One that went off by itself, once, and came back was at fault.
+    passed = one_level and len(visits) == 1 and 0 < first < last < len(blocks)
     nature: Nature = "upset"
     if dies_away and len(begun := setting.restarts[np.abs(setting.restarts - start) <= margin]):
         nature, start = "transient", int(begun[0])
-    elif _recurs(visits, kind == LEVEL and len(sensors) == 1, len(blocks)):
+    elif _recurs(visits, one_level, len(blocks)):
         nature = "recurring"
-    elif alike.mean() >= setting.lasting_share:
+    elif alike.mean() >= setting.lasting_share and not passed:
         nature = "lasting"
     elif dies_away and start <= margin:
         nature, start = "transient", 0

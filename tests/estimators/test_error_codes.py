@@ -33,3 +33,13 @@ def test_a_sensor_may_have_several():
 )
 def test_a_reading_that_repeats_is_no_code(column):
     assert error_codes(column.astype(float)[:, None]) == {}
+
+
+@pytest.mark.parametrize(
+    ("value", "others_move", "is_code"), [(85, 0, True), (850, 0, True), (850, 20, False), (0, 0, False)]
+)
+def test_any_far_number_is_a_code_while_the_other_sensors_go_on_as_usual(value, others_move, is_code):
+    x = np.c_[READINGS, np.roll(READINGS, 7), np.roll(READINGS, 9)]
+    x[::10, :2] = value
+    x[::10, 2] += others_move
+    assert error_codes(x) == ({0: [value], 1: [value]} if is_code else {})

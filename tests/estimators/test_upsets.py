@@ -95,7 +95,7 @@ def test_a_warm_up_goes_with_its_flank():
 
 @pytest.mark.parametrize(
     ("starts", "rows", "nature"),
-    [(range(50, 2000, 200), 25, "recurring"), ([300, 900, 1500], 60, "recurring"), ([600], 500, "lasting")],
+    [(range(50, 2000, 200), 25, "recurring"), ([300, 900, 1500], 60, "recurring"), ([0], 500, "lasting")],
 )
 def test_a_state_that_recurs_or_lasts_may_be_normal(starts, rows, nature):
     x = history()
@@ -105,6 +105,13 @@ def test_a_state_that_recurs_or_lasts_may_be_normal(starts, rows, nature):
     found = find_upsets(x)
     assert summary(it for it in found if not it.may_be_normal) == [("upset", {4})]
     assert summary(it for it in found if it.may_be_normal) == [(nature, {0})] * len(starts)
+
+
+@pytest.mark.parametrize(("sensors", "nature"), [([0], "upset"), ([0, 1, 2], "lasting")])
+def test_a_long_excursion_that_ended_is_a_fault_if_it_is_of_one_sensor(sensors, nature):
+    x = history()
+    x[600:1100, sensors] += 12
+    assert summary(find_upsets(x)) == [(nature, set(sensors))]
 
 
 def test_a_fault_that_comes_and_goes_is_no_recurring_state():

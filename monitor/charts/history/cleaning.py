@@ -17,9 +17,11 @@ from ..sensors.fitting.columns import MAX_READING
 from ..sensors.options import CalibratedOptions
 from .codes import ErrorCode, by_sensor, find_codes, without_codes
 from .findings import describe
+from .frozen import find_frozen
 from .labelled import Labelled
 from .periods import TRANSIENT, Span, as_labels, covered, unbroken
-from .stops import Stops, find_stops, settling_rows
+from .settling import settling_rows
+from .stops import Stops, find_stops
 from .upsets import search
 
 
@@ -83,15 +85,17 @@ def _found(
     stopped = covered(data, stops.spans) | (rule.in_training(data)[0] if rule else False)
     restarts = _restarts(data, stopped)
     open_rows = ~(stopped | labelled.unwanted | labelled.vouched)
-    spans = search(readings, open_rows, restarts, options.unmonitored, progress)
-    transients = [*(span for span in spans if span.reason == TRANSIENT), *labelled.called(TRANSIENT)]
-    if (
-        rule
-        and "off_settle" not in options.model_fields_set
-        and (rows := settling_rows(restarts, transients))
-    ):
-        options = options.model_copy(update={"off_settle": str(rows)})
-    return sorted([*stops.spans, *spans], key=lambda span: span.start), options
+    frozen = find_frozen(readings, open_rows)
+    spans = search(readings, open_rows & ~covered(data, frozen), restarts, options.unmonitored, progress)
+    if rule and "off_settle" not in options.model_fields_set:
+        transients = [*(span for span in spans if span.reason == TRANSIENT), *labelled.called(TRANSIENT)]
+        upsets = covered(data, [*frozen, *(span for span in spans if not span.kept)]) | labelled.unwanted
+        running = ~stopped & (~upsets | covered(data, transients))
+        if rows := settling_rows(readings, running, restarts, transients):
+            options = options.model_copy(update={"off_settle": str(rows)})
+            settling = replace(rule, settle_rows=rows).in_training(data)[0]
+            spans = [span for span in spans if not (span.kept and settling[span.rows].mean() > 0.5)]
+    return sorted([*stops.spans, *frozen, *spans], key=lambda span: span.start), options
 
 
 def _restarts(data: Batch, stopped: BoolArray) -> IntArray:

@@ -11,12 +11,13 @@ from ..findings import Answer, Doubt, Findings, Table
 from ..options import FitOptions, SensorOptions
 from ..segments import Segments
 from .codes import ErrorCode
-from .periods import STOP, UPSET, Span, covered
+from .periods import FROZEN, STOP, UPSET, Span, covered
 
 MAX_LISTED_STOPS = 6
 """More would crowd the upsets out of the terminal's table."""
 MUCH_LEFT_OUT = 0.2
 """A history that loses this share of its rows to upsets may be of a plant with no single normal."""
+NOUNS = {FROZEN: "frozen period"}
 EDIT = "save the periods with `--write-labels FILE`, edit them, and fit again with `--labels FILE`"
 
 
@@ -46,7 +47,9 @@ def _notes(
 ) -> Iterator[str]:
     reasons = Counter(span.reason for span in left_out)
     if left_out:
-        found = listing((counted(number, reason) for reason, number in reasons.items()), last="and")
+        found = listing(
+            (counted(number, NOUNS.get(reason, reason)) for reason, number in reasons.items()), last="and"
+        )
         rows = covered(data, left_out)
         yield (
             f"Found {found}, and left out {counted(int(rows.sum()), 'row')} ({rows.mean():.1%}). "

@@ -13,7 +13,7 @@ from ...core.labels import NORMAL, Labels, Period
 from ...core.text import listing
 from ...core.times import iso_time
 
-STOP, TRANSIENT, UPSET = "stop", "transient", "upset"
+STOP, TRANSIENT, UPSET, FROZEN = "stop", "transient", "upset", "frozen"
 
 
 @dataclass(frozen=True, eq=False)

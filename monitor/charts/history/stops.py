@@ -64,10 +64,3 @@ def _condition(data: Batch, limits: Sequence[RestLimit]) -> str | None:
             return None
         parts.append(f"{name} {'<' if limit.limit > 0 else '>'} {limit.limit:g}")
     return " and ".join(parts)
-
-
-def settling_rows(restarts: IntArray, transients: Sequence[Span]) -> int:
-    """The longest transient after a restart, if at least half of the restarts have one; else 0."""
-    following = np.isin([span.start for span in transients], restarts)
-    lengths = [len(span) for span, follows in zip(transients, following, strict=True) if follows]
-    return max(lengths) if len(lengths) >= max(MIN_STOPS, len(restarts) / 2) else 0

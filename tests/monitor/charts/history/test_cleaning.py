@@ -134,6 +134,36 @@ def test_warm_ups_after_stops_give_a_time_to_settle():
     assert first_page(model, later) is None
 
 
+def test_a_mild_warm_up_after_many_stops_is_not_learnt_either():
+    stops = [(start, start + 30) for start in range(100, 1500, 200)]
+    values = pump(stops=stops)
+    assert fit("pca", batch(values))[0].options.off_settle == "0"
+    for _, stop in stops:
+        values[stop : stop + 100, 2] -= 8 * SPREAD[2] * np.exp(-np.arange(100) / 12)
+    model, findings = fit("pca", batch(values))
+    assert int(model.options.off_settle) == pytest.approx(12 * np.log(8), abs=8)
+    assert not periods(findings, "doubtful")
+
+
+@pytest.mark.parametrize("columns", [[1], [0, 1, 2, 3]])
+def test_a_frozen_stretch_is_left_out_so_that_the_next_is_noticed(columns):
+    values, later = pump(), pump(300, 1)
+    values[500:700, columns], later[100:, columns] = values[500, columns], later[100, columns]
+    model, findings = fit("pca", batch(values))
+    assert periods(findings) == [("frozen", 501, 699)]
+    assert findings.facts["left_out"]["periods"][0]["sensors"] == [NAMES[column] for column in columns]
+    engine = Engine("c", model)
+    engine.process(batch(later))
+    assert "frozen" in str(engine.snapshot().sensor_faults)
+
+
+def test_a_sensor_that_rests_at_its_limit_or_a_set_value_is_not_frozen():
+    values = pump()
+    values[:, 0], values[500:700, 0] = values[:, 0].clip(max=54), 54
+    values[100:200, 1] = values[900:1000, 1] = 4
+    assert not periods(fit("pca", batch(values))[1])
+
+
 def test_a_small_machine_in_a_fleet_is_not_taken_for_a_stopped_one():
     values = np.r_[pump(stops=STOPS), pump(600, 1) / 20]
     model, findings = fit("pca", batch(values, streams=["large"] * 1600 + ["small"] * 600))
