@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from spcmon._arrays import BoolArray
+from spcmon._arrays import BoolArray, FloatArray
 from spcmon.estimators.upsets import true_runs
 
 from ...core.batch import Batch
@@ -10,8 +10,9 @@ from .periods import FROZEN, Span, covered, unbroken
 
 MIN_ROWS, MIN_SHARE = 50, 0.01
 """A frozen stretch is so long, and such a share of its stream. A shorter one does a chart no harm."""
-MAX_REPEATING_SHARE = 0.1
-"""Of a sensor's other readings. One that repeats itself more often is coarse, or is logged on change."""
+MAX_REPEATING_SHARE, MIN_TURNING_SHARE = 0.1, 0.3
+"""The shares of a sensor's other readings that repeat the last, and that are a peak or a trough. Noise has
+over half of those. A tag that is coarse, interpolated or logged on change lies flat when nothing is wrong."""
 MAX_FROZEN_SHARE = 0.3
 """Of all rows. Beyond it, standing still is a habit of the plant."""
 
@@ -27,10 +28,9 @@ def find_frozen(data: Batch, open_rows: BoolArray) -> list[Span]:
     for column in np.flatnonzero(repeats.sum(axis=0) >= MIN_ROWS - 1).tolist():
         readings, runs = values[:, column], true_runs(repeats[:, column])
         starts, stops = runs[np.diff(runs)[:, 0] + 1 >= least[data.stream[runs[:, 0]]]].T
-        held, in_runs = readings[starts], (stops - starts).sum()
-        other_readings = (comparable & ~np.isnan(readings[1:])).sum() - in_runs
-        if repeats[:, column].sum() - in_runs > MAX_REPEATING_SHARE * other_readings:
+        if not (len(starts) and _is_noisy(np.diff(readings)[comparable], int((stops - starts).sum()))):
             continue
+        held = readings[starts]
         running = readings[open_rows]
         stuck = (np.nanmin(running) < held) & (held < np.nanmax(running)) & (held != 0)
         stuck &= (held[:, None] == held).sum(axis=1) == 1
@@ -49,3 +49,10 @@ def find_frozen(data: Batch, open_rows: BoolArray) -> list[Span]:
         )
         for start, stop in unbroken(data, np.flatnonzero(frozen))
     ]
+
+
+def _is_noisy(steps: FloatArray, frozen_steps: int) -> bool:
+    signs = np.sign(steps[~np.isnan(steps)])
+    repeats, turns = (signs == 0).sum() - frozen_steps, (signs[1:] * signs[:-1] < 0).sum()
+    others = len(signs) - frozen_steps
+    return bool(repeats <= MAX_REPEATING_SHARE * others and turns >= MIN_TURNING_SHARE * others)

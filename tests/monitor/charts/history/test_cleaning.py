@@ -157,10 +157,13 @@ def test_a_frozen_stretch_is_left_out_so_that_the_next_is_noticed(columns):
     assert "frozen" in str(engine.snapshot().sensor_faults)
 
 
-def test_a_sensor_that_rests_at_its_limit_or_a_set_value_is_not_frozen():
+def test_a_sensor_that_rests_at_its_limit_or_a_set_value_or_is_interpolated_is_not_frozen():
     values = pump()
     values[:, 0], values[500:700, 0] = values[:, 0].clip(max=54), 54
     values[100:200, 1] = values[900:1000, 1] = 4
+    logged = values[::20, 2].copy()
+    logged[30:36] = logged[30]
+    values[:, 2] = np.interp(np.arange(1600), np.arange(0, 1600, 20), logged)
     assert not periods(fit("pca", batch(values))[1])
 
 
