@@ -7,8 +7,7 @@ import numpy as np
 
 from spcmon._arrays import FloatArray, IntArray
 
-from ..charts.sensors.fitting.columns import MAX_READING
-from ..core.batch import Batch, index_of
+from ..core.batch import MAX_READING, Batch, index_of
 
 SAMPLE_ROWS = 5000
 EXTREME_SHARE = 0.01

@@ -21,6 +21,9 @@ __all__ = ["DEFAULT_STREAM", "Batch", "ColumnType", "Inputs"]
 DEFAULT_STREAM = "default"
 """The stream of a log without a stream column, and of a message without a key."""
 
+MAX_READING = 1e100
+"""A reading beyond this is a marker for no value. Its square would overflow."""
+
 DEFAULT_SUBGROUP_SIZE = 5
 """How many single values make a subgroup, where no option says."""
 

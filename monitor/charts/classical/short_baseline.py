@@ -8,7 +8,7 @@ from spcmon._arrays import FloatArray
 from spcmon.estimators.quality import assumptions
 from spcmon.thresholds.predictive import predictive_sigmas, tail_sigmas
 
-from ...core.batch import Batch
+from ...core.batch import MAX_READING, Batch
 from ...core.text import listing
 from .options import IndividualsOptions
 
@@ -51,7 +51,7 @@ def choose_method(data: Batch, options: IndividualsOptions) -> LimitMethod:
     chosen |= options.calibration != "held-out" or options.smoothing < 1 or bool(options.false_alarms)
     if chosen or options.sigma == "sd" or len(data) >= SHORT_ROWS or len(data.keys) > 1:
         return LimitMethod(options)
-    readings = (column[np.abs(column) < 1e100] for column in data.values.T)
+    readings = (column[np.abs(column) < MAX_READING] for column in data.values.T)
     series = {name: x for name, x in zip(data.columns, readings, strict=True) if len(x) > 2 and np.ptp(x)}
     if not (sensors := len(series)):
         return LimitMethod(options)

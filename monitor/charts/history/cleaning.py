@@ -6,14 +6,13 @@ import numpy as np
 
 from spcmon._arrays import BoolArray, IntArray
 
-from ...core.batch import Batch
+from ...core.batch import MAX_READING, Batch
 from ...core.errors import InputError
 from ...core.labels import Labels
 from ...core.progress import Progress
 from ..findings import Findings
 from ..leaving_out import columns_to_learn, without
 from ..options import FitOptions, off_rule
-from ..sensors.fitting.columns import MAX_READING
 from ..sensors.options import CalibratedOptions
 from .codes import ErrorCode, by_sensor, find_codes, without_codes
 from .findings import describe

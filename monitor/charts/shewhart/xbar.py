@@ -25,7 +25,7 @@ from spcmon.estimators.quality import assumptions
 from spcmon.estimators.quality.sigma import by_size, c4, c5, d2, d3, range_exceeds
 from spcmon.thresholds.predictive import predictive_sigmas, tail_sigmas
 
-from ...core.batch import DEFAULT_SUBGROUP_SIZE, Batch, ColumnType, Inputs
+from ...core.batch import DEFAULT_SUBGROUP_SIZE, MAX_READING, Batch, ColumnType, Inputs
 from ...core.errors import InputError
 from ...core.gather import gather
 from ...core.progress import Progress
@@ -37,8 +37,6 @@ from .capability import capability_findings
 from .chart import PlottedPoints, ShewhartChart
 from .options import ShewhartOptions, SpecificationOptions
 
-LARGEST_VALUE = 1e100
-"""Values are clipped to this, so that no square overflows."""
 REMEMBERED_SIGMAS = 30
 """A moving average takes in a mean only up to so far out, so that it soon forgets a wild one."""
 
@@ -76,7 +74,7 @@ class SubgroupSummary(NamedTuple):
     def of(cls, values: FloatArray, spread: str) -> Self:
         sizes = (~np.isnan(values)).sum(axis=1)
         with np.errstate(all="ignore"):
-            values = np.clip(values, -LARGEST_VALUE, LARGEST_VALUE)
+            values = np.clip(values, -MAX_READING, MAX_READING)
             # A sum from left to right is the same however far a batch pads its subgroups.
             means = np.nancumsum(values, axis=1)[:, -1] / sizes
             if spread == "range":
@@ -109,7 +107,7 @@ class XbarChart(ShewhartChart[XbarOptions]):
         if len(data) < (1 if options.center is not None and options.sigma else 2):
             raise InputError(f"too few subgroups to learn from: there {'is 1' if len(data) else 'are none'}")
         summary = SubgroupSummary.of(data.values, options.spread)
-        values = np.clip(data.values[~np.isnan(data.values)], -LARGEST_VALUE, LARGEST_VALUE)
+        values = np.clip(data.values[~np.isnan(data.values)], -MAX_READING, MAX_READING)
         pooled = bool(options.spread == "sd" and np.ptp(summary.sizes) and not options.sigma)
         sigma = options.sigma or _sigma_within(summary, options.spread, pooled)
         center = float(values.mean()) if options.center is None else options.center
@@ -135,7 +133,7 @@ class XbarChart(ShewhartChart[XbarOptions]):
         reasons += [too_wide] * assumptions.is_overdispersed(scores, freedom)
         if means_differ := bool(reasons):
             values = (values - summary.means[:, None])[summary.sizes > 1]
-        if skewed := assumptions.has_long_tail(values[np.abs(values) < LARGEST_VALUE]):
+        if skewed := assumptions.has_long_tail(values[np.abs(values) < MAX_READING]):
             reasons.append("the values are skewed or heavy-tailed")
         if reasons and not (self.options.classic or self.options.sigma):
             chart = self._by_the_baseline(summary, means_differ, skewed)

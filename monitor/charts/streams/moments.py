@@ -8,9 +8,8 @@ import numpy as np
 from spcmon._arrays import FloatArray, IntArray
 from spcmon.estimators.missing_values import fill_gaps
 
-from ...core.batch import Batch
+from ...core.batch import MAX_READING, Batch
 from ...core.non_sensors import why_no_sensor
-from ..sensors.fitting.columns import MAX_READING
 
 FEWEST_ROWS = 20
 """A stream with fewer has no level worth keeping."""

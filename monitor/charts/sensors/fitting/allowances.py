@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from ....core.batch import MAX_READING
 from ..normals.allowances import Allowances
 from ..normals.levels import SensorLevels
 from ..normals.rounding import Rounding, resolution
 from ..normals.wander import Wander
-from .columns import MAX_READING
 from .training import Training
 
 MAX_DEVIATION_SD = 6.0

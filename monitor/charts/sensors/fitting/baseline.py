@@ -6,13 +6,12 @@ from spcmon._arrays import FloatArray
 
 from ....alarms.baseline import Baseline
 from ....alarms.learning import learn_baseline
-from ....core.batch import Batch
+from ....core.batch import MAX_READING, Batch
 from ...base import Chart
 from ...segments import Segments
 from ..chunks import FIT_CELLS, chunk_rows, chunks, for_streams
 from ..lagged_rows import usual_step
 from ..options import CalibratedOptions
-from .columns import MAX_READING
 from .training import Training
 
 

@@ -7,13 +7,12 @@ import numpy as np
 
 from spcmon._arrays import BoolArray, FloatArray
 
+from ....core.batch import MAX_READING
 from ....core.errors import InputError
 
 LEAST_COVERAGE = 0.5
 """A column needs a reading in this share of as many rows as the fullest one."""
 CONSTANT_SHARE = 0.98
-MAX_READING = 1e100
-"""A reading beyond this is a marker for no value. Its square would overflow."""
 
 EMPTY, SPARSE, CONSTANT, STEADY = "empty", "mostly missing", "constant", "nearly constant"
 

@@ -9,7 +9,7 @@ from spcmon._arrays import BoolArray, FloatArray, IntArray
 from spcmon.estimators.missing_values import impute
 from spcmon.estimators.outliers import gross_outliers
 
-from ....core.batch import Batch
+from ....core.batch import MAX_READING, Batch
 from ....core.errors import InputError
 from ....core.non_sensors import SAWTOOTH, why_no_sensor
 from ...segments import Segments
@@ -17,7 +17,7 @@ from ..chunks import for_streams
 from ..lagged_rows import LaggedRows, longest_step
 from ..options import CalibratedOptions
 from ..sensor_faults import FaultRules
-from .columns import CONSTANT, EMPTY, MAX_READING, SPARSE, STEADY, ColumnChoice, sort_columns
+from .columns import CONSTANT, EMPTY, SPARSE, STEADY, ColumnChoice, sort_columns
 
 MAX_COLUMNS = 2000
 """Columns, lags included. Time grows with the cube of this, and the model file with its square."""
