@@ -8,15 +8,14 @@ from typing import Any, Self
 import numpy as np
 
 from spcmon._arrays import BoolArray, FloatArray, IntArray
-
-from .base import chunks
+from spcmon._jit import Floats1, Floats2, Ints1, Written, compiled
 
 LEAF = -1
 
 
 @dataclass(frozen=True, eq=False)
 class Grown:
-    """One tree as a library grew it: an entry for each node, the root first."""
+    """Some trees as they were grown. Each array is (trees, nodes), with the roots first."""
 
     left: IntArray
     right: IntArray
@@ -46,9 +45,9 @@ class Trees:
             return cls(0, np.empty(0, np.int64), np.empty(0))
 
         def joined(field: str) -> Any:
-            return np.concatenate([getattr(tree, field) for tree in grown])
+            return np.concatenate([getattr(trees, field).ravel() for trees in grown])
 
-        sizes = [len(tree.left) for tree in grown]
+        sizes = [len(nodes) for trees in grown for nodes in trees.left]
         roots = np.cumsum(sizes) - sizes
         children = np.column_stack([joined("left"), joined("right")]) + np.repeat(roots, sizes)[:, None]
         splits, levels = joined("splits"), [roots]
@@ -56,30 +55,21 @@ class Trees:
             levels.append(children[levels[-1][splits[levels[-1]]]].ravel())
         order = np.concatenate(levels)
         number = np.where(splits, np.floor(joined("threshold")), np.rint(joined("value")))
-        return cls(len(grown), np.where(splits, joined("feature"), LEAF)[order], number[order])
+        return cls(len(sizes), np.where(splits, joined("feature"), LEAF)[order], number[order])
 
     @cached_property
-    def _moves(self) -> tuple[IntArray, FloatArray]:
-        """Each node's left child and threshold. A leaf is its own left child, and sends every row there."""
-        splits = self.feature != LEAF
-        left = np.where(splits, self.count + 2 * (np.cumsum(splits) - 1), np.arange(len(splits)))
-        return left, np.where(splits, self.number, np.inf)
+    def _left(self) -> IntArray:
+        """Each split's left child."""
+        return self.count + 2 * (np.cumsum(self.feature != LEAF) - 1)
 
     def leaves(self, x: FloatArray) -> FloatArray:
         """(rows, trees): the value of the leaf that each row reaches in each tree."""
-        left, threshold = self._moves
-        node = np.tile(np.arange(self.count), (len(x), 1))
-        starts, flat = np.arange(len(x))[:, None] * x.shape[1], x.ravel()
-        while (feature := self.feature.take(node)).max(initial=LEAF) != LEAF:
-            node = left.take(node) + (flat.take(starts + feature) > threshold.take(node))
-        return self.number.take(node)
+        return self.totals(x, np.ones(self.count, np.int64))
 
     def totals(self, x: FloatArray, sizes: IntArray) -> FloatArray:
         """(rows, groups): the leaves summed over consecutive groups of so many trees."""
-        totals = np.empty((len(x), len(sizes)))
-        for rows in chunks(len(x), 8 * self.count):
-            running = np.pad(self.leaves(x[rows]).cumsum(axis=1), ((0, 0), (1, 0)))
-            totals[rows] = np.diff(running[:, np.cumsum(sizes)], axis=1, prepend=0)
+        totals = np.zeros((len(x), len(sizes)))
+        _add_leaves(x, sizes, self.feature, self.number, self._left, totals)
         return totals
 
     def are_valid(self, inputs: int) -> bool:
@@ -90,3 +80,18 @@ class Trees:
             and (self.count + 2 * np.arange(len(splits)) > splits).all()
             and np.isin(self.feature, np.arange(LEAF, inputs)).all()
         )
+
+
+@compiled
+def _add_leaves(
+    x: Floats2, sizes: Ints1, feature: Ints1, number: Floats1, left: Ints1, totals: Written[Floats2]
+) -> None:
+    stop = 0
+    for group in range(len(sizes)):
+        start, stop = stop, stop + sizes[group]
+        for row in range(len(x)):
+            for root in range(start, stop):
+                node = root
+                while feature[node] != LEAF:
+                    node = left[node] + (x[row, feature[node]] > number[node])
+                totals[row, group] += number[node]
