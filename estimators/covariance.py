@@ -7,6 +7,8 @@ import numpy as np
 
 from spcmon._arrays import FloatArray, IntArray
 
+from .moments import short_root
+
 __all__ = ["choose_shrinkage", "inverse", "moments", "scales", "shrink", "shrunk_power"]
 
 LEAST_SHRINKAGE = 1e-5
@@ -28,15 +30,10 @@ def spectrum_of_rows(rows: FloatArray) -> tuple[FloatArray, FloatArray]:
     With fewer rows than columns they come from rows·rowsᵀ, which is smaller and has the same values.
     """
     wide = len(rows) < rows.shape[1]
-    values, vectors = clear_spectrum(rows @ rows.T if wide else rows.T @ rows, len(rows))
+    values, vectors = np.linalg.eigh(rows @ rows.T if wide else rows.T @ rows)
+    kept = values > 1e-13 * max(values[-1], len(rows))
+    values, vectors = values[kept], vectors[:, kept]
     return values, rows.T @ (vectors / np.sqrt(values)) if wide else vectors
-
-
-def clear_spectrum(products: FloatArray, rows: int) -> tuple[FloatArray, FloatArray]:
-    """The same, from the sums of products of so many standardised rows."""
-    values, vectors = np.linalg.eigh(products)
-    kept = values > 1e-13 * max(values[-1], rows)
-    return values[kept], vectors[:, kept]
 
 
 def inverse(covariance: FloatArray) -> FloatArray:
@@ -78,15 +75,15 @@ def choose_shrinkage(x: FloatArray, folds: int = 4) -> float:
     centred /= np.maximum(np.sqrt(np.einsum("ij,ij->j", centred, centred) / (len(x) - 1)), LEAST_SCALE)
     grid = np.geomspace(LEAST_SHRINKAGE, 1, 21)[:, None]
     deviance = np.zeros(len(grid))
-    for rows in np.array_split(np.arange(len(x)), min(folds, len(x))):
-        block, rest = centred[rows], np.delete(centred, rows, axis=0)
-        values, vectors = spectrum_of_rows(rest)
+    blocks = [(len(rows), short_root(rows)) for rows in np.array_split(centred, min(folds, len(x)))]
+    for rows, block in blocks:
+        values, vectors = spectrum_of_rows(np.vstack([other for _, other in blocks if other is not block]))
         along = np.square(block @ vectors).sum(axis=0)
-        shrunk = (1 - grid) * values / len(rest) + grid
-        deviance += (len(block) * np.log(shrunk) + along / shrunk).sum(axis=1)
+        shrunk = (1 - grid) * values / (len(x) - rows) + grid
+        deviance += (rows * np.log(shrunk) + along / shrunk).sum(axis=1)
         # In the directions in which the other rows do not vary, the shrinkage is all the variance.
         flat, across = x.shape[1] - len(values), max(np.square(block).sum() - along.sum(), 0.0)
-        deviance += (flat * len(block) * np.log(grid) + across / grid)[:, 0]
+        deviance += (flat * rows * np.log(grid) + across / grid)[:, 0]
     return float(grid[deviance.argmin(), 0])
 
 

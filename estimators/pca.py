@@ -11,7 +11,8 @@ from spcmon._arrays import FloatArray
 from spcmon._jit import Floats2, Written, compiled, inlined
 from spcmon._stored import Shape, Sizes, Stored
 
-from .covariance import moments, scales
+from .covariance import scales
+from .moments import Moments
 from .recursions import dot
 
 __all__ = ["Pca", "fit_pca"]
@@ -102,7 +103,7 @@ def _write_statistics(terms: Floats2, components: int, statistics: Written[Float
 
 
 def fit_pca(
-    x: ArrayLike,
+    x: ArrayLike | Moments,
     *,
     variance: float = 0.8,
     components: int | None = None,
@@ -110,17 +111,19 @@ def fit_pca(
     weighted: bool = False,
     least_scale: FloatArray | float = 1e-150,
 ) -> Pca:
-    """Decompose the correlation matrix of finite (n, d) rows.
+    """Decompose the correlation matrix of finite (n, d) rows, or of their moments.
 
     Keeps `components`, or else the fewest that explain the share `variance`; a share under 1 always leaves
     one for SPE. Neither keeps a component without variance.
     """
-    rows = np.asarray(x, dtype=np.float64)
-    if rows.ndim != 2 or len(rows) < 2 or not rows.size or not np.isfinite(rows).all():
-        raise ValueError("PCA needs a table of finite numbers with at least two rows")
+    if not isinstance(x, Moments):
+        rows = np.asarray(x, dtype=np.float64)
+        if rows.ndim != 2 or len(rows) < 2 or not rows.size or not np.isfinite(rows).all():
+            raise ValueError("PCA needs a table of finite numbers with at least two rows")
+        x = Moments.of(rows)
     if not 0 < variance <= 1 or (components is not None and components < 1):
         raise ValueError("PCA needs a variance share above 0 and up to 1, or at least one component")
-    mean, covariance = moments(rows)
+    mean, covariance = x.mean, x.covariance
     scale = scales(covariance, least_scale)
     values, vectors = np.linalg.eigh(covariance / np.outer(scale, scale))
     values, vectors = np.maximum(values[::-1], 0), np.ascontiguousarray(vectors[:, ::-1])

@@ -24,11 +24,11 @@ def rounded_covariance(covariance: FloatArray) -> FloatArray:
     return _rounded(covariance, products * TOLERANCE * least / np.sqrt(len(covariance)))
 
 
-def rounded_coefficients(coefficients: FloatArray, residuals: FloatArray) -> FloatArray:
+def rounded_coefficients(coefficients: FloatArray, residual_covariance: FloatArray) -> FloatArray:
     """Of standardised inputs. Predictions move little even beside the residuals' narrowest direction."""
     if coefficients.size < FEWEST_NUMBERS:
         return coefficients
-    least = np.linalg.eigvalsh(residuals.T @ residuals / len(residuals))[0]
+    least = np.linalg.eigvalsh(residual_covariance)[0]
     return _rounded(coefficients, TOLERANCE * np.sqrt(max(least, 0.0) / len(coefficients)))
 
 

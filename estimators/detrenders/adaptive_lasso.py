@@ -15,7 +15,7 @@ import numpy as np
 from spcmon._arrays import FloatArray, IntArray
 
 from .base import Settings
-from .linear import MOST_FREEDOM, Moments, Penalised, folds
+from .linear import MOST_FREEDOM, RegressionProblem, Penalised, folds
 from .ridge import best_penalties, ridge_slopes
 
 # Per row of data, from the one that leaves no coefficient.
@@ -42,19 +42,19 @@ class AdaptiveLasso(Penalised):
             for path in paths:
                 path.solve(going, np.full(len(outputs), penalty))
             total = sum(
-                held.error(p.slopes, rest.x_mean, rest.y_mean)
+                held.error(p.slopes, rest.x.mean, rest.y.mean)
                 for p, (rest, held) in zip(paths, splits, strict=True)
             )
-            used = np.max([np.count_nonzero(path.slopes, axis=0) / path.moments.n for path in paths], axis=0)
+            used = np.max([np.count_nonzero(path.slopes, axis=0) / path.problem.n for path in paths], axis=0)
             errors[step, going] = np.where(used <= MOST_FREEDOM, total, np.inf)[going]
             started[used == 0] = step
         return {"ridge_penalty": ridge, "penalty": grid[errors.argmin(axis=0)]}
 
     @classmethod
-    def slopes(cls, moments: Moments, settings: Settings) -> FloatArray:
-        paths = _LassoPaths(moments, settings["ridge_penalty"])
+    def slopes(cls, problem: RegressionProblem, settings: Settings) -> FloatArray:
+        paths = _LassoPaths(problem, settings["ridge_penalty"])
         for factor in (100, 10, 1):  # coming down from a sparser fit is quicker than starting cold
-            paths.solve(np.arange(moments.xy.shape[1]), factor * settings["penalty"])
+            paths.solve(np.arange(problem.xy.shape[1]), factor * settings["penalty"])
         return paths.slopes
 
 
@@ -65,11 +65,11 @@ class _LassoPaths:
     products stands in for the rows, so the cost does not grow with them.
     """
 
-    def __init__(self, moments: Moments, ridge_penalty: FloatArray) -> None:
-        values, vectors, rotated = moments.spectrum
-        self.moments = moments
+    def __init__(self, problem: RegressionProblem, ridge_penalty: FloatArray) -> None:
+        values, vectors, rotated = problem.spectrum
+        self.problem = problem
         self.x, self.y = (vectors * np.sqrt(values)).T, rotated / np.sqrt(values)[:, None]
-        self.weights = np.abs(ridge_slopes(moments, ridge_penalty))
+        self.weights = np.abs(ridge_slopes(problem, ridge_penalty))
         self.scaled = np.zeros_like(self.weights)
 
     @property
@@ -86,14 +86,14 @@ class _LassoPaths:
             warnings.simplefilter("ignore", ConvergenceWarning)
             for j in outputs:
                 weights = self.weights[:, j]
-                xy = weights * self.moments.xy[:, j]
+                xy = weights * self.problem.xy[:, j]
                 if np.abs(xy).max() <= penalties[j]:
                     continue
                 self.scaled[:, j] = lasso_path(
                     np.asfortranarray(self.x * weights),
                     np.ascontiguousarray(self.y[:, j]),
                     alphas=np.array([penalties[j] / len(self.x)]),
-                    precompute=self.moments.xx * np.outer(weights, weights),
+                    precompute=self.problem.xx * np.outer(weights, weights),
                     Xy=xy,
                     coef_init=self.scaled[:, j].copy(),
                     check_input=False,

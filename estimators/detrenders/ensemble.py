@@ -11,7 +11,7 @@ from spcmon._arrays import FloatArray, IntArray
 from spcmon._stored import Integers, Shape, Sizes
 
 from .base import Detrender, Settings, blocks
-from .linear import Moments
+from .linear import RegressionProblem, joint_moments
 from .ridge import ridge_slopes
 from .scaling import Scaling
 from .trees import Grown, Trees
@@ -102,7 +102,8 @@ def relevant_inputs(x: FloatArray, y: FloatArray) -> IntArray:
     """
     if x.shape[1] <= MOST_INPUTS:
         return np.tile(np.arange(x.shape[1]), (y.shape[1], 1))
-    slopes = np.abs(ridge_slopes(Moments.of(x, y, Scaling.of(x), Scaling.of(y)), 0.1 * len(x)))
+    problem = RegressionProblem.of(*joint_moments(x, y), Scaling.of(x), Scaling.of(y))
+    slopes = np.abs(ridge_slopes(problem, 0.1 * len(x)))
     centred, spread = y - y.mean(axis=0), np.zeros_like(slopes)
     bins = sum(x > edge for edge in np.quantile(x, np.arange(1, 6) / 6, axis=0))
     for level in range(6):

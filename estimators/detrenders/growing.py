@@ -49,7 +49,7 @@ def _grow(
     threshold: Written[Floats2],
     mean: Written[Floats2],
 ) -> None:
-    """`inputs` and their `order` are (inputs, rows). `choices` has the order in which each node tries them."""
+    """`inputs` and their `order` are (inputs, rows). `choices` orders the inputs for each node."""
     most_nodes = left.shape[1]
     members, spare = np.empty((len(inputs), len(y) + 1), np.int64), np.empty(len(y), np.int64)
     goes_left, gain = np.empty(len(y), np.bool_), np.empty(most_nodes)
@@ -90,7 +90,7 @@ def _grow(
 def _best_split(
     inputs: FloatArray, members: IntArray, y: FloatArray, weight: FloatArray, choices: IntArray, tried: int
 ) -> tuple[float, float, int, int]:
-    """A node's mean; and of its best split the fall in squared error, the input, and the rows that go left."""
+    """A node's mean; and its best split's fall in squared error, input, and rows on the left."""
     size, total, total_weight = members.shape[1], 0.0, 0.0
     for place in range(size):
         total += weight[members[0, place]] * y[members[0, place]]

@@ -11,8 +11,9 @@ import numpy as np
 from spcmon._arrays import FloatArray
 from spcmon._stored import Shape
 
-from ..covariance import clear_spectrum, spectrum_of_rows
-from .base import Detrender, Settings, blocks, chunks
+from ..covariance import spectrum_of_rows
+from ..moments import Moments
+from .base import Detrender, Settings, blocks
 from .scaling import Scaling
 
 FOLDS = 5
@@ -53,67 +54,65 @@ class NoDetrending(LinearDetrender):
 
 
 @dataclass(frozen=True, eq=False)
-class Moments:
-    """Of some standardised rows: their means, and their sums of products about those means."""
+class RegressionProblem:
+    """The moments of standardised inputs and outputs, whose roots have the same rows."""
 
-    n: int
-    x_mean: FloatArray
-    y_mean: FloatArray
-    xx: FloatArray
-    xy: FloatArray
-    root: FloatArray | None
-    """A matrix R with RᵀR = xx, while that has fewer rows than columns, and so is quicker to use."""
+    x: Moments
+    y: Moments
 
     @classmethod
-    def of(cls, x: FloatArray, y: FloatArray, inputs: Scaling, outputs: Scaling) -> "Moments":
-        def part(rows: slice) -> Moments:
-            a, b = inputs.standardise(x[rows]), outputs.standardise(y[rows])
-            x_mean, y_mean = a.mean(axis=0), b.mean(axis=0)
-            a -= x_mean
-            return cls(len(a), x_mean, y_mean, a.T @ a, a.T @ b, a if len(a) < a.shape[1] else None)
+    def of(cls, x: Moments, y: Moments, inputs: Scaling, outputs: Scaling) -> Self:
+        return cls(inputs.standardise_moments(x), outputs.standardise_moments(y))
 
-        first, *others = chunks(len(x), min(x.shape[1], 256))
-        return sum(map(part, others), part(first))
+    @property
+    def n(self) -> int:
+        return self.x.n
 
-    def __add__(self, other: "Moments") -> "Moments":
-        n = self.n + other.n
-        dx, dy, share = other.x_mean - self.x_mean, other.y_mean - self.y_mean, other.n / n
-        xx = self.xx + other.xx + self.n * share * np.outer(dx, dx)
-        xy = self.xy + other.xy + self.n * share * np.outer(dx, dy)
-        root = None
-        if self.root is not None and other.root is not None and n < len(xx):
-            root = np.vstack([self.root, other.root, np.sqrt(self.n * share) * dx])
-        return Moments(n, self.x_mean + share * dx, self.y_mean + share * dy, xx, xy, root)
+    @cached_property
+    def xx(self) -> FloatArray:
+        return self.x.root.T @ self.x.root
+
+    @cached_property
+    def xy(self) -> FloatArray:
+        return self.x.root.T @ self.y.root
 
     @cached_property
     def spectrum(self) -> tuple[FloatArray, FloatArray, FloatArray]:
         """The eigenvalues of xx that stand clear of rounding, their vectors, and xy on those vectors."""
-        values, vectors = (
-            clear_spectrum(self.xx, self.n) if self.root is None else spectrum_of_rows(self.root)
-        )
+        values, vectors = spectrum_of_rows(self.x.root)
         return values, vectors, vectors.T @ self.xy
 
-    def on_axes(self, vectors: FloatArray) -> "Moments":
+    def on_axes(self, vectors: FloatArray) -> "RegressionProblem":
         """The same rows, with their inputs projected on these columns."""
-        root = None if self.root is None else self.root @ vectors
-        xx = vectors.T @ self.xx @ vectors if root is None else root.T @ root
-        return Moments(self.n, self.x_mean @ vectors, self.y_mean, xx, vectors.T @ self.xy, root)
+        return RegressionProblem(Moments(self.n, self.x.mean @ vectors, self.x.root @ vectors), self.y)
 
     def error(self, slopes: FloatArray, x_mean: FloatArray, y_mean: FloatArray) -> FloatArray:
-        """Each output's squared error on these rows, less a constant, of slopes fitted about those means."""
-        bias = self.y_mean - y_mean - (self.x_mean - x_mean) @ slopes
-        left, right = (slopes, self.xx @ slopes) if self.root is None else (self.root @ slopes,) * 2
-        explained = np.einsum("ij,ij->j", left, right) - 2 * np.einsum("ij,ij->j", slopes, self.xy)
-        return np.asarray(explained + self.n * bias**2)
+        """Each output's squared error on these rows, of slopes that were fitted about those means."""
+        bias = self.y.mean - y_mean - (self.x.mean - x_mean) @ slopes
+        errors = self.x.root @ slopes
+        errors -= self.y.root
+        return np.asarray(np.einsum("ij,ij->j", errors, errors) + self.n * bias**2)
 
 
-def folds(x: FloatArray, y: FloatArray) -> Iterator[tuple[Moments, Moments]]:
-    """For each contiguous block, the moments of all other rows, and its own."""
-    inputs, outputs = Scaling.of(x), Scaling.of(y)
-    parts = [Moments.of(x[rows], y[rows], inputs, outputs) for rows in blocks(len(x), FOLDS)]
+def joint_moments(x: FloatArray, y: FloatArray) -> tuple[Moments, Moments]:
+    """Of x and of y, with roots that also give the products of one with the other."""
+    return _apart(Moments.of(np.hstack([x, y])), x.shape[1])
+
+
+def _apart(both: Moments, inputs: int) -> tuple[Moments, Moments]:
+    return both.columns(slice(inputs)), both.columns(slice(inputs, None))
+
+
+def folds(x: FloatArray, y: FloatArray) -> Iterator[tuple[RegressionProblem, RegressionProblem]]:
+    """For each contiguous block, the problem of all other rows, and its own."""
+    parts = [Moments.of(np.hstack([x[rows], y[rows]])) for rows in blocks(len(x), FOLDS)]
+    scalings = [Scaling.of_moments(side) for side in _apart(Moments.pooled(parts), x.shape[1])]
+
+    def problem(both: Moments) -> RegressionProblem:
+        return RegressionProblem.of(*_apart(both, x.shape[1]), *scalings)
+
     for held_out in parts:
-        first, *others = (part for part in parts if part is not held_out)
-        yield sum(others, first), held_out
+        yield problem(Moments.pooled([part for part in parts if part is not held_out])), problem(held_out)
 
 
 class Penalised(LinearDetrender):
@@ -121,12 +120,17 @@ class Penalised(LinearDetrender):
 
     @classmethod
     @abstractmethod
-    def slopes(cls, moments: Moments, settings: Settings) -> FloatArray:
+    def slopes(cls, problem: RegressionProblem, settings: Settings) -> FloatArray:
         """(inputs, outputs), in standard deviations."""
 
     @classmethod
     def fit(cls, x: FloatArray, y: FloatArray, settings: Settings, rng: np.random.Generator) -> Self:
-        inputs, outputs = Scaling.of(x), Scaling.of(y)
-        slopes = cls.slopes(Moments.of(x, y, inputs, outputs), settings)
+        return cls.fit_moments(*joint_moments(x, y), settings)
+
+    @classmethod
+    def fit_moments(cls, x: Moments, y: Moments, settings: Settings) -> Self:
+        """`fit`, from the `joint_moments` of the rows."""
+        inputs, outputs = Scaling.of_moments(x), Scaling.of_moments(y)
+        slopes = cls.slopes(RegressionProblem.of(x, y, inputs, outputs), settings)
         coefficients = np.ascontiguousarray(inputs.inverse_sd[:, None] * slopes * outputs.sd)
         return cls(settings, outputs.mean - inputs.mean @ coefficients, coefficients)

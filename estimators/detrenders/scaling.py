@@ -8,7 +8,7 @@ import numpy as np
 from spcmon._arrays import FloatArray
 from spcmon._stored import Shape, Sizes, Stored
 
-from .base import chunks
+from ..moments import Moments
 
 # Neighbours and trees work on whole numbers: steps of a standard deviation. Their sums and distances are
 # then exact, so no rounding can flip a tie between one batch and another, and the model file is short.
@@ -24,10 +24,12 @@ class Scaling(Stored):
 
     @classmethod
     def of(cls, table: FloatArray) -> Self:
-        mean = table.mean(axis=0)
-        squares = sum(np.square(table[rows] - mean).sum(axis=0) for rows in chunks(*table.shape))
-        varies = np.ptp(table, axis=0) > 1e-14 * np.abs(mean)
-        return cls(mean, np.where(varies, np.sqrt(squares / len(table)), 0.0))
+        return cls.of_moments(Moments.of(table))
+
+    @classmethod
+    def of_moments(cls, moments: Moments) -> Self:
+        sd = np.sqrt(moments.sums_of_squares / moments.n)
+        return cls(moments.mean, np.where(sd > 5e-15 * np.abs(moments.mean), sd, 0.0))
 
     @property
     def inverse_sd(self) -> FloatArray:
@@ -35,6 +37,9 @@ class Scaling(Stored):
 
     def standardise(self, table: FloatArray) -> FloatArray:
         return (table - self.mean) * self.inverse_sd
+
+    def standardise_moments(self, moments: Moments) -> Moments:
+        return Moments(moments.n, self.standardise(moments.mean), moments.root * self.inverse_sd)
 
     def to_steps(self, table: FloatArray) -> FloatArray:
         return np.rint(np.clip(self.standardise(table) * STEPS, -MAX_STEPS, MAX_STEPS))

@@ -9,9 +9,10 @@ import numpy as np
 
 from spcmon._arrays import BoolArray, FloatArray, IntArray
 from spcmon._stored import Shape
-from spcmon.estimators.covariance import LEAST_SHRINKAGE, choose_shrinkage, inverse, moments, scales, shrink
+from spcmon.estimators.covariance import LEAST_SHRINKAGE, choose_shrinkage, inverse, scales, shrink
 from spcmon.estimators.missing_values import LostVariance, fill_gaps_with_loss
 
+from ..pca.regression import Residuals
 from ..pca.residuals import FOLD_SCALE, Detrending, window_precision
 from ..segments import State
 from ..sensors import Detector, Measures, Rows, Sample
@@ -39,18 +40,20 @@ class Innovations(Detector[SumOptions]):
 
     @classmethod
     def fit(cls, sample: Sample, options: SumOptions, like: Self | None) -> Self:
-        detrending, residuals = None, sample.z
+        detrending, residuals = None, Residuals.undetrended(sample)
         if options.lags or options.covariates:
             detrending, residuals = Detrending.fit("ridge", sample, like.detrending if like else None)
-        covariance = moments(residuals)[1]
+        covariance = residuals.moments.covariance
         if like:
             shrinkage, least = like.shrinkage, FOLD_SCALE * scales(like.covariance)
         else:
-            plain = options.classic and len(residuals) > 2 * sample.sensors
-            shrinkage = LEAST_SHRINKAGE if plain else max(choose_shrinkage(residuals), LEAST_CHOSEN_SHRINKAGE)
+            plain = options.classic and len(sample.z) > 2 * sample.sensors
+            shrinkage = (
+                LEAST_SHRINKAGE if plain else max(choose_shrinkage(residuals.rows()), LEAST_CHOSEN_SHRINKAGE)
+            )
             least = scales(covariance)
         shrunk, trusted = shrink(covariance, shrinkage, least), trusted_magnitudes(sample, options)
-        return cls(options, detrending, sample.z.mean(axis=0), shrunk, shrinkage, trusted)
+        return cls(options, detrending, sample.moments.mean, shrunk, shrinkage, trusted)
 
     @cached_property
     def _whitening(self) -> FloatArray:

@@ -33,7 +33,7 @@ from .gaps import GapModel, Gaps, find_gaps
 from .levels import Levels
 from .measuring import LinearSteps, measure_rows
 from .options import VARIANCE, PcaOptions
-from .regression import FEW_ROWS_PER_INPUT
+from .regression import FEW_ROWS_PER_INPUT, Residuals
 from .residuals import FOLD_SCALE, Detrending, window_precision
 
 
@@ -51,18 +51,16 @@ class PcaDetector(Detector[PcaOptions]):
 
     @classmethod
     def fit(cls, sample: Sample, options: PcaOptions, like: Self | None) -> Self:
-        detrending, watched = None, sample.z
+        detrending, watched = None, Residuals.undetrended(sample)
         if options.detrend != "none":
             detrending, watched = Detrending.fit(options.detrend, sample, like.detrending if like else None)
-        if (options.components or 0) > watched.shape[1]:
-            raise InputError(
-                f"--components {options.components} is more than the {watched.shape[1]} columns in use"
-            )
+        if (options.components or 0) > (columns := len(watched.moments.mean)):
+            raise InputError(f"--components {options.components} is more than the {columns} columns in use")
         pca = fit_pca(
-            watched,
+            watched.moments,
             variance=options.variance or VARIANCE,
             components=like.pca.components if like else options.components,
-            shrinkage=like.pca.shrinkage if like else choose_shrinkage(watched),
+            shrinkage=like.pca.shrinkage if like else choose_shrinkage(watched.rows()),
             weighted=options.weighted_spe,
             least_scale=FOLD_SCALE * like.pca.scale if like else LEAST_SCALE,
         )

@@ -13,7 +13,7 @@ import numpy as np
 from spcmon._arrays import BoolArray, FloatArray, IntArray
 from spcmon._stored import Integers, Shape, Sizes, Stored
 from spcmon.estimators.contributions import conditional_errors
-from spcmon.estimators.covariance import choose_shrinkage, inverse, moments, scales, shrink
+from spcmon.estimators.covariance import choose_shrinkage, inverse, scales, shrink
 from spcmon.estimators.detrenders.linear import LinearDetrender
 from spcmon.estimators.detrenders.registry import AnyDetrender
 from spcmon.estimators.missing_values import fill_gaps
@@ -22,7 +22,7 @@ from spcmon.estimators.significant import rounded_covariance
 from ..sensors import Sample
 from ..sensors.stored import Covariance
 from .options import PcaOptions
-from .regression import regress
+from .regression import Residuals, regress
 from .residuals import FOLD_SCALE, Detrending
 
 LEAST_SHRINKAGE = 1e-3
@@ -46,23 +46,20 @@ class Levels(Stored):
         options: PcaOptions,
         like: Self | None,
         detrending: Detrending | None,
-        residuals: FloatArray,
+        residuals: Residuals,
     ) -> Self:
         """Without lags, the chart's `detrending` and its `residuals` serve for the levels too."""
         covariates = _covariate_places(sample.sensors, options)
-        detrender, levels = None, sample.z[:, : sample.sensors]
+        detrender, levels = None, Residuals.undetrended(sample, slice(sample.sensors))
         if detrending and not options.lags:
             detrender, levels = detrending.detrender, residuals
         elif options.covariates:
-            x = sample.z[:, covariates]
-            detrender, levels = regress(
-                options.detrend, x, levels, sample.rng, like.detrender if like else None
-            )
-        mean, covariance = moments(levels)
+            detrender, levels = regress(options.detrend, sample, covariates, like.detrender if like else None)
+        mean, covariance = levels.moments.mean, levels.moments.covariance
         if like:
             shrinkage, least = like.shrinkage, FOLD_SCALE * scales(like.covariance)
         else:
-            shrinkage, least = max(choose_shrinkage(levels), LEAST_SHRINKAGE), scales(covariance)
+            shrinkage, least = max(choose_shrinkage(levels.rows()), LEAST_SHRINKAGE), scales(covariance)
         covariance = shrink(covariance, shrinkage, least)
         return cls(
             detrender, covariates, mean, covariance if like else rounded_covariance(covariance), shrinkage

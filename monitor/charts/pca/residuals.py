@@ -12,7 +12,6 @@ from spcmon.estimators.covariance import (
     choose_shrinkage,
     from_triangle,
     inverse,
-    moments,
     shrink,
     shrunk_power,
     triangle,
@@ -24,7 +23,7 @@ from spcmon.estimators.significant import rounded_coefficients, rounded_covarian
 
 from ..sensors import Sample
 from ..sensors.stored import Covariance
-from .regression import regress
+from .regression import Residuals, regress
 
 FOLD_SCALE = 0.25
 """In a fold, no column is taken to vary less than this share of what it does over all rows."""
@@ -47,22 +46,24 @@ class Detrending(Stored):
     residuals vary as the detrender's do. Incomplete rows need one."""
 
     @classmethod
-    def fit(cls, name: str, sample: Sample, like: Self | None) -> tuple[Self, FloatArray]:
+    def fit(cls, name: str, sample: Sample, like: Self | None) -> tuple[Self, Residuals]:
         """Also returns the sample's residuals."""
-        y, x = sample.z[:, : sample.sensors], sample.z[:, sample.sensors :]
-        detrender, residuals = regress(name, x, y, sample.rng, like.detrender if like else None)
-        shrinkage = like.shrinkage if like else choose_shrinkage(x)
+        x = slice(sample.sensors, None)
+        detrender, residuals = regress(name, sample, x, like.detrender if like else None)
+        shrinkage = like.shrinkage if like else choose_shrinkage(sample.z[:, x])
         stand_in = None
         if not isinstance(detrender, LinearDetrender):
-            ridge, rougher = regress("ridge", x, y, sample.rng, None)
-            stand_in = _linear_map(ridge) @ shrunk_power(rougher, -0.5) @ shrunk_power(residuals, 0.5)
+            ridge, rougher = regress("ridge", sample, x, None)
+            stand_in = (
+                _linear_map(ridge) @ shrunk_power(rougher.rows(), -0.5) @ shrunk_power(residuals.rows(), 0.5)
+            )
         elif not like:  # a fold's model is never stored
-            coefficients = rounded_coefficients(detrender.coefficients, residuals)
+            coefficients = rounded_coefficients(detrender.coefficients, residuals.moments.covariance)
             detrender = replace(detrender, coefficients=coefficients)
-            residuals = y - detrender.predict(x)
-        covariance = shrink(moments(x)[1], shrinkage, FOLD_SCALE)
+            residuals = Residuals.of(detrender, sample, x)
+        covariance = shrink(sample.moments.columns(x).covariance, shrinkage, FOLD_SCALE)
         inputs = triangle(covariance if like else rounded_covariance(covariance))
-        return cls(detrender, sample.z.mean(axis=0), inputs, shrinkage, stand_in), residuals
+        return cls(detrender, sample.moments.mean, inputs, shrinkage, stand_in), residuals
 
     def residuals(self, window: FloatArray, filled: IntArray, mean: FloatArray) -> FloatArray:
         """Those of the rows that were `filled` come from the `linear_map`, and get the residuals' `mean`."""

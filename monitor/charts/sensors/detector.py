@@ -9,6 +9,7 @@ import numpy as np
 
 from spcmon._arrays import FloatArray, IntArray
 from spcmon._stored import Stored
+from spcmon.estimators.moments import Moments
 
 from ..findings import Findings
 from ..segments import Segments, State
@@ -25,6 +26,8 @@ class Sample:
     """(rows, width): the sensors, then any unmonitored columns; then all that again for each lag."""
     sensors: int
     rng: np.random.Generator
+    moments: Moments
+    """Of `z`. A fold's are pooled from those of the other folds, so they cost far less than a pass."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -93,9 +93,7 @@ def test_trees_are_those_that_scikit_learn_grows(rows, smallest_split):
     learner = tree.DecisionTreeRegressor(
         min_samples_leaf=5, min_samples_split=smallest_split, max_leaf_nodes=64, random_state=0
     )
-    grown, sizes = growing.grow_trees(
-        x, y, weights, 3, smallest_split, rng
-    )  # the constant input is not counted
+    grown, sizes = growing.grow_trees(x, y, weights, 3, smallest_split, rng)  # one input is constant
     for ours, node_rows, weight in zip(Trees.of([grown]).leaves(new).T, sizes, weights, strict=True):
         theirs = learner.fit(x, y, weight)
         assert sorted(node_rows[node_rows > 0]) == sorted(theirs.tree_.n_node_samples)

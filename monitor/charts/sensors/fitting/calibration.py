@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from spcmon._arrays import FloatArray, IntArray
+from spcmon.estimators.moments import Moments
 from spcmon.thresholds import Dependence, fit_dependence, upper_limit
 from spcmon.thresholds.registry import threshold_names
 
@@ -62,14 +63,18 @@ def calibrate(
     fold = _folds(stream) if options.calibration == "held-out" else np.zeros_like(stream)
     progress("fitting the model", 0, 1)
     chosen, z = training.sample
-    detector = kind.fit(Sample(z, training.lagged.sensors, rng), options, None)
+    sample_fold, sensors = fold[chosen], training.lagged.sensors
+    parts = {part: Moments.of(z[sample_fold == part]) for part in np.unique(sample_fold).tolist()}
+    detector = kind.fit(Sample(z, sensors, rng, Moments.pooled([*parts.values()])), options, None)
+
+    def fitted_without(held: int) -> Detector:
+        moments = Moments.pooled([moments for part, moments in parts.items() if part != held])
+        return kind.fit(Sample(z[sample_fold != held], sensors, rng, moments), options, detector)
 
     def models() -> Iterator[tuple[Detector, IntArray]]:
         for held in range(count := int(fold.max()) + 1):
             progress(f"calibrating {options.calibration}", held, count)
-            rest = fold[chosen] != held
-            sample = Sample(z[rest], training.lagged.sensors, rng)
-            yield kind.fit(sample, options, detector) if count > 1 else detector, np.flatnonzero(fold == held)
+            yield fitted_without(held) if count > 1 else detector, np.flatnonzero(fold == held)
 
     measures = _measure(models(), detector, training, stream, options.statistics)
     if options.screen and options.calibration == "held-out":

@@ -5,6 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from spcmon.estimators.moments import Moments
 from spcmon.monitor.charts.pca.detector import PcaDetector
 from spcmon.monitor.charts.pca.gaps import LEAST_SHARE, MOST_WILD_LAGS, SLIGHT_SHRINKAGE, find_gaps
 from spcmon.monitor.charts.pca.options import PcaOptions
@@ -28,7 +29,7 @@ def stack_of(counts, sensors, seed, detrend):
     for count in counts:
         z = rng.normal(size=(150 + count, width)) @ (np.eye(width) + 0.2 * rng.normal(size=(width, width)))
         z = z / z.std(axis=0) + 0.3 * rng.normal(size=width)
-        detectors.append(PcaDetector.fit(Sample(z[:150], sensors, rng), options, None))
+        detectors.append(PcaDetector.fit(Sample(z[:150], sensors, rng, Moments.of(z[:150])), options, None))
         windows.append(z[150:].clip(-2, 2))
     return detectors, np.vstack(windows), Segments(np.repeat(np.arange(len(counts)), counts))
 
