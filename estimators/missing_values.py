@@ -5,20 +5,22 @@ With P the inverse covariance, m the missing places and o the others, the missin
 Rows that lack the same places share one factorisation of P_mm.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from spcmon._arrays import BoolArray, FloatArray, IntArray
-from spcmon._jit import Bools2, Floats2, Ints1, Written, compiled, inlined
+from spcmon._jit import Bools2, Floats2, Ints1, Written, compiled, inlined, inlined_sum
 
 from .covariance import choose_shrinkage, inverse, moments, shrink
 from .recursions import dot
 
 __all__ = ["fill_gaps", "impute"]
 
-WORK_CELLS = 2**20
-"""Bounds the memory of `impute`, which draws so many numbers at a time."""
+SETTLED_SHARE = 0.1
+"""`impute` ends once a round changes no column's variance, given the others, by more than this share. The
+next would change it several times less."""
 
 _NO_TERMS, _NO_EDGES = np.empty((0, 0)), np.empty(0, np.int64)
 
@@ -40,7 +42,7 @@ def fill_gaps(centred: FloatArray, missing: BoolArray, precision: FloatArray) ->
     [[2.0, 1.0]]
     """
     filled = np.array(centred, np.float64, order="C")
-    _fill_rows(filled, missing, precision, _NO_TERMS, _NO_EDGES, _NO_TERMS, _NO_TERMS)
+    _fill_rows(filled, missing, False, precision, _NO_TERMS, _NO_EDGES, _NO_TERMS, _NO_TERMS)
     return filled
 
 
@@ -53,7 +55,7 @@ def fill_gaps_with_loss(
     """
     filled = np.array(centred, np.float64, order="C")
     lost = LostVariance(np.zeros((len(filled), weights.shape[1])), np.zeros((len(filled), len(edges) - 1)))
-    _fill_rows(filled, missing, precision, weights, edges, *lost)
+    _fill_rows(filled, missing, False, precision, weights, edges, *lost)
     return filled, lost
 
 
@@ -61,13 +63,14 @@ def fill_gaps_with_loss(
 def fill_row(centred: FloatArray, missing: BoolArray, precision: FloatArray) -> None:
     """`fill_gaps` for one row, in place, as a step of a compiled loop."""
     places, factors = _factorise(missing, precision)
-    _solve(centred, precision, places, factors)
+    _solve(centred, precision, places, factors, False)
 
 
 @compiled
 def _fill_rows(
     centred: Written[Floats2],
     missing: Bools2,
+    draws: bool,
     precision: Floats2,
     weights: Floats2,
     edges: Ints1,
@@ -82,7 +85,7 @@ def _fill_rows(
             if len(edges):
                 _add_lost_variance(places, factors, weights, edges, diagonal[first], squares[first])
             while row >= 0 and _same_pattern(missing[row], missing[first]):
-                _solve(centred[row], precision, places, factors)
+                _solve(centred[row], precision, places, factors, draws)
                 for j in range(diagonal.shape[1]):
                     diagonal[row, j] = diagonal[first, j]
                 for j in range(squares.shape[1]):
@@ -120,7 +123,7 @@ def _same_pattern(one: BoolArray, other: BoolArray) -> bool:
 def _factorise(missing: BoolArray, precision: FloatArray) -> tuple[IntArray, FloatArray]:
     """The missing places, and the factors of P_mm = L·U in one matrix. L has ones on its diagonal.
 
-    This is Gaussian elimination, which needs no pivoting as the matrix is positive definite.
+    The matrix is positive definite, so it needs no pivoting; and symmetric, so L follows from U.
     """
     places, size = np.empty(len(missing), np.int64), 0
     for j in range(len(missing)):
@@ -129,31 +132,55 @@ def _factorise(missing: BoolArray, precision: FloatArray) -> tuple[IntArray, Flo
             size += 1
     factors = np.empty((size, size), np.float64)
     for a in range(size):
-        for b in range(size):
-            factors[a, b] = precision[places[a], places[b]]
-    for a in range(size):
-        for b in range(a + 1, size):
-            factors[b, a] /= factors[a, a]
-            _subtract_multiple(factors[b, a + 1 :], factors[b, a], factors[a, a + 1 :])
+        row, entries = factors[a], precision[places[a]]
+        for b in range(a):
+            row[b] = factors[b, a] / factors[b, b]
+        for b in range(a, size):
+            row[b] = entries[places[b]]
+        _subtract_earlier_rows(factors, a, row, a)
     return places[:size], factors
 
 
-@inlined
-def _subtract_multiple(target: FloatArray, factor: float, source: FloatArray) -> None:
-    for j in range(len(target)):
-        target[j] -= factor * source[j]
+@inlined_sum
+def _subtract_earlier_rows(matrix: FloatArray, a: int, multiples: FloatArray, start: int) -> None:
+    """From row a, in the columns from `start`, take each earlier row times its multiple.
+
+    Four at a time need a quarter of the stores.
+    """
+    target = matrix[a, start:]
+    for b in range(0, a - 3, 4):
+        m0, m1, m2, m3 = multiples[b], multiples[b + 1], multiples[b + 2], multiples[b + 3]
+        r0, r1, r2, r3 = (
+            matrix[b, start:],
+            matrix[b + 1, start:],
+            matrix[b + 2, start:],
+            matrix[b + 3, start:],
+        )
+        for j in range(len(target)):
+            target[j] -= m0 * r0[j] + m1 * r1[j] + m2 * r2[j] + m3 * r3[j]
+    for b in range(a - a % 4, a):
+        m0, r0 = multiples[b], matrix[b, start:]
+        for j in range(len(target)):
+            target[j] -= m0 * r0[j]
 
 
 @inlined
-def _solve(centred: FloatArray, precision: FloatArray, places: IntArray, factors: FloatArray) -> None:
-    """Solve L·U·x_m = −P_mo·x_o, by forward and then backward substitution."""
-    solution = np.empty(len(places))
-    for place in places:
-        centred[place] = 0.0
+def _solve(
+    centred: FloatArray, precision: FloatArray, places: IntArray, factors: FloatArray, draws: bool
+) -> None:
+    """Solve L·U·x_m = −P_mo·x_o, by forward and then backward substitution.
+
+    With `draws`, the missing places come with standard normal numbers e. With D the diagonal of U, the
+    solution then gains U⁻¹·√D·e, whose covariance is P_mm⁻¹.
+    """
+    solution, noise = np.empty(len(places)), np.empty(len(places))
+    for a in range(len(places)):
+        noise[a] = centred[places[a]] * math.sqrt(factors[a, a]) if draws else 0.0
+        centred[places[a]] = 0.0
     for a in range(len(places)):
         solution[a] = -dot(precision[places[a]], centred) - dot(factors[a, :a], solution[:a])
     for a in range(len(places) - 1, -1, -1):
-        solution[a] = (solution[a] - dot(factors[a, a + 1 :], solution[a + 1 :])) / factors[a, a]
+        solution[a] = (solution[a] + noise[a] - dot(factors[a, a + 1 :], solution[a + 1 :])) / factors[a, a]
         centred[places[a]] = solution[a]
 
 
@@ -167,21 +194,23 @@ def _add_lost_variance(
     squares: FloatArray,
 ) -> None:
     """One pattern's `LostVariance`. With D the diagonal of U, and L·Y = W_m, the matrix is Yᵀ·D⁻¹·Y."""
-    solved = np.empty((len(places), len(diagonal)), np.float64)
-    for a in range(len(places)):
-        y, inverse_pivot = solved[a], 1 / factors[a, a]
-        for j in range(len(y)):
-            y[j] = weights[places[a], j]
-        for b in range(a):
-            _subtract_multiple(y, factors[a, b], solved[b])
-        for j in range(len(y)):
-            diagonal[j] += y[j] * y[j] * inverse_pivot
-        for b in range(a + 1):
-            times = (1 if a == b else 2) * inverse_pivot / factors[b, b]
-            for block in range(len(squares)):
-                start, end = edges[block], edges[block + 1]
-                product = dot(y[start:end], solved[b, start:end])
-                squares[block] += times * product * product
+    size = len(places)
+    for block in range(len(edges)):  # the last has the terms beyond the edges
+        start, end = edges[block], edges[block + 1] if block < len(squares) else len(diagonal)
+        solved, lost = np.empty((size, end - start), np.float64), diagonal[start:end]
+        for a in range(size):
+            y, given = solved[a], weights[places[a], start:end]
+            for j in range(len(y)):
+                y[j] = given[j]
+            _subtract_earlier_rows(solved, a, factors[a], 0)
+        for a in range(size):
+            y, unit = solved[a], 1 / math.sqrt(factors[a, a])
+            for j in range(len(y)):
+                y[j] *= unit
+                lost[j] += y[j] * y[j]
+        if block < len(squares) and solved.size:
+            products = np.dot(solved, solved.T).ravel()
+            squares[block] = dot(products, products)
 
 
 def impute(x: FloatArray, rng: np.random.Generator, rounds: int = 6) -> FloatArray:
@@ -191,19 +220,18 @@ def impute(x: FloatArray, rng: np.random.Generator, rounds: int = 6) -> FloatArr
     """
     missing = np.isnan(x)
     filled = _interpolated(x, missing)
-    gappy = np.flatnonzero(missing.any(axis=1))
-    shrinkage = 0.0
-    for done in range(rounds if len(gappy) else 0):
+    places, shrinkage, earlier = np.flatnonzero(missing), 0.0, np.zeros(x.shape[1])
+    for done in range(rounds if len(places) else 0):
+        # The interpolated start is too smooth to choose by, so the choice is made again.
+        shrinkage = shrinkage if done % 2 else choose_shrinkage(filled)
         mean, covariance = moments(filled)
-        # The interpolated start is too smooth to choose by, and later rounds hardly change the choice.
-        shrinkage = choose_shrinkage(filled) if done in (0, rounds // 2) else shrinkage
-        covariance = shrink(covariance, shrinkage)
-        root, precision = np.asarray(np.linalg.cholesky(covariance), np.float64), inverse(covariance)
-        for rows in np.array_split(gappy, 1 + len(gappy) * x.shape[1] // WORK_CELLS):
-            # A whole random row, moved to agree with the known values, is a draw given those values.
-            draw = mean + rng.standard_normal((len(rows), x.shape[1])) @ root.T
-            moved = draw + fill_gaps(x[rows] - draw, missing[rows], precision)
-            filled[rows] = np.where(missing[rows], moved, x[rows])
+        precision, centred = inverse(shrink(covariance, shrinkage)), filled - mean
+        centred.put(places, rng.standard_normal(len(places)))
+        _fill_rows(centred, missing, True, precision, _NO_TERMS, _NO_EDGES, _NO_TERMS, _NO_TERMS)
+        filled.put(places, centred.take(places) + mean[places % len(mean)])
+        if done >= 2 and np.allclose(earlier, precision.diagonal(), rtol=SETTLED_SHARE):
+            break
+        earlier = precision.diagonal()
     return filled
 
 
