@@ -11,7 +11,6 @@ from .covariance import moments
 
 def duplicates(z: FloatArray, names: Sequence[str]) -> list[tuple[str, str]]:
     """Each column that is an earlier one in other units, with that earlier one. `z` is standardised."""
-    z = z[:: 1 + len(z) // 2000]
     known = (~np.isnan(z)).astype(np.float64)
     x = np.nan_to_num(z)
     count = np.maximum(known.T @ known, 1)  # all sums are over the rows that have both columns

@@ -10,6 +10,8 @@ import numpy as np
 
 from spcmon._arrays import BoolArray, FloatArray, IntArray
 
+from .long_tables import sampled
+
 __all__ = ["Outliers", "gross_outliers"]
 
 LEAST_DISTANCE = 5.5
@@ -32,7 +34,7 @@ class Outliers:
 
 def gross_outliers(x: FloatArray) -> Outliers:
     """The rows of an (n, d) table with a value that no tail explains. NaN is missing. No column is empty."""
-    middle = np.array([np.median(column[~np.isnan(column)]) for column in x.T])
+    middle = np.array([np.median(sampled(column)) for column in x.T])
     spread = _spreads(x, middle, np.ones(len(x), dtype=bool), 0.05)
     distance = np.zeros(len(x))
     for j, column in enumerate(x.T):
@@ -55,7 +57,7 @@ def _spreads(x: FloatArray, middle: FloatArray, rows: BoolArray, share: float) -
     """(2, d): below and above the middle, the standard deviation of a normal with the same outer quantile."""
     spread = np.full((2, x.shape[1]), np.inf)
     for j, column in enumerate(x.T):
-        if len(known := column[rows & ~np.isnan(column)]):
+        if len(known := sampled(column if rows.all() else column[rows])):
             sides = np.abs(np.quantile(known, [share, 1 - share]) - middle[j]) / NORMAL_QUANTILE[share]
             if sides.any():
                 spread[:, j] = np.maximum(sides, sides.max() / 2)

@@ -11,8 +11,7 @@ from spcmon._arrays import FloatArray
 from spcmon._jit import Floats2, Written, compiled, inlined
 from spcmon._stored import Shape, Sizes, Stored
 
-from .covariance import scales
-from .moments import Moments
+from .covariance import Moments, scales
 from .recursions import dot
 
 __all__ = ["Pca", "fit_pca"]

@@ -15,7 +15,7 @@ import numpy as np
 from spcmon._arrays import FloatArray, IntArray
 
 from .base import Settings
-from .linear import MOST_FREEDOM, RegressionProblem, Penalised, folds
+from .linear import MOST_FREEDOM, Penalised, RegressionProblem, folds
 from .ridge import best_penalties, ridge_slopes
 
 # Per row of data, from the one that leaves no coefficient.

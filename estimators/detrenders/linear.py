@@ -11,8 +11,7 @@ import numpy as np
 from spcmon._arrays import FloatArray
 from spcmon._stored import Shape
 
-from ..covariance import spectrum_of_rows
-from ..moments import Moments
+from ..covariance import Moments, spectrum_of_rows
 from .base import Detrender, Settings, blocks
 from .scaling import Scaling
 

@@ -13,7 +13,7 @@ import numpy as np
 from spcmon._arrays import FloatArray
 
 from .base import Settings
-from .linear import MOST_FREEDOM, RegressionProblem, Penalised, folds
+from .linear import MOST_FREEDOM, Penalised, RegressionProblem, folds
 
 # Per row of data: from predicting the mean, which wins a tie, down to plain least squares.
 PENALTIES = np.logspace(3, -8, 34)

@@ -8,7 +8,7 @@ import numpy as np
 from spcmon._arrays import FloatArray
 from spcmon._stored import Shape, Sizes, Stored
 
-from ..moments import Moments
+from ..covariance import Moments
 
 # Neighbours and trees work on whole numbers: steps of a standard deviation. Their sums and distances are
 # then exact, so no rounding can flip a tie between one batch and another, and the model file is short.

@@ -1,5 +1,6 @@
 """Learning a baseline from the training rows: what the channels usually do, and so what is news."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
@@ -7,10 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from spcmon._arrays import FloatArray
-from spcmon.estimators.recursions import ewma
+from spcmon._jit import Floats1, Floats2, Written, compiled
+from spcmon.estimators.recursions import ewma, ewma_step, larger
 
 from .baseline import LEVEL, RELATION, SCALES, SPANS, Baseline
-from .channels import channel_values
+from .channels import Singles2, channel_values
 from .moments import baseline_of_moments
 from .settings import AlarmSettings
 
@@ -49,27 +51,50 @@ def learn_baseline(
 
 def habits_of(baseline: Baseline, readings: FloatArray) -> Habits:
     shape = baseline.usual_range.shape
-    earlier, levels = np.zeros((1, 2, np.prod(shape)), np.float32), np.zeros((len(SPANS), 1, np.prod(shape)))
+    earlier, levels = np.zeros((1, 2, np.prod(shape)), np.float32), np.zeros((len(SPANS), np.prod(shape)))
     peaks, totals = np.zeros((2, STRETCHES, SCALES + 1, np.prod(shape)))
     reads = np.zeros(np.prod(shape))
     for stretch, rows in enumerate(np.array_split(readings, STRETCHES)):
         for part in np.array_split(rows, 1 + rows.size // 50_000):  # parts that fit the CPU's cache
-            counts = np.array([len(part)])
-            values = channel_values([baseline], counts, part, earlier).astype(np.float64)
-            averages = [
-                ewma(counts, values, 1 / span, level) for span, level in zip(SPANS, levels, strict=True)
-            ]
-            changes = [averages[k] - averages[k + 2] for k in range(SCALES)]
-            sizes = np.fmax(np.abs([*changes, averages[1]]), 0.0)
-            peaks[stretch] = np.maximum(peaks[stretch], sizes.max(axis=1, initial=0.0))
-            totals[stretch] += sizes.sum(axis=1)
-            reads += (~np.isnan(values)).sum(axis=0)
+            values = channel_values([baseline], np.array([len(part)]), part, earlier)
+            _add_habits(values, 1 / SPANS, levels, peaks[stretch], totals[stretch], reads)
     peaks.sort(axis=0)
     return Habits(
         peaks[-2, :SCALES].reshape(SCALES, *shape),
         (totals.sum(axis=0)[:SCALES] / np.maximum(reads, 1)).reshape(SCALES, *shape),
         peaks[-1, SCALES].reshape(shape),
     )
+
+
+@compiled
+def _add_habits(
+    values: Singles2,
+    weights: Floats1,
+    averages: Written[Floats2],
+    peaks: Written[Floats2],
+    totals: Written[Floats2],
+    reads: Written[Floats1],
+) -> None:
+    """`peaks` and `totals` are of each scale's |faster − slower|, and last of the |average| over 8 rows."""
+    zeros = np.zeros(len(reads))
+    for row in range(len(values)):
+        value = values[row]
+        for span in range(len(weights)):
+            average, weight = averages[span], weights[span]
+            for j in range(len(value)):
+                updated = ewma_step(average[j], value[j], weight)
+                average[j] = average[j] if math.isnan(updated) else updated
+        for scale in range(SCALES + 1):
+            faster, slower = (
+                (averages[scale], averages[scale + 2]) if scale < SCALES else (averages[1], zeros)
+            )
+            peak, total = peaks[scale], totals[scale]
+            for j in range(len(value)):
+                size = abs(faster[j] - slower[j]) * (not math.isnan(value[j]))
+                peak[j] = larger(peak[j], size)
+                total[j] += size
+        for j in range(len(value)):
+            reads[j] += not math.isnan(value[j])
 
 
 def with_limits(

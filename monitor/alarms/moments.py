@@ -6,12 +6,15 @@ from dataclasses import replace
 import numpy as np
 
 from spcmon._arrays import BoolArray, FloatArray
+from spcmon.estimators.long_tables import by_column, has_one_value, known, least_step
 
 from .baseline import Baseline
 from .settings import AlarmSettings
 
 LEAST_UNEXPLAINED = 0.03
 """The share of its standard deviation that a sensor keeps, however well the covariates explain it."""
+STEADY_SHARE = 0.98
+"""A sensor with one value in this share of its readings is related to no other."""
 
 
 def baseline_of_moments(
@@ -20,12 +23,12 @@ def baseline_of_moments(
     """A baseline with the limits that hold for any plant; and each switch's step in deviations, else 0."""
     read = np.flatnonzero(~np.isnan(readings).all(axis=0))
     columns = np.setdiff1d(read, [*covariates, *ignored]).astype(np.int64)
-    values = np.asfortranarray(readings[:, columns])
+    values = by_column(readings, columns)
     period = np.array([_unwrap(column) for column in values.T])
-    steps, rarely_moves = np.array([_resolution(column) for column in values.T]).T
+    steps, largest, mean, spread = np.array([_summary(column) for column in values.T]).T
+    rarely_moves = np.array([has_one_value(known(column), STEADY_SHARE) for column in values.T])
     # A step of over a tenth of the largest reading is a flag or a choice of setting, and no rounding.
-    switches = steps > 0.1 * np.nanmax(np.abs(values), axis=0)
-    mean, spread = np.nanmean(values, axis=0), np.nanstd(values, axis=0)
+    switches = steps > 0.1 * largest
     spread[spread <= 1e-13 * np.abs(mean)] = 0.0
     values -= mean
     values[:, spread == 0] *= 0
@@ -40,7 +43,8 @@ def baseline_of_moments(
         spread = np.maximum(np.sqrt(np.nanmean(values**2, axis=0)), LEAST_UNEXPLAINED * spread)
     values /= np.where(spread > 0, spread, 1.0)
 
-    related = (rarely_moves == 0) & (np.isnan(values).mean(axis=0) < 0.5)
+    related = ~rarely_moves & (np.isnan(values).mean(axis=0) < 0.5)
+    usual_jumps = [_usual_jump(column) for column in values.T]
     baseline = Baseline.from_moments(
         mean,
         spread,
@@ -54,38 +58,37 @@ def baseline_of_moments(
         slopes=slopes,
     )
     steps = steps / baseline.scale
-    jumps = np.maximum([_usual_jump(column) for column in values.T], np.maximum(steps, settings.least_jump))
+    jumps = np.maximum(usual_jumps, np.maximum(steps, settings.least_jump))
     baseline = replace(baseline, period=period, usual_jump=jumps, followed=related.astype(np.int64))
     return baseline, steps * switches
 
 
 def _unwrap(column: FloatArray) -> float:
     """If the readings are an angle that wraps, join them up in place and return the full turn. Else 0."""
-    known = column[~np.isnan(column)]
+    angles = known(column)
+    low, width = angles.min(), np.ptp(angles)
     for period in (360.0, 2 * np.pi):
-        in_turn = (
-            0.95 * period < np.ptp(known) < 1.001 * period and -0.501 * period < known.min() < 0.05 * period
-        )
-        if in_turn and len(np.unique(known)) > 10:
-            centre = np.angle(np.exp(2j * np.pi * known / period).mean()) * period / (2 * np.pi)
+        in_turn = 0.95 * period < width < 1.001 * period and -0.501 * period < low < 0.05 * period
+        if in_turn and len(np.unique(angles)) > 10:
+            centre = np.angle(np.exp(2j * np.pi * angles / period).mean()) * period / (2 * np.pi)
             joined = column - period * np.rint((column - centre) / period)
-            if np.nanstd(joined) < 0.75 * known.std():
+            if np.nanstd(joined) < 0.75 * angles.std():
                 column[:] = joined
                 return period
     return 0.0
 
 
-def _resolution(column: FloatArray) -> tuple[float, bool]:
-    """The least step between two readings, and whether 98% of them are the same."""
-    values, counts = np.unique(column[~np.isnan(column)], return_counts=True)
-    return float(np.diff(values).min()) if len(values) > 1 else 0.0, counts.max() >= 0.98 * counts.sum()
+def _summary(column: FloatArray) -> tuple[float, ...]:
+    """The least step between two readings, the largest in magnitude, their mean and their deviation."""
+    readings = known(column)
+    return least_step(readings), max(readings.max(), -readings.min()), readings.mean(), readings.std()
 
 
 def _usual_jump(column: FloatArray) -> float:
-    known = column[~np.isnan(column)]
-    if len(known) < 3:
+    levels = known(column)
+    if len(levels) < 3:
         return 1.0
-    return float(np.minimum(np.abs(known[2:] - known[1:-1]), np.abs(known[2:] - known[:-2])).mean())
+    return float(np.minimum(np.abs(levels[2:] - levels[1:-1]), np.abs(levels[2:] - levels[:-2])).mean())
 
 
 def _regression(covariates: FloatArray, values: FloatArray) -> FloatArray:
@@ -100,12 +103,19 @@ def _regression(covariates: FloatArray, values: FloatArray) -> FloatArray:
 
 
 def _correlations(levels: FloatArray, related: BoolArray) -> FloatArray:
-    """Of the `related` sensors; the rest count as independent. Gaps make a relation looser, never tighter."""
-    levels = levels[:, related]
-    complete = ~np.isnan(levels).any(axis=1)
-    sample = np.nan_to_num(levels[complete] if complete.mean() > 0.5 else levels)
-    products = sample.T @ sample / len(sample)
-    np.fill_diagonal(products, np.maximum(products.diagonal(), np.nanmean(levels**2, axis=0)))
-    correlations = np.eye(len(related))
-    correlations[np.ix_(related, related)] = products
-    return correlations
+    """Of the `related` sensors; the rest count as independent. Gaps make a relation looser, never tighter.
+
+    It overwrites the levels, which may be as large as the history.
+    """
+    complete, squares = np.ones(len(levels), bool), np.ones(len(related))
+    for j in np.flatnonzero(related):
+        column = levels[:, j]
+        missing = np.isnan(column)
+        column[missing] = 0.0
+        squares[j] = column @ column / (len(column) - np.count_nonzero(missing))
+        complete &= ~missing
+    rows = complete if complete.mean() > 0.5 else np.ones_like(complete)
+    levels[~rows], levels[:, ~related] = 0.0, 0.0
+    products = levels.T @ levels / np.count_nonzero(rows)
+    np.fill_diagonal(products, np.maximum(products.diagonal(), squares))
+    return products

@@ -392,3 +392,10 @@ def mode_label(value: object) -> str:
     if not np.isfinite(number):
         return ""
     return str(int(number)) if number.is_integer() else repr(number)
+
+
+def without_absurd(values: FloatArray) -> FloatArray:
+    """With NaN for each reading beyond `MAX_READING`. It is the array itself if there is none."""
+    if max(np.fmax.reduce(values, None, initial=0), -np.fmin.reduce(values, None, initial=0)) > MAX_READING:
+        return np.where(np.abs(values) > MAX_READING, np.nan, values)
+    return values

@@ -6,7 +6,7 @@ import numpy as np
 
 from spcmon._arrays import BoolArray, IntArray
 
-from ...core.batch import MAX_READING, Batch
+from ...core.batch import Batch, without_absurd
 from ...core.errors import InputError
 from ...core.labels import Labels
 from ...core.progress import Progress
@@ -67,9 +67,7 @@ def clean(
 def _readings(data: Batch, options: FitOptions) -> Batch:
     """The columns that the chart learns, without the numbers that are too large to be readings."""
     data = columns_to_learn(data, options)
-    if np.fmax.reduce(data.values, None) > MAX_READING or np.fmin.reduce(data.values, None) < -MAX_READING:
-        return replace(data, values=np.where(np.abs(data.values) > MAX_READING, np.nan, data.values))
-    return data
+    return replace(data, values=without_absurd(data.values))
 
 
 def _found(

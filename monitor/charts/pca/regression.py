@@ -8,9 +8,9 @@ from typing import Self
 import numpy as np
 
 from spcmon._arrays import FloatArray, IntArray
+from spcmon.estimators.covariance import Moments
 from spcmon.estimators.detrenders import Detrender, fit_detrender
 from spcmon.estimators.detrenders.linear import LinearDetrender, Penalised
-from spcmon.estimators.moments import Moments
 
 from ...core.errors import InputError
 from ..sensors import Sample

@@ -9,7 +9,7 @@ import numpy as np
 
 from spcmon._arrays import FloatArray, IntArray
 from spcmon._stored import Stored
-from spcmon.estimators.moments import Moments
+from spcmon.estimators.covariance import Moments
 
 from ..findings import Findings
 from ..segments import Segments, State

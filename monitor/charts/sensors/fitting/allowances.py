@@ -2,7 +2,9 @@
 
 import numpy as np
 
-from ....core.batch import MAX_READING
+from spcmon._arrays import FloatArray, IntArray
+from spcmon.estimators.long_tables import by_column
+
 from ..normals.allowances import Allowances
 from ..normals.levels import SensorLevels
 from ..normals.rounding import Rounding, resolution
@@ -15,11 +17,14 @@ MAX_DEVIATION_SD = 6.0
 
 def fit_allowances(training: Training) -> Allowances:
     lagged, data = training.lagged, training.data
-    readings = data.select(lagged.columns).values
-    readings = np.where(np.abs(readings) > MAX_READING, np.nan, readings)
     levels = SensorLevels.fit(lagged, training.sample[1])
-    steps = np.array([resolution(column) for column in readings.T[: lagged.sensors]])
+    sensors = by_column(training.readings, training.places[: lagged.sensors])
+    steps = np.array([resolution(column) for column in sensors.T])
     unexplained = levels.scale / np.sqrt(np.diag(levels.precision))
-    learnt = np.clip(levels.of(readings)[training.rows], -MAX_DEVIATION_SD, MAX_DEVIATION_SD)
+
+    def learnt(places: IntArray) -> FloatArray:
+        readings = training.readings.take(training.rows[places], axis=0).take(training.places, axis=1)
+        return np.clip(levels.of(readings), -MAX_DEVIATION_SD, MAX_DEVIATION_SD)
+
     wander = Wander.fit(learnt, np.unique(data.stream[training.rows], return_inverse=True)[1], levels)
     return Allowances(levels, Rounding.fit(steps, unexplained, lagged), wander)

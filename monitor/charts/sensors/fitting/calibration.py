@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from spcmon._arrays import FloatArray, IntArray
-from spcmon.estimators.moments import Moments
+from spcmon.estimators.covariance import Moments
 from spcmon.thresholds import Dependence, fit_dependence, upper_limit
 from spcmon.thresholds.registry import threshold_names
 

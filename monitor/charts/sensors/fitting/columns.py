@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from spcmon._arrays import BoolArray, FloatArray
+from spcmon.estimators.long_tables import has_one_value, known
 
 from ....core.batch import MAX_READING
 from ....core.errors import InputError
@@ -36,18 +37,18 @@ def sort_columns(
     strict: bool,
 ) -> ColumnChoice:
     """Judge each column by the chosen rows. `strict` also leaves out those that hardly ever move."""
-    fullest = int((~np.isnan(values))[rows].sum(axis=0).max())
+    fullest = max(np.count_nonzero(rows & ~np.isnan(column)) for column in values.T)
     left_out, fixed = {}, {}
     for name, column in zip(names, values.T, strict=True):
-        known = column[rows & ~np.isnan(column)]
-        if reason := no_sensors.get(name) or _unusable(known, fullest, strict and name not in unmonitored):
+        readings = known(column if rows.all() else column[rows])
+        if reason := no_sensors.get(name) or _unusable(readings, fullest, strict and name not in unmonitored):
             if name in unmonitored:
                 raise InputError(
                     f"covariate {name!r} is {reason} in the training data, so it explains nothing"
                 )
             left_out[name] = reason
             if reason in (CONSTANT, STEADY):
-                fixed[name] = float(known.min()), float(known.max())
+                fixed[name] = float(readings.min()), float(readings.max())
     sensors = tuple(name for name in names if name not in left_out and name not in unmonitored)
     if not sensors:
         reasons = sorted({*left_out.values(), *(["a covariate"] if unmonitored else [])})
@@ -55,13 +56,12 @@ def sort_columns(
     return ColumnChoice(sensors, left_out, fixed)
 
 
-def _unusable(known: FloatArray, fullest: int, strict: bool) -> str | None:
-    if not len(known):
+def _unusable(readings: FloatArray, fullest: int, strict: bool) -> str | None:
+    if not len(readings):
         return EMPTY
-    if len(known) < LEAST_COVERAGE * fullest:
+    if len(readings) < LEAST_COVERAGE * fullest:
         return SPARSE
-    if np.ptp(known) <= max(1e-13 * np.abs(known).max(), 1 / MAX_READING):
+    low, high = readings.min(), readings.max()
+    if high - low <= max(1e-13 * max(-low, high), 1 / MAX_READING):
         return CONSTANT
-    if strict and (known == np.median(known)).mean() >= CONSTANT_SHARE:
-        return STEADY
-    return None
+    return STEADY if strict and has_one_value(readings, CONSTANT_SHARE) else None

@@ -22,6 +22,8 @@ from .training import Training
 MIN_ROWS_BEYOND_LIMIT = 2
 """Training rows that should be expected beyond a limit, for the data to say where it lies."""
 MOST_NAMED = 20
+DUPLICATE_ROWS = 2000
+"""Columns that agree in so many rows, from all over the data, are duplicates."""
 
 WHY_LEFT_OUT = {
     EMPTY: "they are empty in the training data",
@@ -147,7 +149,9 @@ def _column_warnings(training: Training, options: CalibratedOptions) -> Iterator
                 why = why.replace("they are", "it is").replace("Should one", "Should it")
             yield f"left {listing(names, MOST_NAMED)} out of the model, as {why}"
     sensors = training.columns.sensors
-    if pairs := duplicates(training.z[:, : len(sensors)], sensors):
+    rows = np.arange(len(training.data))
+    spread = training.standardised(rows[:: 1 + len(rows) // DUPLICATE_ROWS])
+    if pairs := duplicates(spread[:, : len(sensors)], sensors):
         repeats = [f"{copy} repeats {first}" for copy, first in pairs]
         yield (
             f"duplicate columns: {listing(repeats, MOST_NAMED)}. "
@@ -155,7 +159,7 @@ def _column_warnings(training: Training, options: CalibratedOptions) -> Iterator
         )
     copies = {copy for copy, _ in pairs}
     distinct = [j for j, name in enumerate(sensors) if name not in copies]
-    if names := collinear(training.z[:20_000, distinct], [sensors[j] for j in distinct]):
+    if names := collinear(training.standardised(rows[:20_000])[:, distinct], [sensors[j] for j in distinct]):
         listed = listing(names, MOST_NAMED)
         yield f"collinear columns: {listed}. The chart signals if their exact relation breaks"
     if training.absurd:
@@ -170,7 +174,7 @@ def _row_warnings(training: Training, options: CalibratedOptions) -> Iterator[st
             f"left out {counted(len(training.glitches), 'glitch row')} with gross outliers ({rows}); "
             "--no-screen keeps every row"
         )
-    if (gaps := np.isnan(training.z[training.rows]).mean()) > 0:
+    if (gaps := training.gaps[training.rows].mean() / training.lagged.width) > 0:
         yield f"{100 * gaps:.2g}% of the training readings are missing; each row is judged by the rest"
     if n * options.alpha < MIN_ROWS_BEYOND_LIMIT and not options.limits_by_formula:
         yield (

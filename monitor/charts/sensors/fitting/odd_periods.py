@@ -34,7 +34,7 @@ def odd_periods(training: Training, found: Calibration) -> Iterator[Doubt]:
     edges = np.linspace(0, rows, min(BLOCKS, rows // MIN_BLOCK_ROWS) + 1).astype(np.int64)
     block_rows = min(MAX_BLOCK_ROWS, int(np.diff(edges).min()))
     places = edges[:-1, None] + np.arange(block_rows) * np.diff(edges)[:, None] // block_rows
-    z = np.nan_to_num(training.z[training.rows[places], :sensors])
+    z = np.nan_to_num(training.standardised(training.rows[places])[:, :, :sensors])
     deviations = np.square(z - np.median(z, axis=(0, 1))).transpose(2, 0, 1)
     of_sensors = [_widening(series) for series in deviations]
     of_statistics = [_widening(it.series[places]) for it in found.statistics.values()]

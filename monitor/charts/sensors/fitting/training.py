@@ -1,15 +1,17 @@
 """Phase I made ready: columns sorted, glitch rows screened out, readings standardised and imputed."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from spcmon._arrays import BoolArray, FloatArray, IntArray
+from spcmon.estimators.long_tables import by_column, known, sampled
 from spcmon.estimators.missing_values import impute
 from spcmon.estimators.outliers import gross_outliers
 
-from ....core.batch import MAX_READING, Batch
+from ....core.batch import MAX_READING, Batch, without_absurd
 from ....core.errors import InputError
 from ....core.non_sensors import SAWTOOTH, why_no_sensor
 from ...segments import Segments
@@ -49,26 +51,42 @@ class Training:
     fault_rules: FaultRules
     ranges: FloatArray
     """(3, lagged.width): the 0.5%, 50% and 99.5% points of the readings that were kept."""
-    z: FloatArray
-    """Every row, standardised. A glitch row is all NaN."""
+    readings: FloatArray
+    """`data.values` without the absurd ones. A long history has no room for a standardised copy."""
+    places: IntArray
+    """Of the columns that the detector sees, among those of `readings`."""
+    kept: BoolArray
+    """For each row, that it is no glitch."""
+    gaps: IntArray
+    """How many of the `places` each row lacks. A glitch row lacks all."""
     rows: IntArray
     """The rows that are learnt from: those with at least half of their sensors, and so for each lag."""
-    floored: FloatArray
-    """`z` with the noise floor, which is what models are fitted to and limits read off."""
+    added_noise: Mapping[int, FloatArray]
+    """What brings a standardised column up to the `NOISE_FLOOR`."""
     seed: int
 
+    def standardised(self, rows: IntArray) -> FloatArray:
+        """(*rows.shape, lagged.width). A glitch row is all NaN."""
+        readings = self.readings.take(rows.ravel(), axis=0)
+        if not np.array_equal(self.places, np.arange(len(self.places))):
+            readings = readings.take(self.places, axis=1)
+        z = self.lagged.standardise(readings).reshape(*rows.shape, -1)
+        z[~self.kept[rows]] = np.nan
+        return z
+
     def windows(self, rows: IntArray) -> FloatArray:
-        """Some of `rows`, each beside its lags."""
-        return np.take(self.floored, rows[:, None] - np.arange(self.lagged.lags + 1), axis=0).reshape(
-            len(rows), -1
-        )
+        """Some of `rows`, each beside its lags, with the noise floor: what models learn and limits go by."""
+        with_lags = rows[:, None] - np.arange(self.lagged.lags + 1)
+        z = self.standardised(with_lags)
+        for place, noise in self.added_noise.items():
+            z[:, :, place] += noise[with_lags]
+        return z.reshape(len(rows), -1)
 
     @cached_property
     def sample(self) -> tuple[IntArray, FloatArray]:
         """The rows that models are fitted to, as places in `rows`, and their complete windows."""
         rng = np.random.default_rng(self.seed)
-        complete = np.asarray(~np.isnan(self.z).any(axis=1))
-        whole = _with_lags(complete, self.rows, self.lagged.lags)
+        whole = _with_lags(self.gaps == 0, self.rows, self.lagged.lags)
         chosen = np.flatnonzero(whole) if whole.mean() >= ENOUGH_COMPLETE_SHARE else np.arange(len(whole))
         most = min(SAMPLE_CELLS // (self.lagged.width * (self.lagged.lags + 1)), SAMPLE_ROWS)
         most = most if whole[chosen].all() else max(most // 4, 4000)  # imputing is slow
@@ -81,15 +99,18 @@ class Training:
 def prepare(data: Batch, options: CalibratedOptions) -> Training:
     """Raises `InputError` where too little is left to learn from."""
     _check_shape(data, options)
-    values, names, others = data.values, data.columns, options.unmonitored
-    absurd = (values > MAX_READING) | (values < -MAX_READING)
-    values = np.where(absurd, np.nan, values) if absurd.any() else values
+    names, others = data.columns, options.unmonitored
+    readings = without_absurd(data.values)
+    absurd = 0 if readings is data.values else np.count_nonzero(np.abs(data.values) > MAX_READING)
+    values = by_column(readings)
     kept = np.ones(len(data), dtype=bool)
     no_sensors = _no_sensors(data, values, others) if options.robust else {}
     columns = sort_columns(values, names, kept, others, no_sensors, strict=False)
     glitches = []
     if options.screen:
-        found = gross_outliers(_by_column(values, [names.index(name) for name in columns.sensors]))
+        found = gross_outliers(
+            values if columns.sensors == names else values[:, [names.index(name) for name in columns.sensors]]
+        )
         glitches = [
             Glitch(row, columns.sensors[column], distance)
             for row, column, distance in zip(
@@ -108,62 +129,65 @@ def prepare(data: Batch, options: CalibratedOptions) -> Training:
     ordered = (*columns.sensors, *others, *idle)
     places, width = [names.index(name) for name in ordered], len(ordered) - len(idle)
     _check_width(width, options.history)
-    z = values[:, places[:width]]
-    z[~kept] = np.nan
-    mean, scale = np.array([(np.nanmean(column), np.nanstd(column, ddof=1)) for column in z.T]).T
-    ranges = np.array([np.quantile(column[~np.isnan(column)], [0.005, 0.5, 0.995]) for column in z.T]).T
-    segments = Segments(data.stream)
-    lagged = LaggedRows(
-        ordered, len(columns.sensors), mean, scale, options.history, longest_step(data.when, segments)
-    )
     fault_rules = FaultRules.fit(
         values, places, width, {ordered.index(n): ends for n, ends in columns.fixed.items()}
     )
-    z = lagged.standardise(z)
-    rows = _usable_rows(lagged, z, data.when, segments, options.fewest_rows)
-    floored = _with_noise_floor(z, options.seed) if options.robust and not others else z
+    values[~kept] = np.nan
+    in_model, sensors = [values[:, place] for place in places[:width]], len(columns.sensors)
+    mean, scale = np.array([(column.mean(), column.std(ddof=1)) for column in map(known, in_model)]).T
+    ranges = np.array([np.quantile(sampled(column), [0.005, 0.5, 0.995]) for column in in_model]).T
+    segments = Segments(data.stream)
+    lagged = LaggedRows(ordered, sensors, mean, scale, options.history, longest_step(data.when, segments))
+    sensor_gaps, other_gaps = (_gaps(part, len(data)) for part in (in_model[:sensors], in_model[sensors:]))
+    rows = _usable_rows(lagged, 2 * sensor_gaps <= sensors, data.when, segments, options.fewest_rows)
     return Training(
         data,
         columns,
         glitches,
-        int(absurd.sum()),
+        int(absurd),
         lagged,
         fault_rules,
         ranges,
-        z,
+        readings,
+        np.array(places[:width]),
+        kept,
+        sensor_gaps + other_gaps,
         rows,
-        floored,
+        _noise_to_add(in_model, scale, options.seed) if options.robust and not others else {},
         options.seed,
     )
+
+
+def _gaps(columns: list[FloatArray], rows: int) -> IntArray:
+    gaps = np.zeros(rows, np.int64)
+    for column in columns:
+        gaps[np.isnan(column)] += 1
+    return gaps
 
 
 def _no_sensors(data: Batch, values: FloatArray, unmonitored: tuple[str, ...]) -> dict[str, str]:
     found = {}
     for name, column in zip(data.columns, values.T, strict=True):
-        known = np.flatnonzero(~np.isnan(column))
-        why = why_no_sensor(name, column[known], np.diff(data.stream[known]) == 0) if len(known) else None
+        present = ~np.isnan(column)
+        stream = data.stream if present.all() else data.stream[present]
+        why = why_no_sensor(name, known(column), stream[1:] == stream[:-1]) if len(stream) else None
         if why and name not in unmonitored:
             found[name] = why
     return found
 
 
-def _with_noise_floor(z: FloatArray, seed: int) -> FloatArray:
+def _noise_to_add(columns: list[FloatArray], scale: FloatArray, seed: int) -> dict[int, FloatArray]:
     """Top each sensor's own noise, as its second differences show it, up to `NOISE_FLOOR`.
 
     The largest hundredth is capped, as a few steps in a tag that is otherwise smooth are no noise.
     """
-    floored, rng = z, np.random.default_rng(seed)
-    for place, column in enumerate(z.T):
-        squares = np.square(np.diff(column[~np.isnan(column)], 2))
+    added, rng = {}, np.random.default_rng(seed)
+    for place, column in enumerate(columns):
+        squares = np.square(sampled(np.diff(known(column), 2)) / scale[place])
         noise = np.minimum(squares, np.quantile(squares, 0.99, method="lower")).mean() / 6
         if noise < NOISE_FLOOR**2:
-            floored = z.copy() if floored is z else floored
-            floored[:, place] += rng.normal(0, np.sqrt(NOISE_FLOOR**2 - noise), len(z))
-    return floored
-
-
-def _by_column(values: FloatArray, columns: list[int]) -> FloatArray:
-    return np.asfortranarray(values[:, columns])
+            added[place] = rng.normal(0, np.sqrt(NOISE_FLOOR**2 - noise), len(column))
+    return added
 
 
 def _check_shape(data: Batch, options: CalibratedOptions) -> None:
@@ -193,11 +217,10 @@ def _with_lags(flags: BoolArray, rows: IntArray, lags: int) -> BoolArray:
 
 
 def _usable_rows(
-    lagged: LaggedRows, z: FloatArray, when: FloatArray, segments: Segments, fewest: int
+    lagged: LaggedRows, scorable: BoolArray, when: FloatArray, segments: Segments, fewest: int
 ) -> IntArray:
     clock = {name: array for name, array in lagged.initial_state().items() if name != "recent"}
     depth = lagged.depths(when, segments, for_streams(clock, len(segments.first)))
-    scorable = lagged.scorable(z)
     rows = np.flatnonzero(depth == lagged.lags)
     rows = rows[_with_lags(scorable, rows, lagged.lags)]
     if scorable.sum() < fewest:

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from spcmon._arrays import FloatArray
 from spcmon._jit import Floats2, Ints1, Written, compiled, inlined
 from spcmon._stored import Shape
+from spcmon.estimators.long_tables import least_step
 
 from ...segments import Segments, State
 from ..lagged_rows import LaggedRows
@@ -29,9 +30,8 @@ ROUND_READINGS = 4
 
 def resolution(readings: FloatArray) -> float:
     """The step in which a sensor reads; 0 if its readings are states."""
-    values = np.unique(readings[~np.isnan(readings)])
-    step = float(np.diff(values).min()) if len(values) > 1 else 0.0
-    return step if step <= MAX_STEP_SHARE * np.abs(values).max(initial=0) else 0.0
+    step = least_step(readings)
+    return step if step <= MAX_STEP_SHARE * np.fmax.reduce(np.abs(readings), initial=0) else 0.0
 
 
 @dataclass(frozen=True, eq=False)

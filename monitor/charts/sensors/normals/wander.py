@@ -6,6 +6,7 @@ at that pace. It stays put while the sensor is far away, so a step is never foll
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Annotated, NamedTuple, Self
 
@@ -67,21 +68,25 @@ class Wander(Stackable):
     """In rows."""
 
     @classmethod
-    def fit(cls, x: FloatArray, stream: IntArray, levels: SensorLevels) -> Self | None:
-        """From the screened training levels. None if the plant does not wander.
+    def fit(
+        cls, learnt: Callable[[IntArray], FloatArray], stream: IntArray, levels: SensorLevels
+    ) -> Self | None:
+        """From the screened training levels, which `learnt` gives for some rows. None if none wanders.
 
         Streams that differ from one another do not wander, so long ones are each cut into stretches.
         """
-        segments = Segments(stream)
+        segments, places = Segments(stream), np.arange(len(stream))
         if (apart := np.median(segments.counts) >= STRETCHES * SHORTEST_STRETCH) and len(segments.counts) > 1:
-            series = np.split(x, segments.first[1:])
+            series = np.split(places, segments.first[1:])
         else:
-            series = [x]
+            series = [places]
         series = [rows for rows in series if len(rows) >= STRETCHES * SHORTEST_STRETCH or not apart]
         stretch = float(np.mean([len(rows) for rows in series])) / STRETCHES
         if stretch < SHORTEST_STRETCH:
             return None
-        means = np.array([[_mean(part) for part in np.array_split(rows, STRETCHES)] for rows in series])
+        means = np.array(
+            [[_mean(learnt(part)) for part in np.array_split(rows, STRETCHES)] for rows in series]
+        )
         share = np.maximum(*(m.var(axis=1, ddof=1).mean(axis=0) for m in (means, means @ levels.relations)))
         if share.max() < PLANT_WANDER_SHARE:
             return None
@@ -249,4 +254,5 @@ def beyond_usual(drift: FloatArray, levels: SensorLevels) -> FloatArray:
 
 
 def _mean(x: FloatArray) -> FloatArray:
-    return np.asarray(np.nansum(x, axis=0) / np.maximum((~np.isnan(x)).sum(axis=0), 1))
+    present = ~np.isnan(x)
+    return np.asarray(x.sum(axis=0, where=present) / np.maximum(present.sum(axis=0), 1))

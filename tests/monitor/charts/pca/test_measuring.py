@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from spcmon.estimators.moments import Moments
+from spcmon.estimators.covariance import Moments
 from spcmon.monitor.charts.pca.detector import PcaDetector
 from spcmon.monitor.charts.pca.gaps import LEAST_SHARE, MOST_WILD_LAGS, SLIGHT_SHRINKAGE, find_gaps
 from spcmon.monitor.charts.pca.options import PcaOptions
