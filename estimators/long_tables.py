@@ -4,7 +4,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from spcmon._arrays import FloatArray, IntArray
+from spcmon._arrays import BoolArray, FloatArray, IntArray
 
 SAMPLED_ROWS = 50_000
 """From so many independent normal rows, a median is known to 0.006 standard deviations, and the 0.5% point
@@ -22,19 +22,17 @@ def by_column(table: FloatArray, columns: IntArray | slice = slice(None)) -> Flo
     return copy
 
 
+def is_sampled(numbers: IntArray, share: float) -> BoolArray:
+    """Picks this share of 0, 1, 2 and so on by the golden ratio, which is even, and in step with no cycle."""
+    return np.asarray(numbers * (np.sqrt(5) - 1) / 2 % 1 < share)
+
+
 @lru_cache(maxsize=2)
 def sampled_rows(rows: int, stretch: int = 1) -> IntArray | slice:
-    """All of so many rows; or, in stretches of this length, `SAMPLED_ROWS` from all over them.
-
-    Each stretch lies in its own equal part of the table, at a place that the golden ratio picks. So they are
-    spread evenly, and yet in step with no cycle of the plant.
-    """
+    """All of so many rows; or, in stretches of this length, about `SAMPLED_ROWS` from all over them."""
     if rows <= SAMPLED_ROWS:
         return slice(None)
-    edges = np.linspace(0, rows, SAMPLED_ROWS // stretch + 1).astype(np.int64)
-    shares = np.arange(len(edges) - 1) * (np.sqrt(5) - 1) / 2 % 1
-    starts = edges[:-1] + (shares * (np.diff(edges) - stretch + 1)).astype(np.int64)
-    return (starts[:, None] + np.arange(stretch)).ravel()
+    return np.flatnonzero(is_sampled(np.arange(rows) // stretch, SAMPLED_ROWS / rows))
 
 
 def known(column: FloatArray) -> FloatArray:

@@ -39,7 +39,7 @@ def _grow(
     inputs: Floats2,
     order: Ints2,
     y: Floats1,
-    weights: Floats2,
+    weights: Ints2,
     choices: Ints3,
     tried: int,
     smallest_split: int,
@@ -88,7 +88,7 @@ def _grow(
 
 @inlined
 def _best_split(
-    inputs: FloatArray, members: IntArray, y: FloatArray, weight: FloatArray, choices: IntArray, tried: int
+    inputs: FloatArray, members: IntArray, y: FloatArray, weight: IntArray, choices: IntArray, tried: int
 ) -> tuple[float, float, int, int]:
     """A node's mean; and its best split's fall in squared error, input, and rows on the left."""
     size, total, total_weight = members.shape[1], 0.0, 0.0

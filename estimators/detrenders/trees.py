@@ -60,7 +60,7 @@ class Trees:
     @cached_property
     def _left(self) -> IntArray:
         """Each split's left child."""
-        return self.count + 2 * (np.cumsum(self.feature != LEAF) - 1)
+        return np.asarray(self.count + 2 * (np.cumsum(self.feature != LEAF) - 1))
 
     def leaves(self, x: FloatArray) -> FloatArray:
         """(rows, trees): the value of the leaf that each row reaches in each tree."""

@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from spcmon._arrays import BoolArray
+from spcmon.estimators.long_tables import is_sampled
 
 from ..charts.leaving_out import columns_to_learn, without
 from ..charts.model import Model
@@ -55,10 +56,7 @@ def _last_part(data: Batch) -> BoolArray:
 
 
 def _sampled(data: Batch, early: BoolArray) -> BoolArray:
-    """Stretches from all over the early rows, with the last of each stream and mode among them.
-
-    They are spaced by the golden ratio, which is even, and falls in step with no cycle of the plant.
-    """
+    """Stretches from all over the early rows, with the last of each stream and mode among them."""
     sensors = len(data.columns)
     share = max(MAX_CELLS / sensors, MIN_SAMPLED_ROWS, MIN_ROWS_PER_SENSOR * sensors) / early.sum()
     if share >= 1:
@@ -68,5 +66,5 @@ def _sampled(data: Batch, early: BoolArray) -> BoolArray:
     rows = np.flatnonzero(early)[::-1]
     rows = rows[np.argsort(group[rows], kind="stable")]
     stretch = Segments(np.unique(group[rows], return_inverse=True)[1]).depth // STRETCH_ROWS
-    sampled[rows] = stretch * (np.sqrt(5) - 1) / 2 % 1 < share
+    sampled[rows] = is_sampled(stretch, share)
     return sampled

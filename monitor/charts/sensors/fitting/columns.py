@@ -37,7 +37,7 @@ def sort_columns(
     strict: bool,
 ) -> ColumnChoice:
     """Judge each column by the chosen rows. `strict` also leaves out those that hardly ever move."""
-    fullest = max(np.count_nonzero(rows & ~np.isnan(column)) for column in values.T)
+    fullest = int(max(np.count_nonzero(rows & ~np.isnan(column)) for column in values.T))
     left_out, fixed = {}, {}
     for name, column in zip(names, values.T, strict=True):
         readings = known(column if rows.all() else column[rows])

@@ -6,6 +6,7 @@ import re
 import numpy as np
 import pytest
 
+from spcmon.estimators import long_tables
 from spcmon.monitor.charts.model import Model, fit, fit_options
 from spcmon.monitor.core.errors import InputError
 from tests.support.charts.pca import batch, plant, signals
@@ -181,3 +182,23 @@ def test_any_array_cut_short_is_a_damaged_model():
         node.pop()
         with pytest.raises(InputError, match="damaged"):
             Model.from_json(json.dumps(stored).encode())
+
+
+def test_a_long_history_gives_the_chart_that_it_would_without_samples(monkeypatch):
+    x = plant(0, 150_000, 4).round(2)
+    x[77_777, 2] = 40
+
+    def fitted(sampled_rows):
+        monkeypatch.setattr(long_tables, "SAMPLED_ROWS", sampled_rows)
+        long_tables.sampled_rows.cache_clear()
+        model, findings = fit("pca", batch(x))
+        long_tables.sampled_rows.cache_clear()
+        return model.chart, [glitch["row"] for glitch in findings.facts["left_out"]["rows"]]
+
+    (sampled, glitches), (whole, all_glitches) = fitted(long_tables.SAMPLED_ROWS), fitted(len(x))
+    assert glitches == all_glitches
+    assert len(glitches) == 1
+    assert sampled.limits == whole.limits
+    assert (sampled.baseline.floors == whole.baseline.floors).all()
+    assert sampled.baseline.settings.margin == pytest.approx(whole.baseline.settings.margin, rel=0.03)
+    assert 0 < np.abs(sampled.ranges - whole.ranges).max() < 0.06
