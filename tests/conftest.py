@@ -1,5 +1,7 @@
 import gc
 import os
+import sys
+from functools import partial
 
 # Several workers and servers share a few cores, where BLAS threads only get in each other's way.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -21,7 +23,7 @@ def pytest_sessionstart(session):
     if not hasattr(session.config, "workerinput"):
         from spcmon.monitor.charts.registry import compile_loops
 
-        compile_loops(print)
+        compile_loops(partial(print, file=sys.stderr))  # a later notice must stay out of a command's output
 
 
 @pytest.fixture(scope="module", autouse=True)
