@@ -8,22 +8,25 @@ import time
 import numpy as np
 
 from spcmon.monitor.charts.model import Model, fit
+from spcmon.monitor.cli.main import tune_memory
 from spcmon.monitor.core.batch import Batch
 from spcmon.monitor.engine import Engine
 from spcmon.monitor.engine.models import Models
 from spcmon.monitor.ingest.align import Alignment
 from spcmon.monitor.ingest.messages import MessageReader, Messages
 from spcmon.monitor.ingest.messages.layouts import parse_layout
+from spcmon.monitor.service.settings.file import HttpSettings
 
 EPOCH, STEP = 1_772_352_000, 10
 SENSORS = tuple(f"s{j}" for j in range(10))
 READINGS = np.random.default_rng(0).normal(size=(800, len(SENSORS)))
 ROUNDS = 12
+HISTORY = HttpSettings().history
 
 
 def cpu_seconds(models, layout, rounds):
     """Of each round, in which every machine sends one message."""
-    engine, alignment = Engine("c", models), Alignment(STEP, hold=300)
+    engine, alignment = Engine("c", models, history=HISTORY), Alignment(STEP, hold=300)
     reader = MessageReader(engine.inputs, parse_layout(layout), alignment=alignment, several_models=True)
     for documents in rounds:
         keys, values = (
@@ -39,13 +42,20 @@ def cpu_seconds(models, layout, rounds):
     assert len(engine) == len(rounds[0])
 
 
-def own_tags(model, machines):
+def own_tags(model, machines, prefix="{}."):
     text, names = model.to_json().decode(), [f"m{number}" for number in range(machines)]
-    models = {name: Model.from_json(re.sub(r'"(s\d)"', rf'"{name}.\1"', text).encode()) for name in names}
+    models = {
+        name: Model.from_json(re.sub(r'"(s\d)"', rf'"{prefix.format(name)}\1"', text).encode())
+        for name in names
+    }
 
     def message(name, row):
         cells = zip(SENSORS, READINGS[row].tolist(), strict=True)
-        return {"values": [{"id": f"{name}.{s}", "v": v, "t": 1000 * (EPOCH + STEP * row)} for s, v in cells]}
+        return {
+            "values": [
+                {"id": prefix.format(name) + s, "v": v, "t": 1000 * (EPOCH + STEP * row)} for s, v in cells
+            ]
+        }
 
     rounds = [{name: message(name, row) for name in names} for row in range(ROUNDS)]
     return sum(cpu_seconds(Models(by_stream=models), "kepware", rounds))
@@ -67,11 +77,15 @@ def main():
     parser.add_argument("--devices", type=int, default=1000)
     parser.add_argument("--runs", type=int, default=3, help="of which the quickest counts")
     args = parser.parse_args()
+    tune_memory()  # as the daemon does
     model, _ = fit("pca", Batch.of(READINGS, columns=SENSORS))
     for load, count in ((own_tags, args.machines), (deaths, args.devices)):
         load(model, 3)
         few, many = (min(load(model, size) for _ in range(args.runs)) for size in (count, 10 * count))
         print(f"{load.__name__}: {count:,} in {few:.3f} s, {10 * count:,} in {many:.3f} s: ×{many / few:.1f}")
+        if load is own_tags:
+            shared = min(load(model, 10 * count, prefix="") for _ in range(args.runs))
+            print(f"  with shared tag names, {shared:.3f} s: their own cost ×{many / shared:.1f}")
 
 
 if __name__ == "__main__":

@@ -1,5 +1,6 @@
 """Running each stream's own recursion through a batch that holds many streams."""
 
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, TypeVar
 
@@ -8,6 +9,8 @@ from numpy.typing import NDArray
 
 from spcmon._arrays import BoolArray, FloatArray, IntArray
 from spcmon.estimators import recursions
+
+from ..core.batch import Batch
 
 State = dict[str, NDArray[Any]]
 """Numeric arrays by name. In `Chart.score`, each has one leading entry per stream of the batch."""
@@ -82,3 +85,10 @@ class Segments:
         """
         level = np.array(carried, np.float64, order="C")
         return recursions.ewma(self.counts, values, weight, level), level
+
+
+def streams_of(batch: Batch, segments: Segments, places: list[int]) -> tuple[IntArray, Batch]:
+    """The rows of some streams of a grouped batch, and those rows as a grouped batch."""
+    rows = runs(segments.first[places], segments.counts[places])
+    stream = np.repeat(np.arange(len(places)), segments.counts[places])
+    return rows, replace(batch.take(rows), keys=[batch.keys[place] for place in places], stream=stream)

@@ -97,7 +97,7 @@ def run(arguments: Sequence[str] | None = None) -> int:
     return 0
 
 
-def _tune_memory() -> None:
+def tune_memory() -> None:
     """Set the process up for work that allocates and frees the same few megabytes over and over."""
     gc.set_threshold(100_000)  # a poll's records, and most imports, stay under this and are never walked
     atexit.register(gc.freeze)  # walking Numba's objects at the exit would take a tenth of a short run
@@ -105,7 +105,7 @@ def _tune_memory() -> None:
 
 
 def main() -> None:
-    _tune_memory()
+    tune_memory()
     # The matrices are small: BLAS threads spin more than they help, and take cores from Kafka and polars.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     for stream in (sys.stdout, sys.stderr):

@@ -331,6 +331,19 @@ class Batch:
         held[:, found] = self.held[:, sources]
         return replace(self, values=values, columns=columns, held=held)
 
+    def select_each(self, columns_of: Sequence[tuple[str, ...]]) -> Self:
+        """As `select`, with equally many columns for each stream. They take the first stream's names."""
+        first = columns_of[0]
+        if columns_of.count(first) == len(columns_of):
+            return self.select(first)
+        place = {name: i for i, name in enumerate(self.columns)}
+        sources = np.array([[place.get(name, -1) for name in columns] for columns in columns_of])[self.stream]
+        found, cells = sources >= 0, (np.arange(len(self))[:, None], sources)
+        if not self.columns:
+            return self.select(first)
+        held = None if self.held is None else self.held[cells] & found
+        return replace(self, values=np.where(found, self.values[cells], np.nan), columns=first, held=held)
+
     def widen(self, width: int) -> Self:
         """Subgroups padded to at least `width` places."""
         if width <= self.values.shape[1]:

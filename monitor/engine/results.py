@@ -42,7 +42,8 @@ class ChartScores:
     rows: IntArray
     places: list[int]
     """Where each of the chart's statistics stands among the engine's."""
-    sensors: tuple[str, ...]
+    columns_of: list[tuple[str, ...]]
+    """For each of `streams`, its names for the chart's columns. The scores have those of the first."""
     scores: Scores
     changes: list[FoundChanges]
     """What the alarm rule found in the single sensors of those rows."""

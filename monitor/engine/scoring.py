@@ -5,13 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from spcmon._arrays import BoolArray, FloatArray, IntArray
+from spcmon._arrays import BoolArray, FloatArray
 
 from ..alarms.state_machine import Decisions
 from ..charts.base import SuspectRun, Unscored
 from ..charts.off.rule import OffFlags
 from ..charts.restarts import score_with_restarts
-from ..charts.segments import Segments, runs
+from ..charts.segments import Segments, streams_of
 from ..core.batch import Batch
 from .counting import count
 from .diagnosis.signals import Signal, signals_on
@@ -64,7 +64,8 @@ def fault_spells(streams: Sequence[Stream], batch: Batch, charts: list[ChartScor
     for chart in charts:
         for run in sorted(chart.scores.suspect_runs()):
             row = int(chart.rows[run.first])
-            found[batch.stream[row]].append((chart.sensors[run.column], run._replace(first=row)))
+            columns = chart.columns_of[chart.streams.searchsorted(batch.stream[row])]
+            found[batch.stream[row]].append((columns[run.column], run._replace(first=row)))
     segments = Segments(batch.stream)
     for stream, rows, suspect in zip(
         streams, map(range, segments.first, segments.last + 1), found, strict=True
@@ -100,7 +101,8 @@ def _score(
             places = np.unique(batch.stream[rows]).tolist()
             slots = np.array([streams[place].group_slot for place in places])
         state, restarts = group.states.read(slots), off.restarts[rows]
-        scores = score_with_restarts(chart, group.inputs.conform(part), state, restarts)
+        inputs = part.select_each(call.columns_of) if call.stacked else group.inputs.conform(part)
+        scores = score_with_restarts(chart, inputs, state, restarts)
         changes = list(watch(scores, part.stream, rows, state))
         group.states.write(slots, state)
         cells = (slice(None) if part is batch else rows[:, None], np.array(group.places))
@@ -110,7 +112,7 @@ def _score(
             ChartScores(
                 rows,
                 group.places,
-                group.columns,
+                call.columns_of,
                 scores,
                 changes,
                 np.array(places),
@@ -128,13 +130,6 @@ def _score(
     return Observations(
         batch, statistics, values, lower, upper, outside, no_alarm, unscored, no_alarm
     ), charts
-
-
-def streams_of(batch: Batch, segments: Segments, places: list[int]) -> tuple[IntArray, Batch]:
-    """The rows of some streams of a grouped batch, and those rows as a grouped batch."""
-    rows = runs(segments.first[places], segments.counts[places])
-    stream = np.repeat(np.arange(len(places)), segments.counts[places])
-    return rows, replace(batch.take(rows), keys=[batch.keys[place] for place in places], stream=stream)
 
 
 def _keep_alarm_rows(

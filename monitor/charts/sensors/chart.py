@@ -177,7 +177,7 @@ class SensorChart(
         lagged, allowances = self.lagged, self.allowances and self.allowances.shape
         return (
             (type(self), self.options.model_dump_json(exclude={"alpha", "seed"})),
-            (lagged.columns, lagged.sensors, lagged.width, lagged.longest_step is None),
+            (len(lagged.columns), lagged.sensors, lagged.width, lagged.longest_step is None),
             (self.fault_rules.shape, allowances, len(self._normals)),
             tuple(baseline.shape for baseline in self.moments),
         )

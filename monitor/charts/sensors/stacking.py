@@ -3,7 +3,7 @@
 A call costs as much as some hundred rows, however few it is given. So charts of one shape are joined into a
 stack: a chart whose fitted vectors have a row for each model. `at` picks from those a row for each stream, as
 compiled loops want, or for each row of data, over which NumPy broadcasts. Matrices are too large to copy,
-and are used model by model.
+and are used model by model. Sensors go by their places, as each model may have names of its own.
 
 Whatever scoring reads of a chart must be in `SensorChart.shape`, or among a part's `per_model`.
 """

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
 from spcmon._arrays import BoolArray, FloatArray, IntArray
 from spcmon.estimators.contributions import as_shares
@@ -18,6 +19,9 @@ from spcmon.estimators.isolation import Isolation, isolate
 from ...alarms.baseline import FURTHEST, HIGHEST_NORMAL, LOWEST_NORMAL, NO_BOUND, RELATION, Baseline, stacked
 from ..events import Contributor, Diagnosis
 from .memory import EARLIER, EXPLAINED, JUMP, LAST_READ, READING, RECENT, SLOW, SPREAD
+
+Names = NDArray[np.object_]
+"""(rows, sensors), as the streams of a stack may each have names of their own."""
 
 FAULT_SD = 3.5
 """The least error of a faulty sensor, in standard deviations given the healthy ones."""
@@ -110,9 +114,13 @@ class Remembered:
         return Isolation(faulty, expected, found.deviation * self.scale)
 
 
+def name_table(columns_of: Sequence[Sequence[str]], width: int) -> Names:
+    return np.array(columns_of, object).reshape(len(columns_of), width)
+
+
 def diagnose(
     baselines: Sequence[Baseline],
-    columns: Sequence[str],
+    columns: Names,
     memory: FloatArray,
     evidence: FloatArray,
     only_news: BoolArray,
@@ -124,7 +132,7 @@ def diagnose(
     Where `only_news`, as in an escalation, a faulty sensor with neither a part nor a jump is not named again.
     `paged` is like `evidence`, for the sensors that a standing alarm has named.
     """
-    names = [columns[column] for column in baselines[0].columns]
+    names = columns[:, baselines[0].columns]
     shares, found = as_shares(np.nan_to_num(evidence[:, baselines[0].columns])), []
     jumps = memory[:, JUMP]
     hints = np.where(np.abs(jumps) > USUAL_JUMP_SD, np.sqrt(2) * jumps, 0.0)
@@ -133,13 +141,13 @@ def diagnose(
     for start in range(0, len(memory), ROWS_AT_ONCE):
         rows = slice(start, start + ROWS_AT_ONCE)
         remembered = Remembered(baselines[rows] if len(baselines) > 1 else baselines, memory[rows])
-        found += _diagnose(remembered, names, shares[rows], hints[rows], only_news[rows])
+        found += _diagnose(remembered, names[rows], shares[rows], hints[rows], only_news[rows])
     return found
 
 
 def _diagnose(
     remembered: Remembered,
-    names: Sequence[str],
+    names: Names,
     evidence: FloatArray,
     hints: FloatArray,
     only_news: BoolArray,
@@ -171,7 +179,7 @@ def _diagnose(
     parts[rows] = evidence[rows]
     news = lasting & ((evidence != 0) | (hints * parts > 0))
     named = np.where((only_news & news.any(axis=1))[:, None], news, lasting)
-    few = lasting.sum(axis=1) <= min(MOST_EXPLAINING, max(1, len(names) // 2))
+    few = lasting.sum(axis=1) <= min(MOST_EXPLAINING, max(1, names.shape[1] // 2))
     few[rows] = lasting[rows].sum(axis=1) == 1
     explaining = largest(parts * (lasting & few[:, None]), names)
     return [
@@ -200,7 +208,7 @@ def _leaders(evidence: FloatArray, precisions: FloatArray, model: IntArray) -> B
 
 def largest(
     parts: FloatArray,
-    names: Sequence[str],
+    names: Names,
     readings: FloatArray | None = None,
     expected: FloatArray | None = None,
 ) -> list[tuple[Contributor, ...]]:
@@ -211,8 +219,8 @@ def largest(
     rows, ranks = np.nonzero(np.take_along_axis(shares, top, axis=1))
     cells = rows, top[rows, ranks]
     values = (np.full(len(rows), np.nan) if table is None else table[cells] for table in (readings, expected))
-    for row, column, share, reading, implied in zip(
-        *(a.tolist() for a in (*cells, shares[cells], *values)), strict=True
+    for row, name, share, reading, implied in zip(
+        *(a.tolist() for a in (rows, names[cells], shares[cells], *values)), strict=True
     ):
-        found[row].append(Contributor.of(names[column], share, reading, implied))
+        found[row].append(Contributor.of(name, share, reading, implied))
     return [tuple(contributors) for contributors in found]

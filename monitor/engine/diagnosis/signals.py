@@ -11,7 +11,7 @@ from ...charts.modes import state_prefix
 from ..events import Diagnosis
 from ..results import ChartScores, Observations
 from .memory import STATE_NAME, follow
-from .naming import diagnose, largest
+from .naming import diagnose, largest, name_table
 
 
 @dataclass(frozen=True)
@@ -61,23 +61,24 @@ def _diagnoses(
     stream = chart.streams.searchsorted(observations.batch.stream[chart.rows])
     pages = chart.rows[paged[chart.rows]]
     evidence = _evidence(chart, pages, changed[pages], worst[pages])
+    names = name_table([chart.columns_of[i] for i in stream[paged[chart.rows]].tolist()], evidence.shape[1])
     if not chart.scores.watched:
-        yield from zip(pages.tolist(), map(Diagnosis, largest(evidence, chart.sensors)), strict=True)
+        yield from zip(pages.tolist(), map(Diagnosis, largest(evidence, names)), strict=True)
     for part in chart.scores.watched:
         rows, memories = chart.rows[part.rows], chart.states[state_prefix(part.mode) + STATE_NAME]
         wanted, streams = paged[rows], stream[part.rows]
         copies = follow(part, chart.slots[streams], observations.alarm[rows], wanted, memories)
         if len(rows := rows[wanted]):
             baselines = [part.moments[i] for i in streams[wanted]] if len(part.moments) > 1 else part.moments
-            columns = [chart.sensors.index(name) for name in part.columns]
-            of_mode = evidence[np.searchsorted(pages, rows)][:, columns]
-            found = diagnose(baselines, part.columns, copies, of_mode, observations.escalated[rows])
+            columns = [chart.columns_of[0].index(name) for name in part.columns]
+            cells = np.ix_(np.searchsorted(pages, rows), np.array(columns))
+            found = diagnose(baselines, names[cells], copies, evidence[cells], observations.escalated[rows])
             yield from zip(rows.tolist(), found, strict=True)
 
 
 def _evidence(chart: ChartScores, pages: IntArray, changed: BoolArray, worst: IntArray) -> FloatArray:
     """(pages, the chart's columns): each sensor's part in the page, negative where it is low."""
-    evidence = np.zeros((len(pages), len(chart.sensors)))
+    evidence = np.zeros((len(pages), len(chart.columns_of[0])))
     if not len(pages):
         return evidence
     if chart.scores.contributions and not changed.all():
@@ -87,6 +88,6 @@ def _evidence(chart: ChartScores, pages: IntArray, changed: BoolArray, worst: In
         )
     for found in chart.changes if changed.any() else ():
         chosen = np.flatnonzero(changed & np.isin(pages, found.rows))
-        columns = np.array([chart.sensors.index(name) for name in found.sensors])
+        columns = np.array([chart.columns_of[0].index(name) for name in found.sensors])
         evidence[np.ix_(chosen, columns)] = found.changes.parts[np.searchsorted(found.rows, pages[chosen])]
     return np.nan_to_num(evidence)

@@ -20,11 +20,17 @@ MOST_STREAMS = 8
 class Call:
     chart: Chart
     group: ModelGroup
-    """That of the first stream. The others have the same columns, statistics, alarm rule and `states`."""
+    """That of the first stream. The others have the same statistics, alarm rule and `states`."""
+    columns_of: list[tuple[str, ...]]
+    """Each stream's names for the chart's columns. In a stack they may differ."""
     places: list[int]
     """Of its streams among those given, rising."""
     slots: IntArray
     """Of its streams in `group.states`."""
+
+    @property
+    def stacked(self) -> bool:
+        return self.chart is not self.group.model.chart
 
 
 def calls(streams: Sequence[Stream], alone: BoolArray | None = None) -> Iterator[Call]:
@@ -37,14 +43,20 @@ def calls(streams: Sequence[Stream], alone: BoolArray | None = None) -> Iterator
         if len(places) <= MOST_STREAMS and unstacked.isdisjoint(places):
             stacks.setdefault(group.states, []).extend((place, group) for place in places)
         else:
-            yield _call(group.model.chart, group, places, streams)
+            yield _call(group.model.chart, group, [group.columns] * len(places), places, streams)
     for members in stacks.values():
         places, groups = map(list, zip(*sorted(members), strict=True))
         chart = groups[0].model.chart
         if len(set(groups)) > 1:
             chart = stack([group.model.chart for group in groups])
-        yield _call(chart, groups[0], places, streams)
+        yield _call(chart, groups[0], [group.columns for group in groups], places, streams)
 
 
-def _call(chart: Chart, group: ModelGroup, places: list[int], streams: Sequence[Stream]) -> Call:
-    return Call(chart, group, places, np.array([streams[place].group_slot for place in places]))
+def _call(
+    chart: Chart,
+    group: ModelGroup,
+    columns_of: list[tuple[str, ...]],
+    places: list[int],
+    streams: Sequence[Stream],
+) -> Call:
+    return Call(chart, group, columns_of, places, np.array([streams[place].group_slot for place in places]))

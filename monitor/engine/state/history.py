@@ -7,7 +7,7 @@ import numpy as np
 
 from spcmon._arrays import FloatArray, IntArray
 
-from ...charts.segments import Segments, State, runs
+from ...charts.segments import Segments, State, streams_of
 from ...core.batch import Batch
 from ..events import Event
 from ..results import Observations
@@ -49,8 +49,8 @@ class History:
         self._length, self._statistics = length, statistics
         curves = np.zeros((3, len(statistics)), np.float32)  # value, lower and upper limit
         self._scores = Ring(length, {"time": 0.0, "alarm": False, "curves": curves})
-        self._rings: dict[tuple[str, ...], Ring] = {}
-        """Of readings, by their sensors."""
+        self._rings: dict[int, Ring] = {}
+        """Of readings, by their number of sensors."""
         self._readings: dict[int, tuple[tuple[str, ...], int]] = {}
         """By slot, a stream's sensors and its slot in their ring."""
         self._alarms: dict[int, RecentAlarms] = {}
@@ -71,7 +71,8 @@ class History:
         if old_slot in old._readings:
             sensors, place = old._readings[old_slot]
             places = np.array([self._place(slot, sensors)])
-            self._rings[sensors].arrays.write(places, old._rings[sensors].arrays.read(np.array([place])))
+            readings = old._rings[len(sensors)].arrays.read(np.array([place]))
+            self._rings[len(sensors)].arrays.write(places, readings)
 
     def note(self, slot: int, event: Event) -> None:
         """Add an event to its alarm. One that only answers a command belongs to none."""
@@ -95,16 +96,16 @@ class History:
         batch = observations.batch
         curves = np.array([observations.values, observations.lower, observations.upper]).swapaxes(0, 1)
         scores: State = {"time": batch.when, "alarm": observations.alarm, "curves": _single(curves)}
-        by_sensors: dict[tuple[str, ...], list[int]] = {}
+        by_width: dict[int, list[int]] = {}
         slot_of = slots.tolist()
         for place, sensors in enumerate(sensors_of):
             if sensors:
-                by_sensors.setdefault(sensors, []).append(place)
+                by_width.setdefault(len(sensors), []).append(place)
             else:
                 self._free_readings(slot_of[place])
         ring_slots = {
-            sensors: np.array([self._place(slot_of[place], sensors) for place in places])
-            for sensors, places in by_sensors.items()
+            width: np.array([self._place(slot_of[place], sensors_of[place]) for place in places])
+            for width, places in by_width.items()
         }
         for row, event in events.items():
             self._expect_onset(int(slots[batch.stream[row]]), int(segments.depth[row]), event)
@@ -113,13 +114,13 @@ class History:
                 rows = range(segments.first[place], segments.last[place] + 1)
                 self._keep_onsets(slot, rows, scores, batch)
         self._scores.append(slots, segments, scores)
-        for sensors, places in by_sensors.items():
+        for width, places in by_width.items():
             part, grouped = batch, segments
             if len(places) < len(slots):
-                counts = segments.counts[places]
-                part = batch.take(runs(segments.first[places], counts))
-                grouped = Segments(np.repeat(np.arange(len(places)), counts))
-            self._rings[sensors].append(ring_slots[sensors], grouped, _readings_of(part, sensors))
+                part = streams_of(batch, segments, places)[1]
+                grouped = Segments(part.stream)
+            readings = _readings_of(part.select_each([sensors_of[place] for place in places]))
+            self._rings[width].append(ring_slots[width], grouped, readings)
 
     def trace(self, slot: int) -> Trace:
         alarms = self._alarms.get(slot) or RecentAlarms()
@@ -130,30 +131,30 @@ class History:
         )
 
     def _place(self, slot: int, sensors: tuple[str, ...]) -> int:
-        """A stream's slot in the ring of its sensors. With other sensors, its readings start anew."""
+        """A stream's slot in the ring of readings. With other sensors, its readings start anew."""
         held, place = self._readings.get(slot, ((), -1))
         if held is sensors:
             return place
         if held != sensors:
             self._free_readings(slot)
-            if sensors not in self._rings:
+            if len(sensors) not in self._rings:
                 length = min(self._length, max(FEWEST_ROWS, MOST_READINGS // len(sensors)))
                 blank = {"values": np.zeros(len(sensors), np.float32), "mode": np.array("", object)}
-                self._rings[sensors] = Ring(length, blank)
-            place = self._rings[sensors].arrays.add()
+                self._rings[len(sensors)] = Ring(length, blank)
+            place = self._rings[len(sensors)].arrays.add()
         self._readings[slot] = sensors, place
         return place
 
     def _free_readings(self, slot: int) -> None:
         if slot in self._readings:
             sensors, place = self._readings.pop(slot)
-            self._rings[sensors].arrays.free(place)
+            self._rings[len(sensors)].arrays.free(place)
 
     def _expect_onset(self, slot: int, depth: int, event: Event) -> None:
         """A page is kept with twice as many rows before it as after, since the fault began before it."""
         self.note(slot, event)
         if event.type != "cleared":
-            ring = self._rings[self._readings[slot][0]] if slot in self._readings else self._scores
+            ring = self._rings[len(self._readings[slot][0])] if slot in self._readings else self._scores
             paged = int(self._scores.arrays["count"][slot]) + depth + 1
             self._alarms[slot].onsets[event.type] = paged + ring.length // 3
 
@@ -172,16 +173,18 @@ class History:
         readings = None
         if slot in self._readings:
             sensors, place = self._readings[slot]
-            held = self._rings[sensors].rows(place, _readings_of(batch, sensors) if batch else None)
+            held = self._rings[len(sensors)].rows(
+                place, _readings_of(batch.select(sensors)) if batch else None
+            )
             time = rows["time"][len(rows["time"]) - len(held["values"]) :]
             readings = replace(Batch.of(held["values"], columns=sensors, time=time), mode=held["mode"])
         values, lower, upper = rows["curves"].astype(np.float64).swapaxes(0, 1)
         return Trace(self._statistics, rows["time"], values, lower, upper, rows["alarm"], count, readings)
 
 
-def _readings_of(batch: Batch, sensors: tuple[str, ...]) -> State:
+def _readings_of(batch: Batch) -> State:
     mode = np.full(len(batch), "", object) if batch.mode is None else batch.mode
-    return {"values": _single(batch.select(sensors).values), "mode": mode}
+    return {"values": _single(batch.values), "mode": mode}
 
 
 def _single(values: FloatArray) -> FloatArray:

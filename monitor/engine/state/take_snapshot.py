@@ -1,6 +1,7 @@
 """Taking a snapshot of an engine's streams."""
 
 from collections.abc import Iterator
+from itertools import compress
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from ...charts.modes import InForce, in_force
 from ...charts.protocols import HasBaseline, WatchesSensors
 from .. import watching
 from ..diagnosis.memory import LAST_READ, STATE_NAME
-from ..diagnosis.naming import diagnose, largest
+from ..diagnosis.naming import diagnose, largest, name_table
 from ..events import Contributor, Diagnosis
 from ..models import Models
 from ..snapshot import Escalation, Snapshot
@@ -41,11 +42,11 @@ def snapshot_of(chart: str, models: Models, known: KnownStreams) -> Snapshot:
         if stream.learner and stream.group
         for sensor in stream.learner.lost_sensors
     }
-    for call_places, part in _charts_in_force(streams):
-        places, columns = call_places[part.streams], part.chart.inputs.columns
+    for call_places, part, columns_of in _charts_in_force(streams):
+        places = call_places[part.streams]
         sensors = watching.standing(part) if len(places) else None
         if (in_alarm := alarm[places] & ~status.stopped[places]).any():
-            diagnoses |= _standing(part, places, in_alarm, sensors, diagnoses)
+            diagnoses |= _standing(part, places, columns_of, in_alarm, sensors, diagnoses)
         if sensors:
             settings = [group.settings for place in places.tolist() if (group := streams[place].group)]
             rule = {name: array[places] for name, array in status.rule.items()}
@@ -55,10 +56,11 @@ def snapshot_of(chart: str, models: Models, known: KnownStreams) -> Snapshot:
             drifting[places] = flags = is_drifting(settings, sensors.distances, rule) & ~alarm[places]
             moved = sensors.distances[flags]
             moved = np.where(np.abs(moved) < np.abs(moved).max(axis=1, keepdims=True) / 3, 0.0, moved)
-            drifted |= zip(places[flags].tolist(), largest(moved * np.abs(moved), columns), strict=True)
+            names = name_table(list(compress(columns_of, flags)), moved.shape[1])
+            drifted |= zip(places[flags].tolist(), largest(moved * np.abs(moved), names), strict=True)
         if isinstance(part.chart, WatchesSensors) and len(places):
             for condition, faulty in part.chart.sensor_faults(part.state).items():
-                faults |= {(int(places[i]), columns[j], condition) for i, j in np.argwhere(faulty)}
+                faults |= {(int(places[i]), columns_of[i][j], condition) for i, j in np.argwhere(faulty)}
     return Snapshot(
         chart=chart,
         kind=models.kind,
@@ -107,6 +109,7 @@ def snapshot_of(chart: str, models: Models, known: KnownStreams) -> Snapshot:
 def _standing(
     part: InForce,
     places: IntArray,
+    columns_of: list[tuple[str, ...]],
     in_alarm: BoolArray,
     sensors: watching.SensorStanding | None,
     paged: dict[int, Diagnosis],
@@ -117,20 +120,21 @@ def _standing(
     """
     if not isinstance(part.chart, HasBaseline):
         return {}
-    memory, baselines, columns = part.state[STATE_NAME], part.chart.moments, part.chart.inputs.columns
+    memory, baselines = part.state[STATE_NAME], part.chart.moments
     rows = np.flatnonzero(in_alarm & ~np.isnan(memory[:, LAST_READ]).all(axis=1))
     if not len(rows):
         return {}
-    signs, shares = {"high": 1, "low": -1}, np.zeros((len(rows), len(columns)))
-    column_of = {name: column for column, name in enumerate(columns)}
-    for i, place in enumerate(places[rows].tolist()):
+    columns_of = [columns_of[row] for row in rows.tolist()]
+    names = name_table(columns_of, len(columns_of[0]))
+    signs, shares = {"high": 1, "low": -1}, np.zeros(names.shape)
+    for i, (place, columns) in enumerate(zip(places[rows].tolist(), columns_of, strict=True)):
         for named in paged.get(place, Diagnosis()).contributors:
-            if named.sensor in column_of:
-                shares[i, column_of[named.sensor]] = named.share * signs[named.direction]
+            if named.sensor in columns:
+                shares[i, columns.index(named.sensor)] = named.share * signs[named.direction]
     holding = sensors.holding[rows] if sensors else shares
     evidence = np.where(holding.any(axis=1, keepdims=True), holding, shares)
     baselines = [baselines[row] for row in rows.tolist()] if len(baselines) > 1 else baselines
-    found = diagnose(baselines, columns, memory[rows], evidence, np.zeros(len(rows), bool), shares)
+    found = diagnose(baselines, names, memory[rows], evidence, np.zeros(len(rows), bool), shares)
     return {
         place: each for place, each in zip(places[rows].tolist(), found, strict=True) if each.contributors
     }
@@ -149,13 +153,21 @@ def _escalations(stream: Stream, status: StreamStatus, place: int) -> tuple[Esca
     )
 
 
-def _charts_in_force(streams: list[Stream]) -> Iterator[tuple[IntArray, InForce]]:
-    """Each chart in force, after the places among `streams` that its `InForce.streams` index."""
+def _charts_in_force(streams: list[Stream]) -> Iterator[tuple[IntArray, InForce, list[tuple[str, ...]]]]:
+    """Each chart in force, after the places among `streams` that its `InForce.streams` index.
+
+    Last come the names that each of those streams has for its columns.
+    """
     for call in calls(streams):
         states, places = call.group.states, np.array(call.places)
-        if len(places) == states.slots:  # the call has every slot, so the state needs no copy
+        # A call that has every slot needs no copy of the state, unless that must be in a stack's order.
+        if len(places) == states.slots and (not call.stacked or (np.diff(call.slots) > 0).all()):
             state, places = states.view(), places[np.argsort(call.slots)]
         else:
             state = states.read(call.slots)
         for part in in_force(call.chart, state, len(places)):
-            yield places, part
+            yield (
+                places,
+                part,
+                call.columns_of if call.stacked else [part.chart.inputs.columns] * len(part.streams),
+            )

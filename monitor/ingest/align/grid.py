@@ -1,11 +1,13 @@
 """What a row holds: the mean of each tag's good readings in its step, or else the tag's held value."""
 
 from bisect import bisect_left
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
 from math import inf, nan
 
 import numpy as np
+
+from spcmon._arrays import IntArray
 
 from ...core.batch import Batch, Inputs, index_of
 from ...core.packing import unpack_batch
@@ -135,18 +137,31 @@ class Grid:
 
     def _batch(self, rows: list[_Closed], columns: tuple[str, ...]) -> Batch:
         names, origins, times, cells, held = zip(*rows, strict=True)
-        blanks = [nan] * len(columns)
-        values = np.array([list(map(row.get, columns, blanks)) for row in cells], np.float64)
+        if self._by_stream:  # most cells are empty
+            values, tags_of = np.full((len(rows), len(columns)), nan), [row.keys() - {MODE} for row in cells]
+            values[_places(tags_of, columns)] = [
+                row[tag] for row, tags in zip(cells, tags_of, strict=True) for tag in tags
+            ]
+        else:
+            blanks = [nan] * len(columns)
+            values = np.array([list(map(row.get, columns, blanks)) for row in cells], np.float64)
         values[np.isinf(values)] = nan
         keys, stream = index_of(names)
         batch = Batch(keys, stream, np.array(origins, np.int64), np.array(times), values, columns)
         if self._mode:
             batch = replace(batch, mode=np.array([row.get(MODE, "") for row in cells], object))
         if any(held):
-            batch = replace(
-                batch, held=np.array([[tag in tags for tag in columns] for tags in map(set, held)])
-            )
+            is_held, known = np.zeros(values.shape, bool), set(columns)
+            is_held[_places([known.intersection(tags) for tags in held], columns)] = True
+            batch = replace(batch, held=is_held)
         return batch
+
+
+def _places(tags_of: Sequence[Collection[str]], columns: tuple[str, ...]) -> tuple[IntArray, IntArray]:
+    """The row and the column of each row's tags."""
+    column_of = {tag: column for column, tag in enumerate(columns)}
+    rows = np.repeat(np.arange(len(tags_of)), list(map(len, tags_of)))
+    return rows, np.array([column_of[tag] for tags in tags_of for tag in tags], np.int64)
 
 
 def next_pace(pace: float, step: float) -> float:
@@ -155,7 +170,7 @@ def next_pace(pace: float, step: float) -> float:
 
 
 def _by_tags(closed: list[_Closed]) -> Iterator[tuple[list[_Closed], tuple[str, ...]]]:
-    """The rows in groups of whole streams that have few tags between them, each group with its tags."""
+    """The rows in groups of whole streams that fill a batch, each group with its tags."""
     by_stream: dict[str, list[_Closed]] = {}
     for row in closed:
         by_stream.setdefault(row[0], []).append(row)
@@ -163,7 +178,7 @@ def _by_tags(closed: list[_Closed]) -> Iterator[tuple[list[_Closed], tuple[str, 
     columns: dict[str, None] = {}
     for rows in by_stream.values():
         tags = dict.fromkeys(tag for row in rows for tag in row[3] if tag != MODE)
-        if len(columns) >= MAX_SHARED_COLUMNS and columns.keys().isdisjoint(tags):
+        if len(group) * len(columns) >= BATCH_CELLS and columns.keys().isdisjoint(tags):
             yield group, tuple(columns)
             group, columns = [], {}
         group += rows

@@ -15,6 +15,7 @@ TRAINING, LIVE, STREAMS = 600, 360, 6
 CASES = {
     "steady": {},
     "wandering": {},
+    "own names": {},
     "covariate": {"covariates": ("s5",)},
     "classic": {"classic": True},
     "off": {"off_when": "s0 < -500", "off_settle": 3},
@@ -27,7 +28,7 @@ def plant(case, number):
     source = Plant(number, sensors=6)
     values = source.rows(TRAINING + LIVE)
     values = values / values.std(axis=0)
-    if case == "wandering":
+    if case in ("wandering", "own names"):
         values[:, 0] = 0.3 * values[:, 0] + np.arange(len(values)) / 150
     time, live = (number + 1.0) * np.arange(len(values)), values[TRAINING:]
     live[60 + 10 * number :, 1] += 12
@@ -41,6 +42,8 @@ def plant(case, number):
     values[TRAINING + 30 : TRAINING + 50, 4] = values[TRAINING + 30 : TRAINING + 50, 4].round()
     time[TRAINING + 100 :] += 2  # a pause for the quicker plants alone
     rows = source.batch(values, time=time)
+    if case == "own names":
+        rows = replace(rows, columns=tuple(f"m{number}.{name}" for name in rows.columns))
     accept = np.zeros(LIVE, np.int8)
     accept[200] = 1
     return fit("pca", rows.take(slice(TRAINING)), CASES[case])[0], replace(
@@ -49,16 +52,17 @@ def plant(case, number):
 
 
 def watch(models, rows, step):
-    engine = Engine("c", Models(by_stream=models))
+    engine = Engine("c", Models(by_stream=models), history=50)
     engine.report_fault_spells = True
     results = [
         engine.process(Batch.concat([own.take(slice(start, start + step)) for own in rows]))
         for start in range(0, LIVE, step)
     ]
-    return engine.snapshot(), results
+    return engine, results
 
 
-def of_stream(name, snapshot, results):
+def of_stream(name, engine, results):
+    snapshot, readings = engine.snapshot(), engine.trace(name).readings
     seen, place = [result.observations for result in results], snapshot.streams.index(name)
     values = np.concatenate([own.values[np.array(own.batch.keys)[own.batch.stream] == name] for own in seen])
     told = (
@@ -66,6 +70,8 @@ def of_stream(name, snapshot, results):
         [spell for result in results for spell in result.fault_spells if spell.stream == name],
         [fault[1:] for fault in snapshot.sensor_faults if fault[0] == place],
         snapshot.contributors.get(place),
+        snapshot.drifted.get(place),
+        (readings.columns, readings.values.tobytes()),
     )
     return np.append(values, snapshot.drift[place]), told
 
@@ -85,3 +91,19 @@ def test_a_stream_in_a_stack_gets_what_it_would_alone(case, monkeypatch):
         np.testing.assert_allclose(values, expected_values, rtol=1e-8, atol=1e-10)
         assert told == expected
         assert told[0]
+
+
+def test_a_snapshot_of_a_stack_holds_when_a_stream_has_left_and_come_back():
+    models = {f"k{i}": plant("steady", i)[0] for i in range(3)}
+    rows = [replace(plant("steady", i)[1].take(slice(150)), keys=[name]) for i, name in enumerate(models)]
+    engine = Engine("c", Models(by_stream=models))
+    engine.process(Batch.concat(rows))
+    before = engine.snapshot()
+    engine.drop(["k0"])
+    engine.process(rows[0])
+    after = engine.snapshot()
+    assert after.streams == ["k1", "k2", "k0"]
+    assert (
+        after.contributors == {(place - 1) % 3: named for place, named in before.contributors.items()} != {}
+    )
+    np.testing.assert_allclose(after.drift, np.roll(before.drift, -1))

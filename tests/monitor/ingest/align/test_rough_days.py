@@ -12,6 +12,7 @@ from spcmon.monitor.core.batch import Batch, Inputs
 from spcmon.monitor.engine import Engine
 from spcmon.monitor.ingest.align import Alignment, Loss
 from spcmon.monitor.ingest.align.checkpoint import AlignerStore
+from spcmon.monitor.ingest.align.grid import BATCH_CELLS
 from spcmon.monitor.ingest.align.readings import ReadingCounts
 from spcmon.monitor.ingest.messages import MessageReader, Messages
 from spcmon.monitor.ingest.messages.layouts import parse_layout
@@ -265,8 +266,8 @@ def test_accept_does_not_wait_behind_open_rows(model):
     assert not monitor.engine.snapshot().alarm[0] and len(monitor.rows) == 201
 
 
-def test_streams_with_tags_of_their_own_come_in_narrow_batches():
-    names = {f"m{i}": [f"m{i}.s{j}" for j in range(10)] for i in range(100)}
+def test_streams_with_tags_of_their_own_come_in_bounded_batches():
+    names = {f"m{i}": [f"m{i}.s{j}" for j in range(10)] for i in range(200)}
     inputs = Inputs.sensors(tag for tags in names.values() for tag in tags)
     reader = MessageReader(inputs, parse_layout("kepware"), alignment=Alignment(STEP), several_models=True)
     values = [
@@ -276,8 +277,8 @@ def test_streams_with_tags_of_their_own_come_in_narrow_batches():
         for row in (1, 2, 3)
         for tags in names.values()
     ]
-    batches = list(reader.read(Messages(values, [name.encode() for name in names] * 3, range(300))).batches)
-    assert max(len(batch.columns) for batch in batches) < 300
+    batches = list(reader.read(Messages(values, [name.encode() for name in names] * 3, range(600))).batches)
+    assert len(batches) > 1 and max(batch.values.size for batch in batches) < 1.05 * BATCH_CELLS
     totals = Counter()
     for batch in batches:
         for row, index in enumerate(batch.stream):
