@@ -14,7 +14,7 @@ from tests.support.plants import Plant
 FACTORS = (1.5, 1, 1 / 3)
 ONSETS, SENSORS, CASES = 40, 5, 2
 """So many sensors are tried at each of so many places, in the first few cases of a set."""
-SETS = ["asd", "cranfield", "gas-turbine", "gecco", "heating", "hydraulic", "ims", "wind"]
+SETS = ["asd", "cranfield", "gas-turbine", "gecco", "heating", "hydraulic", "ims", "smd", "wind"]
 SIMULATED = [(8, 0.5, 3000), (8, 0.95, 3000), (8, 0.5, 200), (80, 0.5, 1000)]
 """Sensors, autocorrelation and training rows."""
 
@@ -40,8 +40,9 @@ def real(case):
 
 
 def row(name, cases):
-    paged = np.concatenate(cases)
-    return [name, len(paged), *(f"{100 * share:.0f}" for share in paged.sum(axis=0) / max(len(paged), 1))]
+    *paged, in_alarm = np.concatenate(cases).T
+    shares = [*paged, in_alarm, paged[0][~in_alarm]]
+    return [name, len(in_alarm), *(f"{100 * flags.mean():.0f}" if len(flags) else "" for flags in shares)]
 
 
 def rows(sets):
@@ -55,4 +56,5 @@ def rows(sets):
 
 if __name__ == "__main__":
     header = ["Plant", "Trials", "Paged at 1.5 times, %", "At the stated step, %", "At a third, %"]
+    header += ["Begun in alarm, %", "Of the others, paged at 1.5 times, %"]
     table(header, rows(sys.argv[1:] or SETS))

@@ -12,7 +12,7 @@ from ..core.errors import InputError
 from ..core.labels import Labels
 from ..core.progress import Progress, silent
 from ..core.text import counted
-from .forward import check_forward, not_checked
+from .forward import check_forward, not_checked, wandering_sensors
 from .held_out import hold_out
 from .sensitivity import check_sensitivity
 from .training_signals import check_training_signals
@@ -45,7 +45,8 @@ def fit_and_check(
             held_out, findings = None, findings.joined(not_checked(str(error)))
         else:
             findings = check_forward(held_out, findings, learnt)
-        findings = findings.joined(check_sensitivity(fixed, learnt, held_out, progress))
+        wanders = bool(wandering_sensors(findings))
+        findings = findings.joined(check_sensitivity(fixed, learnt, held_out, progress, wanders=wanders))
     elif not findings.evidence:  # or else the chart has checked its training samples itself
         findings = findings.joined(check_training_signals(model, learnt))
     return model, replace(findings, verdict=Verdict.weighing(findings.doubts, findings.evidence, NEXT_STEP))

@@ -1,8 +1,9 @@
 """The forward check: how the chart of the first part of the training data fares on the rest."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import asdict, dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -66,9 +67,8 @@ def check_forward(held_out: HeldOut, findings: Findings, data: Batch) -> Finding
     if (check := _replayed(model, held_out.data)) is None:
         return findings.joined(not_checked("the last third of the data could not be scored"))
 
-    facts = [findings.facts, *findings.facts.get("modes", {}).values()]
-    promised = max(of_chart.get("false_signal_rate", 0.0) for of_chart in facts)
-    wandering = list(dict.fromkeys(name for of_chart in facts for name in of_chart.get("wandering", ())))
+    promised = max(of_chart.get("false_signal_rate", 0.0) for of_chart in _facts_by_mode(findings))
+    wandering = wandering_sensors(findings)
     broken = check.signal_rate > SIGNAL_RATE_FACTOR * promised + CHANCE_SIGNALS / check.rows
     troubled = (check.share_in_alarm > MAX_SHARE_IN_ALARM and check.pages > 0) or _over_budget(check, model)
     notes = []
@@ -87,6 +87,16 @@ def check_forward(held_out: HeldOut, findings: Findings, data: Batch) -> Finding
     return findings.joined(
         Findings(notes, facts={"forward_check": fact}, doubts=doubts, evidence=_evidence(check))
     )
+
+
+def wandering_sensors(findings: Findings) -> list[str]:
+    return list(
+        dict.fromkeys(name for facts in _facts_by_mode(findings) for name in facts.get("wandering", ()))
+    )
+
+
+def _facts_by_mode(findings: Findings) -> list[Mapping[str, Any]]:
+    return [findings.facts, *findings.facts.get("modes", {}).values()]
 
 
 def _replayed(model: Model, data: Batch) -> ForwardCheck | None:

@@ -1,7 +1,7 @@
 """What the chart can see: for each sensor, the smallest lasting step that usually pages."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import count
 
 import numpy as np
@@ -27,6 +27,8 @@ TRIAL_OVERHEAD_CELLS = 3000
 TRIALS_PER_ONSET = 3
 """What the search of one sensor takes, on average."""
 SMALLEST_STEP_SD, LARGEST_STEP_SD = 0.01, 200
+WANDER_ALLOWANCE = 1.25
+"""A plant that wanders will leave the levels that were tried, and a step back towards them must be larger."""
 BLIND_SPREADS = 15
 """A sensor is poorly watched if a step must be more than so many times its usual spread. A sound chart
 takes up to about 6."""
@@ -53,7 +55,9 @@ class Sensitivity:
         return [self.sensors[i] for i in self.worst_first if self.spreads[i] > BLIND_SPREADS]
 
 
-def check_sensitivity(model: Model, data: Batch, held_out: HeldOut | None, progress: Progress) -> Findings:
+def check_sensitivity(
+    model: Model, data: Batch, held_out: HeldOut | None, progress: Progress, *, wanders: bool
+) -> Findings:
     if (found := measure_sensitivity(model, data, held_out, progress)) is None:
         doubt = Doubt(
             Answer.UNCHECKED,
@@ -61,6 +65,8 @@ def check_sensitivity(model: Model, data: Batch, held_out: HeldOut | None, progr
             "Train on a longer stretch of normal running.",
         )
         return Findings(doubts=[doubt], facts={"sensitivity": {}})
+    if wanders:
+        found = replace(found, step=WANDER_ALLOWANCE * found.step, spreads=WANDER_ALLOWANCE * found.spreads)
     steps = {name: _stated(step) for name, step in zip(found.sensors, found.step.tolist(), strict=True)}
     estimated = [name for name, tried in zip(found.sensors, found.tried, strict=True) if not tried]
     return Findings(
