@@ -2,6 +2,8 @@
 
 import threading
 
+from prometheus_client import Metric
+
 from ..engine import Engine, Snapshot, Trace
 from .health import DaemonHealth
 
@@ -32,12 +34,18 @@ class EngineRegistry:
 
     def snapshots(self) -> list[Snapshot]:
         """One for each chart, by name."""
-        if self.lock.acquire(timeout=self._patience):
-            try:
+        return self.snapshots_and_counts()[0]
+
+    def snapshots_and_counts(self) -> tuple[list[Snapshot], list[Metric]]:
+        """With the daemon's metrics at the same moment, so that a message shows in both or in neither."""
+        locked = self.lock.acquire(timeout=self._patience)
+        try:
+            if locked:
                 self._previous = [self._engines[chart].snapshot() for chart in sorted(self._engines)]
-            finally:
+            return self._previous, list(self.health.metrics.registry.collect())
+        finally:
+            if locked:
                 self.lock.release()
-        return self._previous
 
     def trace(self, chart: str, stream: str) -> Trace | None:
         """A stream's recent observations."""

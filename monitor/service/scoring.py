@@ -126,12 +126,11 @@ class RunningChart:
 
     def score(self, delivery: Delivery | None, outbox: EventSink) -> None:
         """Take in the fits that have finished, and then this chart's share of a poll."""
-        with self._registry.lock:
-            resumed = self.engine.resume()
-        if resumed:
-            self._report(resumed, outbox)
-        if delivery:
-            self._reject(self._process(delivery, outbox), delivery)
+        with self._registry.lock:  # one hold, so that a scrape never finds the poll half counted
+            if resumed := self.engine.resume():
+                self._report(resumed, outbox)
+            if delivery:
+                self._reject(self._process(delivery, outbox), delivery)
 
     def _process(self, delivery: Delivery, outbox: EventSink) -> list[Rejection]:
         """Returns the refusals, the reader's and the engine's, each with its message's place."""
@@ -150,8 +149,7 @@ class RunningChart:
         """Returns the messages whose rows the engine refused."""
         refused, first_row = [], 0
         for batch in read.batches:
-            with self._registry.lock:
-                result = self.engine.process(batch)
+            result = self.engine.process(batch)
             self._report(result, outbox)
             for outcome, (reason, detail) in REFUSED.items():
                 rows = first_row + np.flatnonzero(result.outcomes == outcome)
@@ -179,16 +177,13 @@ class RunningChart:
         self._score_closed(self._reader.close(list(self._state.open_rows.streams)), outbox)
 
     def _score_closed(self, batches: Iterable[Batch], outbox: EventSink) -> None:
-        for batch in batches:
-            with self._registry.lock:
-                result = self.engine.process(batch)
-            self._report(result, outbox)
-        self._watch.add(self._reader.take_counts())
+        with self._registry.lock:
+            for batch in batches:
+                self._report(self.engine.process(batch), outbox)
+            self._watch.add(self._reader.take_counts())
 
     def _arrived(self, sources: Sources, partitions: IntArray) -> None:
-        with self._registry.lock:
-            scattered = self.streams.arrived(sources.keys, sources.stream, partitions[sources.places])
-        if scattered:
+        if scattered := self.streams.arrived(sources.keys, sources.stream, partitions[sources.places]):
             self._metrics.scattered.labels(self.name).inc(scattered)
             if self._reader.aligns:
                 self._registry.health.set_problem(f"partitions {self.name}", SCATTERED.format(self.topic))

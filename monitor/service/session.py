@@ -288,9 +288,9 @@ class Session(ConsumerRebalanceListener):  # type: ignore[misc]
             self.positions.jump(
                 partition, new, fork.leader_epoch if fork and new == fork.offset else NO_EPOCH
             )
-            self._registry.health.metrics.offset_reset(partition.topic, new - old)
             problem = "the log has lost its tail" if new < old else "offset out of range"
             log.error(problem, **partition._asdict(), offset=old, resumed_at=new)
+            self._registry.health.metrics.offset_reset(partition.topic, new - old)
 
     def pause_only(self, topics: Collection[str]) -> Collection[Any]:
         """Read every partition but those of these topics, which it returns, and those being restored."""

@@ -32,11 +32,11 @@ class _Collector(Collector):
     engines: EngineRegistry
 
     def collect(self) -> Iterator[Metric]:
-        daemon, snapshots = self.engines.health, self.engines.snapshots()
+        daemon, (snapshots, counts) = self.engines.health, self.engines.snapshots_and_counts()
         yield from streams.collect(snapshots, daemon.clock())
         yield from health.collect(daemon, snapshots)
         yield from _PROCESS.collect()
-        for metric in daemon.metrics.registry.collect():
+        for metric in counts:
             # Without the `_created` series that the library adds to each counter.
             metric.samples = [
                 sample._replace(labels={name: representable(text) for name, text in sample.labels.items()})

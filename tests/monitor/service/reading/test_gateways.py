@@ -142,9 +142,13 @@ def test_from_an_unknown_topic_to_a_live_chart(rig, monkeypatch):
 
 
 def test_streams_that_stop_have_the_events_of_their_replay(rig):
-    topics = add_charts(rig, {"c": {"layout": "kepware", "silent_after_seconds": 1, **ALIGNMENT}})
+    topics = add_charts(rig, {"c": {"layout": "kepware", **ALIGNMENT}})
     send(rig, topics["c"], gateways.messages("kepware", WIDE))
-    daemon = rig.start()
+    rig.wait_committed(daemon := rig.start())
+    rig.settings["chart"][0]["silent_after_seconds"] = (
+        0.5  # only now, or a slow checkpoint would be a silence
+    )
+    rig.write()
     daemon.wait_total("observations_total", len(WIDE))
     expected = by_stream(replayed(rig.folder, "c", 120))
     daemon.wait(lambda: rig.events() == expected, "the events of the last rows")
