@@ -17,11 +17,28 @@ from .linear import MOST_FREEDOM, Penalised, RegressionProblem, folds
 
 # Per row of data: from predicting the mean, which wins a tie, down to plain least squares.
 PENALTIES = np.logspace(3, -8, 34)
+LEAST_PENALTY = 1e-14
+"""For each row and input. It outweighs the rounding of their sums of products."""
 
 
 def ridge_slopes(problem: RegressionProblem, penalty: FloatArray | float) -> FloatArray:
-    values, vectors, rotated = problem.spectrum
-    return vectors @ (rotated / (values[:, None] + penalty))
+    """(XᵀX + penalty)⁻¹·XᵀY; or, with fewer rows than inputs, Xᵀ·(XXᵀ + penalty)⁻¹·Y, which is the same.
+
+    The outputs share a few penalties, and a Cholesky factor for each costs less than one spectrum for all.
+    """
+    from scipy.linalg import cho_factor, cho_solve
+
+    x = problem.x.root
+    wide = len(x) < x.shape[1]
+    products, targets = (x @ x.T, problem.y.root) if wide else (problem.xx, problem.xy)
+    least = LEAST_PENALTY * problem.n * x.shape[1]
+    penalties, solved = np.maximum(np.full(targets.shape[1], penalty), least), np.empty(targets.shape)
+    for shared in np.unique(penalties):
+        penalised, outputs = products.copy(), penalties == shared
+        penalised.flat[:: len(products) + 1] += shared
+        factor = cho_factor(penalised.T, overwrite_a=True, check_finite=False)
+        solved[:, outputs] = cho_solve(factor, targets[:, outputs], check_finite=False)
+    return x.T @ solved if wide else solved
 
 
 def best_penalties(splits: list[tuple[RegressionProblem, RegressionProblem]]) -> FloatArray:
