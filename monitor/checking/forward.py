@@ -12,6 +12,7 @@ from ..charts.findings import Answer, Doubt, Findings
 from ..charts.model import Model
 from ..charts.segments import Segments
 from ..charts.sensors.budget import PERIODS, alarms_per_row
+from ..charts.sensors.chunks import chunk_rows
 from ..charts.sensors.lagged_rows import usual_step
 from ..core.batch import Batch
 from ..core.text import counted, listing, rounded
@@ -19,6 +20,7 @@ from ..core.times import duration_text
 from ..engine import Engine
 from .held_out import HeldOut
 from .spread import from_group_means, winsorised
+from .trials import BATCH_CELLS
 
 SIGNAL_RATE_FACTOR, CHANCE_SIGNALS = 3, 30
 """The promise fails beyond this multiple of the promised signals plus this count, which one chance run of
@@ -101,9 +103,16 @@ def _facts_by_mode(findings: Findings) -> list[Mapping[str, Any]]:
 
 def _replayed(model: Model, data: Batch) -> ForwardCheck | None:
     engine = Engine("check", model)
-    result = engine.process(data)
-    observations, pages = result.observations, [event for event in result.events if event.is_page]
-    if not (scored := observations.unscored == Unscored.NO).any():
+    scored, signal, alarm = np.zeros((3, len(data)), bool)
+    pages = []
+    for start in range(0, len(data), length := chunk_rows(len(data.columns), BATCH_CELLS)):
+        part = slice(start, start + length)
+        result = engine.process(data.take(part))
+        observations = result.observations
+        scored[part] = observations.unscored == Unscored.NO
+        signal[part], alarm[part] = observations.signal, observations.alarm
+        pages += [event for event in result.events if event.is_page]
+    if not scored.any():
         return None
     named = [*(event.contributors for event in pages), *engine.snapshot().drifted.values()]
     sensors = Counter(contributors[0].sensor for contributors in named if contributors)
@@ -111,10 +120,10 @@ def _replayed(model: Model, data: Batch) -> ForwardCheck | None:
     return ForwardCheck(
         rows=rows,
         seconds=step and step * rows,
-        signal_rate=float(observations.signal[scored].mean()),
-        share_in_alarm=float(observations.alarm[scored].mean()),
+        signal_rate=float(signal[scored].mean()),
+        share_in_alarm=float(alarm[scored].mean()),
         pages=len(pages),
-        streams=len(np.unique(observations.batch.stream[scored])),
+        streams=len(np.unique(data.stream[scored])),
         sensors=[name for name, _ in sensors.most_common()],
     )
 

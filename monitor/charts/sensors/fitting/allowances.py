@@ -3,11 +3,10 @@
 import numpy as np
 
 from spcmon._arrays import FloatArray, IntArray
-from spcmon.estimators.long_tables import by_column
 
 from ..normals.allowances import Allowances
 from ..normals.levels import SensorLevels
-from ..normals.rounding import Rounding, resolution
+from ..normals.rounding import Rounding
 from ..normals.wander import Wander
 from .training import Training
 
@@ -18,8 +17,6 @@ MAX_DEVIATION_SD = 6.0
 def fit_allowances(training: Training) -> Allowances:
     lagged, data = training.lagged, training.data
     levels = SensorLevels.fit(lagged, training.sample[1])
-    sensors = by_column(training.readings, training.places[: lagged.sensors])
-    steps = np.array([resolution(column) for column in sensors.T])
     unexplained = levels.scale / np.sqrt(np.diag(levels.precision))
 
     def learnt(places: IntArray) -> FloatArray:
@@ -27,4 +24,4 @@ def fit_allowances(training: Training) -> Allowances:
         return np.clip(levels.of(readings), -MAX_DEVIATION_SD, MAX_DEVIATION_SD)
 
     wander = Wander.fit(learnt, np.unique(data.stream[training.rows], return_inverse=True)[1], levels)
-    return Allowances(levels, Rounding.fit(steps, unexplained, lagged), wander)
+    return Allowances(levels, Rounding.fit(training.steps, unexplained, lagged), wander)

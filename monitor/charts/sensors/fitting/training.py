@@ -17,6 +17,7 @@ from ....core.non_sensors import SAWTOOTH, why_no_sensor
 from ...segments import Segments
 from ..chunks import for_streams
 from ..lagged_rows import LaggedRows, longest_step
+from ..normals.rounding import resolution
 from ..options import CalibratedOptions
 from ..sensor_faults import FaultRules
 from .columns import CONSTANT, EMPTY, SPARSE, STEADY, ColumnChoice, sort_columns
@@ -51,6 +52,8 @@ class Training:
     fault_rules: FaultRules
     ranges: FloatArray
     """(3, lagged.width): the 0.5%, 50% and 99.5% points of the readings that were kept."""
+    steps: FloatArray
+    """The `resolution` of each sensor."""
     readings: FloatArray
     """`data.values` without the absurd ones. A long history has no room for a standardised copy."""
     places: IntArray
@@ -132,8 +135,9 @@ def prepare(data: Batch, options: CalibratedOptions) -> Training:
     fault_rules = FaultRules.fit(
         values, places, width, {ordered.index(n): ends for n, ends in columns.fixed.items()}
     )
-    values[~kept] = np.nan
     in_model, sensors = [values[:, place] for place in places[:width]], len(columns.sensors)
+    steps = np.array([resolution(column) for column in in_model[:sensors]])
+    values[~kept] = np.nan
     mean, scale = np.array([(column.mean(), column.std(ddof=1)) for column in map(known, in_model)]).T
     ranges = np.array([np.quantile(sampled(column), [0.005, 0.5, 0.995]) for column in in_model]).T
     segments = Segments(data.stream)
@@ -148,6 +152,7 @@ def prepare(data: Batch, options: CalibratedOptions) -> Training:
         lagged,
         fault_rules,
         ranges,
+        steps,
         readings,
         np.array(places[:width]),
         kept,
