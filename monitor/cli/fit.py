@@ -81,7 +81,8 @@ def command_for(kind: str) -> Command:
         check_outputs(files, inputs=[*data, *filter(None, [labels])])
         source = ", ".join(str(path) for path in data)
         with terminal.progress_bar() as progress:
-            log, options = open_training_log(data, options, reading, progress, key)
+            unnamed = None if reading.stream_column else key  # with a column, the key only chooses
+            log, options = open_training_log(data, options, reading, progress, unnamed)
             known = read_labels(labels, log) if labels else None
             batch = log.read() if key is None else _only_stream(log.read(), key)
         if each_stream:

@@ -37,7 +37,7 @@ def describe(
         "off_when": condition,
     }
     notes = list(_notes(data, left_out, condition, given, options))
-    tables = list(_tables(data, facts["periods"], facts["doubtful"]))
+    tables = list(period_tables(facts["periods"], facts["doubtful"], by_stream=len(data.keys) > 1))
     doubts = list(_doubts(data, left_out, kept))
     return Findings(notes, list(_code_warnings(codes)), tables, facts={"left_out": facts}, doubts=doubts)
 
@@ -87,19 +87,22 @@ def _code_warnings(codes: Sequence[ErrorCode]) -> Iterator[str]:
         )
 
 
-def _tables(data: Batch, left_out: list[dict[str, Any]], kept: list[dict[str, Any]]) -> Iterator[Table]:
+def period_tables(
+    left_out: list[dict[str, Any]], kept: list[dict[str, Any]], *, by_stream: bool
+) -> Iterator[Table]:
+    """From the facts of the periods."""
     stops = [period for period in left_out if period["reason"] == STOP]
     if len(stops) > MAX_LISTED_STOPS:
-        yield _table("Stops left out", data, stops, in_terminal=False)
+        yield _table("Stops left out", stops, by_stream, in_terminal=False)
         left_out = [period for period in left_out if period["reason"] != STOP]
     if left_out:
-        yield _table("Periods left out", data, left_out, in_terminal=True)
+        yield _table("Periods left out", left_out, by_stream, in_terminal=True)
     if kept:
-        yield _table("Unusual periods that were kept", data, kept, in_terminal=True)
+        yield _table("Unusual periods that were kept", kept, by_stream, in_terminal=True)
 
 
-def _table(title: str, data: Batch, periods: list[dict[str, Any]], *, in_terminal: bool) -> Table:
-    keys = ["stream"] * (len(data.keys) > 1) + ["start", "end"] * any(period["start"] for period in periods)
+def _table(title: str, periods: list[dict[str, Any]], by_stream: bool, *, in_terminal: bool) -> Table:
+    keys = ["stream"] * by_stream + ["start", "end"] * any(period["start"] for period in periods)
     keys += ["first_row", "last_row", "reason"]
     rows = [(*(period[key] for key in keys), listing(period["sensors"], 4)) for period in periods]
     return Table(title, [*(key.replace("_", " ") for key in keys), "sensors"], rows, in_terminal=in_terminal)

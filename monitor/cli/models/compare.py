@@ -47,6 +47,7 @@ def command(
         runs = {side: _replayed(side, models[side], logs, reading, key, labels, progress) for side in paths}
     summaries = {side: summary for side, (summary, _) in runs.items()}
     pairs = pair_pages(*(events for _, events in runs.values()))
+    pairs = [pair for pair in pairs if all(each.of(pair.first.stream) for each in models.values())]
     for line in summaries["A"].log.describe():
         (terminal.note if as_json else terminal.say)(line)
     if as_json:

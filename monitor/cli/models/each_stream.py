@@ -1,12 +1,14 @@
 """`spcmon fit KIND --each-stream`: a folder of models, and a table of their verdicts."""
 
 from collections import Counter
+from collections.abc import Iterator
 from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from ...charts.findings import Answer, Table
+from ...charts.history.findings import period_tables
 from ...charts.history.labelled import joined_labels
 from ...charts.streams.unlike import UnlikeStream, unlike_table
 from ...checking.each_stream import StreamFit, StreamFitter, fit_each_stream
@@ -21,6 +23,7 @@ from ...service.workers.pool import FitPool
 from .. import terminal
 
 NO_MODEL = "no model"
+MOST_ROWS = 40
 
 
 def fit_fleet(
@@ -114,11 +117,29 @@ def _print_fits(
         terminal.print_table(Table("Verdicts", ("stream", "rows", "verdict", "why"), rows), len(rows))
         if unlike:
             terminal.print_table(unlike_table(unlike), 100)
+        for table in _left_out(fits):
+            terminal.print_table(table, MOST_ROWS)
         terminal.say(f"\nWrote {written}")
         for line in _next_steps(worst_first):
             terminal.say(line)
     for warning in warnings:
         terminal.warn(warning)
+
+
+def _left_out(fits: list[StreamFit]) -> Iterator[Table]:
+    """What the fits found in their histories, and the off conditions that they made of it."""
+    found = {done.stream: done.findings.facts.get("left_out", {}) for done in fits if done.content}
+    left_out, kept = (
+        [it for facts in found.values() for it in facts.get(key, ())] for key in ("periods", "doubtful")
+    )
+    yield from (table for table in period_tables(left_out, kept, by_stream=True) if table.in_terminal)
+    if rows := [
+        (shortened(name), facts["off_when"]) for name, facts in found.items() if facts.get("off_when")
+    ]:
+        note = "A trip looks the same, and will not page. For every stop to page, give --off-when never."
+        yield Table(
+            "Streams whose stops recur", ("stream", "counts as off, and is not scored, while"), rows, note
+        )
 
 
 def _answer(done: StreamFit) -> str:

@@ -84,8 +84,9 @@ def test_refitting_one_stream_leaves_the_other_files_alone(fleet, tmp_path):
     for name in ("a", "b"):
         (tmp_path / f"{name}.json").write_bytes((folder / "models" / f"{name}.json").read_bytes())
     untouched = (tmp_path / "b.json").stat().st_mtime_ns
-    shown = fit_each(folder, tmp_path, "--key=a", "--since=2026-01-05", "--report", tmp_path / "reports").out
-    assert "Of 1 stream" in shown
+    done = fit_each(folder, tmp_path, "--key=a", "--since=2026-01-05", "--report", tmp_path / "reports")
+    assert "Of 1 stream" in done.out
+    assert "--key" not in done.err
     assert (tmp_path / "b.json").stat().st_mtime_ns == untouched
     assert (tmp_path / "reports" / "a.html").is_file()
     streams = spcmon("show", tmp_path, "--json").json["streams"]
@@ -94,6 +95,16 @@ def test_refitting_one_stream_leaves_the_other_files_alone(fleet, tmp_path):
         "Its earlier file stays"
         in fit_each(folder, tmp_path, "--key=a", "--until=2026-01-01 05:00", status=2).err
     )
+
+
+def test_the_periods_and_the_off_conditions_of_a_fleet_are_listed(tmp_path):
+    pumps = {name: PUMPS[name].copy() for name in "ab"}
+    pumps["a"][100:140, SENSORS.index("temp")] += 15
+    pumps["b"][50:80] = pumps["b"][250:280] = [0, 0, 0, 20, 0]
+    table_of(pumps).write_csv(tmp_path / "fleet.csv")
+    lines = [line.split() for line in fit_each(tmp_path, tmp_path / "models", "--no-check").out.splitlines()]
+    assert ["a", "2026-01-05T04:00:00Z", "2026-01-06T19:00:00Z", "200", "278", "upset", "temp"] in lines
+    assert ["b", "speed", "<", "120"] in [line[:4] for line in lines]
 
 
 def test_what_cannot_give_a_folder_is_refused(fleet, tmp_path):
@@ -138,6 +149,12 @@ def test_compare_shows_the_page_that_one_model_misses(fleet, tmp_path):
     assert 200 <= page["a"]["row"] < 210
     assert "vib high" in spcmon("compare", a, b, log).out
     assert "No page differs" in spcmon("compare", a, a, log).out
+
+    (tmp_path / "candidates").mkdir()
+    (tmp_path / "candidates" / "b.json").write_bytes((folder / "models" / "b.json").read_bytes())
+    table_of({"a": rows, "b": rows}).write_csv(log)
+    result = spcmon("compare", folder / "models", tmp_path / "candidates", log, "--json").json
+    assert (result["differences"], result["same_pages"]) == ([], 2)
 
 
 @pytest.mark.parametrize(
