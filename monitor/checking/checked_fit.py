@@ -39,10 +39,11 @@ def fit_and_check(
         options = model.options.model_copy(update={"refit_every": None, "window": None})
         fixed = replace(model, options=options, recent=None)
         findings = findings.joined(check_trajectory(learnt)).joined(_state_left_out(findings, len(data)))
+        held_out = None
         try:
             held_out = hold_out(fixed, learnt, progress)
         except InputError as error:
-            held_out, findings = None, findings.joined(not_checked(str(error)))
+            findings = findings.joined(not_checked(str(error)))
         else:
             findings = check_forward(held_out, findings, learnt)
         wanders = bool(wandering_sensors(findings))

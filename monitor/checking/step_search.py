@@ -65,7 +65,7 @@ class StepSearch:
         sizes = size[:, None]
         sensor, onset = np.nonzero(onsets & (self._missed < sizes) & (sizes < self._paged))
         sign = np.where((sensor + onset) % 2, -1, 1)
-        paged = pages([self._onsets[i] for i in onset], self._columns[sensor], sign * size[sensor])
+        paged = pages([self._onsets[i] for i in onset.tolist()], self._columns[sensor], sign * size[sensor])
         self._paged[sensor[paged], onset[paged]] = size[sensor[paged]]
         self._missed[sensor[~paged], onset[~paged]] = size[sensor[~paged]]
         self._tick()

@@ -1,5 +1,6 @@
 """How long a machine takes to settle after a restart."""
 
+import warnings
 from collections.abc import Sequence
 
 import numpy as np
@@ -40,15 +41,13 @@ def _warm_up_rows(runs: Sequence[FloatArray]) -> int:
     runs = [run for run in runs if len(run) >= 2 * half][-MAX_RUNS:]
     if half < 2 * FIRST_ROWS:
         return 0
-    early, late = (
-        np.ma.masked_invalid([run[rows] for run in runs])
-        for rows in (slice(min(half, MAX_AGE)), slice(half, 2 * half, 1 + half // MAX_AGE))
-    )
-    levels = late.mean(axis=1, keepdims=True)
-    sd = np.ma.median(late.std(axis=1), axis=0)
-    deviations = (early - levels) / sd  # masked for a constant
-    first = np.ma.median(deviations[:, :FIRST_ROWS], axis=1).filled(0)
-    side = np.sign(np.median(first, axis=0))
-    warms_up = (side * first > FAR_SD).mean(axis=0) > 0.5
-    settled = np.ma.median(side * deviations, axis=0).filled(np.inf)[:, warms_up] < NEAR_SD
+    early = np.array([run[: min(half, MAX_AGE)] for run in runs])
+    late = np.array([run[half : 2 * half : 1 + half // MAX_AGE] for run in runs])
+    with warnings.catch_warnings(action="ignore"):  # a constant, or a sensor without readings, gives NaN
+        sd = np.nanmedian(np.nanstd(late, axis=1), axis=0)
+        deviations = (early - np.nanmean(late, axis=1, keepdims=True)) / np.where(sd > 0, sd, np.nan)
+        first = np.nanmedian(deviations[:, :FIRST_ROWS], axis=1)
+        side = np.sign(np.nanmedian(first, axis=0))
+        warms_up = (side * first > FAR_SD).mean(axis=0) > 0.5
+        settled = np.nanmedian((side * deviations)[..., warms_up], axis=0) < NEAR_SD
     return int(settled.argmax(axis=0).max(initial=0))
