@@ -24,6 +24,8 @@ BUDGET_CELLS = 6_000_000
 """The trials score about so many readings, however long the history."""
 TRIAL_OVERHEAD_CELLS = 3000
 """Starting a trial's stream and making its event take as long as scoring so many readings."""
+WIDE_SENSORS, COSTLY_GAPS = 100, 10
+"""Beyond the first, a reading's cost grows with the width. So many gaps in a row double it."""
 TRIALS_PER_ONSET = 3
 """What the search of one sensor takes, on average."""
 SMALLEST_STEP_SD, LARGEST_STEP_SD = 0.01, 200
@@ -85,7 +87,7 @@ def measure_sensitivity(
     model: Model, data: Batch, held_out: HeldOut | None, progress: Progress
 ) -> Sensitivity | None:
     """Of the sensors that vary in grouped training data. None if no trial can be made."""
-    searches = BUDGET_CELLS // (TRIALS_PER_ONSET * (TRIAL_ROWS * len(data.columns) + TRIAL_OVERHEAD_CELLS))
+    searches = BUDGET_CELLS // (TRIALS_PER_ONSET * _trial_cells(data))
     rounds = count()
 
     def tick() -> None:
@@ -113,6 +115,14 @@ def measure_sensitivity(
     step[~tried] = sd[~tried] * _interpolated(step[tried] / sd[tried], unexplained_share, tried)
     names = [data.columns[column] for column in columns]
     return Sensitivity(names, step, step / spread.usual[columns], tried, len(onsets[0].rows))
+
+
+def _trial_cells(data: Batch) -> int:
+    """What a trial costs, as a number of readings of a narrow table without gaps."""
+    sample = data.values[:: 1 + len(data) // 1000]
+    width, gaps = sample.shape[1], np.isnan(sample).sum(axis=1).mean()
+    row_cells = width * max(1, width / WIDE_SENSORS) * (1 + gaps / COSTLY_GAPS)
+    return int(TRIAL_ROWS * row_cells) + TRIAL_OVERHEAD_CELLS
 
 
 def _onsets(model: Model, data: Batch, held_out: HeldOut | None, wanted: int) -> list[Onset]:
