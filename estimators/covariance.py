@@ -100,7 +100,14 @@ def spectrum_of_rows(rows: FloatArray) -> tuple[FloatArray, FloatArray]:
 
 
 def inverse(covariance: FloatArray) -> FloatArray:
-    return np.asarray(np.linalg.inv(covariance), dtype=np.float64)
+    """By Cholesky's factor, in a third of the time of elimination, unless rounding leaves it none."""
+    from scipy.linalg.lapack import dpotrf, dpotri
+
+    factor, failed = dpotrf(covariance)
+    if failed:
+        return np.asarray(np.linalg.inv(covariance), dtype=np.float64)
+    upper = dpotri(factor, overwrite_c=True)[0]
+    return np.ascontiguousarray(upper.T + np.triu(upper, 1))
 
 
 def triangle(matrix: FloatArray) -> FloatArray:

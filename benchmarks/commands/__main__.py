@@ -40,7 +40,12 @@ def measure(case):
     """The case's line of the table, and whether it grows too fast."""
     if len(case.sizes) > 1:
         case.work(case.sizes[0])()  # imports its modules, and loads its compiled loops
-    *small, seconds = (timed(case.work(size)) for size in case.sizes)
+    works = [case.work(size) for size in case.sizes]
+    *small, seconds = times = [timed(work) for work in works]
+    if small and seconds > MOST_GROWTH * small[0]:  # other work on the machine may have slowed that run
+        *small, seconds = (
+            min(first, timed(work), timed(work)) for first, work in zip(times, works, strict=True)
+        )
     growth = seconds / small[0] if small else 0.0
     too_fast = growth > MOST_GROWTH
     line = [case.name, f"{case.sizes[-1]:,} {case.unit}", f"{seconds:.3g}"]

@@ -85,8 +85,7 @@ class Detrending(Stored):
     @cached_property
     def input_precision(self) -> FloatArray:
         """As a `triangle`."""
-        precision = inverse(from_triangle(self.inputs))
-        return triangle(precision + precision.T) / 2
+        return triangle(inverse(from_triangle(self.inputs)))
 
     def check(self, sizes: Sizes) -> None:
         if self.detrender.shape != (sizes["predictors"], sizes["sensors"]):
