@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..charts.base import BY_DESIGN, Unscored
-from ..core.batch import Batch
+from ..core.batch import Batch, CommandNote
 from ..core.errors import InputError
 from ..core.labels import Labels
 from ..core.text import counted, listing
@@ -66,6 +66,7 @@ class SummaryBuilder:
         self._empty = 0
         """Single lifetimes that were missing."""
         self._refused: dict[str, None] = {}
+        self._commanded_charts: set[str] = set()
 
     def add(self, batch: Batch, result: Result) -> None:
         self._counts.add(result)
@@ -74,6 +75,10 @@ class SummaryBuilder:
             self._labels.add(result)
         refused = np.unique(batch.stream[result.outcomes == Outcome.NO_MODEL])
         self._refused |= dict.fromkeys(batch.keys[i] for i in refused.tolist())
+        if batch.note is not None:
+            self._commanded_charts |= {
+                CommandNote.from_text(note).chart for note in batch.note[batch.is_command]
+            }
         if batch.single is not None:
             self._empty += int(np.isnan(batch.values[result.outcomes == Outcome.GATHERED, 0]).sum())
 
@@ -119,6 +124,11 @@ class SummaryBuilder:
         )
 
     def _warnings(self, snapshot: Snapshot) -> Iterator[str]:
+        if others := sorted(self._commanded_charts - {"", self._engine.name}):
+            yield (
+                f"Commands for another chart were not obeyed: {listing(others)}. "
+                "To replay that chart, give its name with --chart"
+            )
         scored = int(self._counts.unscored[Unscored.NO])
         blind = int(self._counts.unscored.sum() - self._counts.unscored[list(BY_DESIGN)].sum()) - scored
         if not scored:

@@ -134,6 +134,16 @@ def test_every_lifetime_is_accounted_for(life_model, tmp_path):
     assert "ends within a subgroup" in done.err and "line 5" in done.err
 
 
+def test_a_command_for_another_chart_is_not_passed_over_in_silence(life_model, tmp_path):
+    lines = [
+        '{"command": "accept", "chart": "bearings"}',
+        *(json.dumps({"value": 80 + i}) for i in range(5)),
+    ]
+    (log := tmp_path / "log.jsonl").write_text("\n".join(lines))
+    assert "not obeyed: bearings" in spcmon("replay", life_model, log).err
+    assert "not obeyed" not in spcmon("replay", life_model, log, "--chart", "bearings").err
+
+
 def test_a_failure_leaves_earlier_outputs_alone(model, faulty, tmp_path, monkeypatch):
     monkeypatch.setattr(delimited, "HEAD_BYTES", 1000)
     monkeypatch.setattr(delimited, "BLOCK_BYTES", 1000)
