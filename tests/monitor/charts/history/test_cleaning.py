@@ -5,8 +5,21 @@ import csv
 import numpy as np
 import pytest
 
-from spcmon import Batch, Engine, Labels, Model, Period, SelfStart, Unscored, fit, fit_options
+from spcmon import (
+    Batch,
+    Engine,
+    Inputs,
+    Labels,
+    Model,
+    Period,
+    SelfStart,
+    Unscored,
+    fit,
+    fit_options,
+    open_log,
+)
 from tests.support.cli import spcmon
+from tests.support.needs import data_file
 from tests.support.plants import Plant
 
 NAMES = ("flow", "main pressure", "temp", "current")
@@ -285,3 +298,15 @@ def test_a_fleet_has_one_file_of_labels(fitted, tmp_path):
     path.write_text("\n".join(lines[:6]))
     streams = fitted("--each-stream", "--labels", path, streams="ab")["streams"]
     assert streams["a"]["rows_used"] < 1200 < 1500 < streams["b"]["rows_used"]
+
+
+def test_the_severe_pump_leaks_of_a_real_rig_page_though_its_history_opens_hot():
+    training, later = (
+        open_log(data_file(f"plants/hydraulic/rig.{part}.csv.gz"), Inputs.sensors(discover=True)).read()
+        for part in ("train", "test")
+    )
+    model, findings = fit("pca", training)
+    assert periods(findings)[0][:2] == ("transient", 0)
+    pages = [event.row for event in Engine("rig", model).process(later).events if event.is_page]
+    for leak in (3600, 11580, 19560, 27540):
+        assert any(leak <= row < leak + 60 for row in pages)  # within one load cycle
