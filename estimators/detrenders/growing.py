@@ -6,11 +6,15 @@ makes the 20,000 trees of one fit ten times as slow.
 """
 
 import numpy as np
+from numpy.typing import NDArray
 
 from spcmon._arrays import BoolArray, FloatArray, IntArray
-from spcmon._jit import Floats1, Floats2, Ints2, Ints3, Written, compiled, inlined
+from spcmon._jit import Floats1, Floats2, Ints2, Written, compiled, inlined
 
 from .trees import LEAF, Grown
+
+RowNumbers = NDArray[np.uint32]
+"""Unsigned, as the loops would otherwise test each index for being negative."""
 
 SMALLEST_LEAF = 5
 """In distinct rows, as is the smallest node to split."""
@@ -26,11 +30,10 @@ def grow_trees(
     A node's split is the best in so many `tried` inputs, drawn from those that vary in it.
     """
     shape = len(weights), 2 * min(MOST_LEAVES, max(len(x) // SMALLEST_LEAF, 1)) - 1
-    choices = rng.permuted(np.broadcast_to(np.arange(x.shape[1]), (*shape, x.shape[1])), axis=2)
     left, feature, rows = np.full((3, *shape), LEAF)
     threshold, mean = np.zeros((2, *shape))
-    order = x.T.argsort(axis=1)
-    _grow(x.T, order, y, weights, choices, tried, smallest_split, left, feature, rows, threshold, mean)
+    order, seed = x.T.argsort(axis=1), int(rng.integers(2**32))
+    _grow(x.T, order, y, weights, seed, tried, smallest_split, left, feature, rows, threshold, mean)
     return Grown(left, left + 1, left != LEAF, feature, threshold, mean), rows
 
 
@@ -40,7 +43,7 @@ def _grow(
     order: Ints2,
     y: Floats1,
     weights: Ints2,
-    choices: Ints3,
+    seed: int,
     tried: int,
     smallest_split: int,
     left: Written[Ints2],
@@ -49,9 +52,10 @@ def _grow(
     threshold: Written[Floats2],
     mean: Written[Floats2],
 ) -> None:
-    """`inputs` and their `order` are (inputs, rows). `choices` orders the inputs for each node."""
-    most_nodes = left.shape[1]
-    members, spare = np.empty((len(inputs), len(y) + 1), np.int64), np.empty(len(y), np.int64)
+    """`inputs` and their `order` are (inputs, rows)."""
+    np.random.seed(seed)  # noqa: NPY002 - this is Numba's own generator, of which each thread has one
+    most_nodes, choices = left.shape[1], np.arange(len(inputs))
+    members, spare = np.empty((len(inputs), len(y) + 1), np.uint32), np.empty(len(y), np.uint32)
     goes_left, gain = np.empty(len(y), np.bool_), np.empty(most_nodes)
     start, left_rows = np.empty(most_nodes, np.int64), np.empty(most_nodes, np.int64)
     for tree in range(len(weights)):
@@ -64,10 +68,9 @@ def _grow(
         start[0], size[0], searched, nodes = 0, drawn, 0, 1
         while searched < nodes:
             for node in range(searched, nodes):
-                spans = members[:, start[node] : start[node] + size[node]]
                 searches = tried if size[node] >= smallest_split else 0
                 mean[tree, node], gain[node], feature[tree, node], left_rows[node] = _best_split(
-                    inputs, spans, y, weight, choices[tree, node], searches
+                    inputs, members, start[node], size[node], y, weight, choices, searches
                 )
             searched, best = nodes, 0
             for node in range(nodes):
@@ -88,33 +91,45 @@ def _grow(
 
 @inlined
 def _best_split(
-    inputs: FloatArray, members: IntArray, y: FloatArray, weight: IntArray, choices: IntArray, tried: int
+    inputs: FloatArray,
+    members: RowNumbers,
+    start: int,
+    size: int,
+    y: FloatArray,
+    weight: IntArray,
+    choices: IntArray,
+    tried: int,
 ) -> tuple[float, float, int, int]:
     """A node's mean; and its best split's fall in squared error, input, and rows on the left."""
-    size, total, total_weight = members.shape[1], 0.0, 0.0
-    for place in range(size):
-        total += weight[members[0, place]] * y[members[0, place]]
-        total_weight += weight[members[0, place]]
+    total = total_weight = 0.0
+    for row in members[0, start : start + size]:
+        total += weight[row] * y[row]
+        total_weight += weight[row]
     best_gain, best_input, best_rows = 0.0, 0, 0
-    for j in choices:
-        values = inputs[j]
-        if not tried or values[members[j, 0]] == values[members[j, size - 1]]:
+    for drawn in range(len(choices)):
+        if not tried:
+            break
+        other = np.random.randint(drawn, len(choices))  # noqa: NPY002
+        j, choices[other] = choices[other], choices[drawn]
+        choices[drawn] = j
+        values, ranked = inputs[j], members[j, start : start + size]
+        if values[ranked[0]] == values[ranked[-1]]:
             continue
         tried -= 1
         part = part_weight = 0.0
-        for count in range(1, size - SMALLEST_LEAF + 1):
-            row = members[j, count - 1]
+        for place in range(size - SMALLEST_LEAF):
+            row, count = ranked[place], place + 1
             part += weight[row] * y[row]
             part_weight += weight[row]
             imbalance = part * total_weight - total * part_weight
             gain = imbalance * imbalance / (part_weight * (total_weight - part_weight) * total_weight)
-            if gain > best_gain and count >= SMALLEST_LEAF and values[row] < values[members[j, count]]:
+            if gain > best_gain and count >= SMALLEST_LEAF and values[row] < values[ranked[count]]:
                 best_gain, best_input, best_rows = gain, j, count
     return total / total_weight, best_gain, best_input, best_rows
 
 
 @inlined
-def _divide(members: IntArray, goes_left: BoolArray, spare: IntArray) -> None:
+def _divide(members: RowNumbers, goes_left: BoolArray, spare: RowNumbers) -> None:
     """Move the rows that go left to the front, and keep the order on each side. It takes no branch."""
     on_left = on_right = 0
     for place in range(len(members)):
