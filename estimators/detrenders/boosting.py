@@ -57,10 +57,10 @@ class XGBoost(Ensemble):
 
 
 def _grown(tree: dict[str, Any]) -> Grown:
-    left, right = np.array([tree["left_children"]]), np.array([tree["right_children"]])
-    numbers = np.array([tree["split_conditions"]], dtype=np.float64)  # at a leaf, its value
+    left, right = np.array(tree["left_children"]), np.array(tree["right_children"])
+    numbers = np.array(tree["split_conditions"], dtype=np.float64)  # at a leaf, its value
     # XGBoost goes left below its threshold, and the inputs are whole numbers.
-    return Grown(left, right, left >= 0, np.array([tree["split_indices"]]), np.ceil(numbers) - 1, numbers)
+    return Grown(left, right, left >= 0, np.array(tree["split_indices"]), np.ceil(numbers) - 1, numbers)
 
 
 def _library() -> Any:

@@ -64,8 +64,8 @@ class Ensemble(Detrender):
         grown, sizes = [], []
         for j, chosen in enumerate(relevant_inputs(x, y)):
             of_output = cls.grow(x[:, chosen], y[:, j], settings[cls.tuned[0]][j], rng)
-            grown += [replace(trees, feature=chosen[trees.feature.clip(0)]) for trees in of_output]
-            sizes.append(sum(len(trees.left) for trees in of_output))
+            grown += [replace(tree, feature=chosen[tree.feature.clip(0)]) for tree in of_output]
+            sizes.append(len(of_output))
         trees = Trees.of(grown)
         return cls(settings, inputs, outputs, np.array(sizes, dtype=np.int64), trees.feature, trees.number)
 

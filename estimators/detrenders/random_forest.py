@@ -1,4 +1,4 @@
-"""A random forest for each output.
+"""A random forest for each output, on scikit-learn's trees.
 
 The prediction is the mean of `TREES` regression trees, each grown on a bootstrap sample of the rows.
 Source: used for detrending by Grimm, Newhart and Hering (2023).
@@ -9,16 +9,19 @@ Source: used for detrending by Grimm, Newhart and Hering (2023).
 array([[1.]])
 """
 
-from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from spcmon._arrays import FloatArray, IntArray
+from spcmon._arrays import FloatArray
 
 from .ensemble import Ensemble
 from .trees import Grown, Trees
 
 TREES = 32
+SMALLEST_LEAF = 5
+MOST_LEAVES = 64
+"""Of one tree, which keeps the model file under 50 kB for each output."""
 
 
 class RandomForest(Ensemble):
@@ -30,23 +33,36 @@ class RandomForest(Ensemble):
 
     @classmethod
     def grow(cls, x: FloatArray, y: FloatArray, setting: float, rng: np.random.Generator) -> list[Grown]:
-        return [_forest(x, y, setting, rng)[0]]
+        return [_cut_back(tree, setting) for tree in _forest(x, y, setting, rng)]
 
     @classmethod
     def trial(cls, x: FloatArray, y: FloatArray, held: FloatArray, rng: np.random.Generator) -> FloatArray:
-        forest, rows = _forest(x, y, cls.candidates.min(), rng)
-        cut_back = [replace(forest, splits=forest.splits & (rows >= size)) for size in cls.candidates]
-        return Trees.of(cut_back).totals(held, np.full(len(cls.candidates), TREES))
+        forest = _forest(x, y, cls.candidates.min(), rng)
+        trees = Trees.of([_cut_back(tree, size) for size in cls.candidates for tree in forest])
+        return trees.totals(held, np.full(len(cls.candidates), TREES))
 
 
-def _forest(
-    x: FloatArray, y: FloatArray, smallest_split: float, rng: np.random.Generator
-) -> tuple[Grown, IntArray]:
-    """Trees whose sum is the prediction, and the rows in each node."""
-    from .growing import grow_trees  # a daemon that only scores must not compile it
+def _forest(x: FloatArray, y: FloatArray, smallest_split: float, rng: np.random.Generator) -> list[Any]:
+    """Bag the trees here: on a few hundred rows, RandomForestRegressor spends most of its time on checks."""
+    from sklearn import config_context
+    from sklearn.tree import DecisionTreeRegressor
 
-    weights = np.array(
-        [np.bincount(rows, minlength=len(x)) for rows in rng.integers(len(x), size=(TREES, len(x)))]
+    learner = DecisionTreeRegressor(
+        max_features=max((x.shape[1] + 1) // 2, min(x.shape[1], 2)),
+        min_samples_leaf=SMALLEST_LEAF,
+        min_samples_split=max(int(smallest_split), 2),
+        max_leaf_nodes=MOST_LEAVES,
+        random_state=np.random.RandomState(rng.integers(2**32)),
     )
-    tried = max((x.shape[1] + 1) // 2, min(x.shape[1], 2))
-    return grow_trees(x, y / TREES, weights, tried, int(min(smallest_split, len(x) + 1)), rng)
+    inputs = np.asfortranarray(x, dtype=np.float32)
+    draws = (np.bincount(rng.integers(len(x), size=len(x)), minlength=len(x)) for _ in range(TREES))
+    with config_context(skip_parameter_validation=True, assume_finite=True):
+        return [
+            learner.fit(inputs, y, counts.astype(np.float64), check_input=False).tree_ for counts in draws
+        ]
+
+
+def _cut_back(tree: Any, smallest_split: float) -> Grown:
+    splits = (tree.children_left >= 0) & (tree.n_node_samples >= smallest_split)
+    share = tree.value[:, 0, 0] / TREES
+    return Grown(tree.children_left, tree.children_right, splits, tree.feature, tree.threshold, share)

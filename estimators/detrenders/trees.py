@@ -15,7 +15,7 @@ LEAF = -1
 
 @dataclass(frozen=True, eq=False)
 class Grown:
-    """Some trees as they were grown. Each array is (trees, nodes), with the roots first."""
+    """One tree as a library grew it: an entry for each node, the root first."""
 
     left: IntArray
     right: IntArray
@@ -45,9 +45,9 @@ class Trees:
             return cls(0, np.empty(0, np.int64), np.empty(0))
 
         def joined(field: str) -> Any:
-            return np.concatenate([getattr(trees, field).ravel() for trees in grown])
+            return np.concatenate([getattr(tree, field) for tree in grown])
 
-        sizes = [len(nodes) for trees in grown for nodes in trees.left]
+        sizes = [len(tree.left) for tree in grown]
         roots = np.cumsum(sizes) - sizes
         children = np.column_stack([joined("left"), joined("right")]) + np.repeat(roots, sizes)[:, None]
         splits, levels = joined("splits"), [roots]
@@ -55,7 +55,7 @@ class Trees:
             levels.append(children[levels[-1][splits[levels[-1]]]].ravel())
         order = np.concatenate(levels)
         number = np.where(splits, np.floor(joined("threshold")), np.rint(joined("value")))
-        return cls(len(sizes), np.where(splits, joined("feature"), LEAF)[order], number[order])
+        return cls(len(grown), np.where(splits, joined("feature"), LEAF)[order], number[order])
 
     @cached_property
     def _left(self) -> IntArray:

@@ -62,10 +62,21 @@ def regress(
         raise InputError(str(error)) from error
     if isinstance(fitted, LinearDetrender):
         return fitted, Residuals.of(fitted, sample, inputs)
-    # Neighbours and trees all but memorise their own rows, so each half is predicted from the other.
+    table = f"residuals on {inputs}"
+    if sample.in_fold is None:
+        residuals = sample.shared[table] = _cross_fitted(name, x, y, fitted, rng)
+    else:
+        residuals = sample.shared[table][sample.in_fold]
+    return fitted, Residuals(Moments.of(residuals), lambda: residuals)
+
+
+def _cross_fitted(
+    name: str, x: FloatArray, y: FloatArray, like: Detrender, rng: np.random.Generator
+) -> FloatArray:
+    """Neighbours and trees all but memorise their own rows, so each half is predicted from the other."""
     halves = slice(0, len(x) // 2), slice(len(x) // 2, None)
     residuals = np.empty(y.shape)
     for rows, others in (halves, halves[::-1]):
-        other = fit_detrender(name, x[others], y[others], rng=rng, tuning=fitted.tuning)
+        other = fit_detrender(name, x[others], y[others], rng=rng, tuning=like.tuning)
         residuals[rows] = y[rows] - other.predict(x[rows])
-    return fitted, Residuals(Moments.of(residuals), lambda: residuals)
+    return residuals

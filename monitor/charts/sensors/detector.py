@@ -2,12 +2,12 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Generic, Self
 
 import numpy as np
 
-from spcmon._arrays import FloatArray, IntArray
+from spcmon._arrays import BoolArray, FloatArray, IntArray
 from spcmon._stored import Stored
 from spcmon.estimators.covariance import Moments
 
@@ -28,6 +28,10 @@ class Sample:
     rng: np.random.Generator
     moments: Moments
     """Of `z`. A fold's are pooled from those of the other folds, so they cost far less than a pass."""
+    in_fold: BoolArray | None = None
+    """In a fold, which rows of the whole sample it has."""
+    shared: dict[str, FloatArray] = field(default_factory=dict)
+    """Tables with a row for each of the whole sample, which the first fit leaves for the folds."""
 
 
 @dataclass(frozen=True, eq=False)

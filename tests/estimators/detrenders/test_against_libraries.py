@@ -3,9 +3,9 @@ import sys
 import numpy as np
 import pytest
 from scipy.signal import lfilter
-from sklearn import linear_model, model_selection, neighbors, tree
+from sklearn import linear_model, model_selection, neighbors
 
-from spcmon.estimators.detrenders import boosting, detrender_from_dict, fit_detrender, growing, ridge
+from spcmon.estimators.detrenders import boosting, detrender_from_dict, fit_detrender, random_forest, ridge
 from spcmon.estimators.detrenders.trees import Trees
 
 
@@ -83,27 +83,12 @@ def steps():
     return x[:300], 1e5 * (np.sin(x[:300, 0]) + (x[:300, 1] > 0) + rng.normal(size=300)), x[300:]
 
 
-@pytest.mark.parametrize(("rows", "smallest_split"), [(4, 2), (12, 2), (300, 10), (300, 80), (3000, 10)])
-def test_trees_are_those_that_scikit_learn_grows(rows, smallest_split):
-    """Inputs are whole numbers, so many are equal, and new rows fall exactly on thresholds."""
-    rng = np.random.default_rng(rows)
-    x, new = rng.integers(-6, 7, size=(2, rows, 4)) * [1.0, 1, 0, 1]
-    y = 1e5 * (np.sin(x[:, 0]) + (x[:, 1] > 0) + rng.normal(size=rows))
-    weights = rng.multinomial(rows, np.full(rows, 1 / rows), size=4)
-    learner = tree.DecisionTreeRegressor(
-        min_samples_leaf=5, min_samples_split=smallest_split, max_leaf_nodes=64, random_state=0
-    )
-    grown, sizes = growing.grow_trees(x, y, weights, 3, smallest_split, rng)  # one input is constant
-    for ours, node_rows, weight in zip(Trees.of([grown]).leaves(new).T, sizes, weights, strict=True):
-        theirs = learner.fit(x, y, weight)
-        assert sorted(node_rows[node_rows > 0]) == sorted(theirs.tree_.n_node_samples)
-        assert ours == pytest.approx(theirs.predict(new), abs=0.5)
-
-
-def test_a_node_tries_only_some_inputs(steps):
-    x, y, _ = steps
-    grown, _ = growing.grow_trees(x, y, np.ones((60, len(x)), int), 1, 10, np.random.default_rng(0))
-    assert np.bincount(grown.feature[:, 0]) == pytest.approx([20] * 3, abs=10)
+def test_stored_trees_predict_as_scikit_learn_does(steps):
+    x, y, new = steps
+    forest = random_forest._forest(x, y, 10, np.random.default_rng(0))
+    expected = np.mean([tree.predict(new.astype(np.float32)).ravel() for tree in forest], axis=0)
+    trees = Trees.of(random_forest.RandomForest.grow(x, y, 10, np.random.default_rng(0)))
+    assert trees.leaves(new).sum(axis=1) == pytest.approx(expected, abs=trees.count / 2)
 
 
 def test_stored_trees_predict_as_xgboost_does(steps):

@@ -65,11 +65,13 @@ def calibrate(
     chosen, z = training.sample
     sample_fold, sensors = fold[chosen], training.lagged.sensors
     parts = {part: Moments.of(z[sample_fold == part]) for part in np.unique(sample_fold).tolist()}
-    detector = kind.fit(Sample(z, sensors, rng, Moments.pooled([*parts.values()])), options, None)
+    whole = Sample(z, sensors, rng, Moments.pooled([*parts.values()]))
+    detector = kind.fit(whole, options, None)
 
     def fitted_without(held: int) -> Detector:
         moments = Moments.pooled([moments for part, moments in parts.items() if part != held])
-        return kind.fit(Sample(z[sample_fold != held], sensors, rng, moments), options, detector)
+        rows = sample_fold != held
+        return kind.fit(replace(whole, z=z[rows], moments=moments, in_fold=rows), options, detector)
 
     def models() -> Iterator[tuple[Detector, IntArray]]:
         for held in range(count := int(fold.max()) + 1):
