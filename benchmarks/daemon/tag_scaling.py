@@ -4,6 +4,7 @@ import argparse
 import json
 import re
 import time
+from functools import partial
 
 import numpy as np
 
@@ -71,21 +72,31 @@ def deaths(model, devices):
     return list(cpu_seconds(model, "sparkplug", rounds))[-1]
 
 
+def ratio(first, second, runs):
+    """Of their CPU times. They take turns, as a shared host's speed drifts."""
+    return np.median([first() / second() for _ in range(runs)])
+
+
+def growth(load, count, runs):
+    """The small load is run ten times, so that both are timed for as long."""
+    return ratio(lambda: load(10 * count), lambda: np.mean([load(count) for _ in range(10)]), runs)
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--machines", type=int, default=40)
     parser.add_argument("--devices", type=int, default=1000)
-    parser.add_argument("--runs", type=int, default=3, help="of which the quickest counts")
+    parser.add_argument("--runs", type=int, default=5, help="of which the median counts")
     args = parser.parse_args()
     tune_memory()  # as the daemon does
     model, _ = fit("pca", Batch.of(READINGS, columns=SENSORS))
     for load, count in ((own_tags, args.machines), (deaths, args.devices)):
         load(model, 3)
-        few, many = (min(load(model, size) for _ in range(args.runs)) for size in (count, 10 * count))
-        print(f"{load.__name__}: {count:,} in {few:.3f} s, {10 * count:,} in {many:.3f} s: ×{many / few:.1f}")
-        if load is own_tags:
-            shared = min(load(model, 10 * count, prefix="") for _ in range(args.runs))
-            print(f"  with shared tag names, {shared:.3f} s: their own cost ×{many / shared:.1f}")
+        factor = growth(partial(load, model), count, args.runs)
+        print(f"{load.__name__}: {10 * count:,} cost {factor:.1f} times as much as {count:,}")
+    fleet = partial(own_tags, model, 10 * args.machines)
+    factor = ratio(fleet, partial(fleet, prefix=""), args.runs)
+    print(f"Tag names of their own cost {factor:.1f} times as much as shared names")
 
 
 if __name__ == "__main__":
