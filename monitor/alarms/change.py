@@ -17,7 +17,7 @@ from .averages import learn_noise, move_averages
 from .baseline import SCATTER, Baseline, stacked
 from .channels import Singles2, Singles3, channel_values
 from .holding import begin_hold, hold
-from .memory import HELD
+from .memory import HELD, STATE_NAMES
 from .news import is_new_step, longest_delay, news
 from .settings import Records, as_records
 from .state_machine import State
@@ -52,8 +52,8 @@ def watch(
     `baselines` has one entry for all streams, or one for each, all of one shape. `ratio` is each row's
     highest of the chart's statistics to its limit, or NaN.
     """
-    for name in ("change_memory", "change_earlier"):
-        state[name] = np.require(state[name], np.float32, ["C", "W"])
+    for name in STATE_NAMES:
+        state[name] = np.ascontiguousarray(state[name], np.float32)
     values = channel_values(baselines, counts, readings, state["change_earlier"])
     rows, first = len(readings), baselines[0]
     values[restarts, SCATTER * len(first.columns) :] = np.nan  # a jump across a stop is no scatter

@@ -14,6 +14,7 @@ from spcmon._arrays import FloatArray
 from .baseline import KINDS, SCALES, SPANS, Baseline
 from .state_machine import State
 
+STATE_NAMES = "change_memory", "change_earlier"
 AVERAGES = len(SPANS)
 """The first rows are the moving averages."""
 NOISE = AVERAGES

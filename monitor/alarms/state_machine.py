@@ -72,7 +72,7 @@ def decide(
         status[name] = state[name]
     flags = np.zeros((len(Decisions._fields), len(ratio)), bool)
     _decide(as_records(settings), counts, ratio, news_rows, stepped, holds, judged, off, status, flags)
-    state.update({name: status[name].copy() for name in _NAMES})
+    state.update({name: status[name] for name in _NAMES})
     return Decisions(*flags)
 
 

@@ -1,7 +1,7 @@
 """Running each stream's own recursion through a batch that holds many streams."""
 
 from dataclasses import replace
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any, TypeVar
 
 import numpy as np
@@ -38,6 +38,11 @@ class Segments:
         stops = np.add.accumulate(self.counts)
         self.first: IntArray = stops - self.counts
         self.last: IntArray = stops - 1
+
+    @staticmethod
+    def of(stream: IntArray) -> "Segments":
+        """As the constructor. Batches of a few rows of one stream share the result, so do not change it."""
+        return _of_one_stream(len(stream)) if 0 < len(stream) <= 64 and not stream[-1] else Segments(stream)
 
     @cached_property
     def depth(self) -> IntArray:
@@ -85,6 +90,11 @@ class Segments:
         """
         level = np.array(carried, np.float64, order="C")
         return recursions.ewma(self.counts, values, weight, level), level
+
+
+@cache
+def _of_one_stream(rows: int) -> Segments:
+    return Segments(np.zeros(rows, np.int64))
 
 
 def streams_of(batch: Batch, segments: Segments, places: list[int]) -> tuple[IntArray, Batch]:

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import reduce
 from typing import Self
 
 import numpy as np
@@ -22,7 +21,7 @@ LOW_SIGNAL_RATIO = 2.0
 _WHILE_LEARNING = AlarmSettings.runs(1, 1)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False, slots=True)
 class Grounds:
     """What the state machine goes by, for each observation."""
 
@@ -55,7 +54,7 @@ class Grounds:
 
 def _ratio(observations: Observations) -> FloatArray:
     with np.errstate(all="ignore"):
-        ratio = reduce(np.fmax, (observations.values / observations.upper).T)
+        ratio = np.fmax.reduce(observations.values / observations.upper, axis=1)
     signal = observations.signal
     return np.where(signal == (ratio > 1), np.fmax(ratio, 0.0), signal * LOW_SIGNAL_RATIO)
 

@@ -35,7 +35,7 @@ class Outcome(IntEnum):
     """Refused: it would have started a stream past the limit."""
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False, slots=True)
 class ChartScores:
     """One chart's scores for the `rows` of a batch whose streams use it."""
 

@@ -34,7 +34,7 @@ def step(
     chart: str, known: KnownStreams, streams: Sequence[Stream], batch: Batch, now: float
 ) -> tuple[Observations, dict[int, Event], list[ChartScores]]:
     """Score a batch that is grouped by stream; `streams` goes by its keys. Events are by row."""
-    segments = Segments(batch.stream)
+    segments = Segments.of(batch.stream)
     slots = slots_of(streams)
     off = follow_off(known, streams, batch)
     observations, charts = _score(known.statistics, streams, batch, segments, off)

@@ -5,7 +5,6 @@ That state lies beside the chart's, under the same prefix of the mode, and is ch
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import reduce
 
 import numpy as np
 
@@ -16,17 +15,16 @@ from ..alarms.baseline import Baseline
 from ..alarms.settings import AlarmSettings
 from ..charts.base import Chart, Scores
 from ..charts.model import Model
-from ..charts.modes import InForce, by_mode, mode_state, prefixed
+from ..charts.modes import InForce, by_mode, mode_state, prefixed, state_prefix
 from ..charts.protocols import HasBaseline
 from ..charts.segments import State
 from ..core.batch import Batch
 from .diagnosis.memory import STATE_NAME, initial_memory
 
-STATE_PREFIX = "change_"
 MAX_CATCH_UP_ROWS = 1000
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False, slots=True)
 class FoundChanges:
     """In some `rows` of a batch, on these `sensors`."""
 
@@ -74,13 +72,13 @@ def after_refit(chart: Chart, previous: Chart, state: State) -> State:
     for mode, _, baseline, columns in _watched_modes(chart):
         if mode in before:
             old_baseline, old_columns = before[mode]
-            old = _watch_state(mode_state(mode, state))
+            old = _watch_state(state, mode)
             carried |= prefixed(mode, memory.carried_over(baseline, old_baseline, columns, old_columns, old))
     return carried
 
 
-def _watch_state(state: State) -> State:
-    return {name: array for name, array in state.items() if name.startswith(STATE_PREFIX)}
+def _watch_state(state: State, mode: str = "") -> State:
+    return {name: state[state_prefix(mode) + name] for name in memory.STATE_NAMES}
 
 
 def after_command(chart: Chart, state: State, changed_mode: str, undone: bool) -> State:
@@ -100,9 +98,9 @@ def watch(scores: Scores, stream: IntArray, rows: IntArray, state: State) -> Ite
 
     `stream` numbers each row's stream as `state` does, and `rows` places it in the whole batch.
     """
-    ratio = reduce(np.fmax, (scores.values / scores.upper).T) if scores.watched else np.empty(0)
+    ratio = np.fmax.reduce(scores.values / scores.upper, axis=1) if scores.watched else np.empty(0)
     for part in (part for part in scores.watched if part.baselines):
-        counts, arrays = np.bincount(stream[part.rows]), _watch_state(mode_state(part.mode, state))
+        counts, arrays = np.bincount(stream[part.rows]), _watch_state(state, part.mode)
         streams = counts.nonzero()[0]
         chosen = slice(len(counts)) if len(streams) == len(counts) else streams  # a slice needs no copy
         of_mode = {name: array[chosen] for name, array in arrays.items()}
@@ -125,9 +123,7 @@ def caught_up(chart: Chart, state: State, alarm_rows: Batch, alarm_age: int) -> 
     rows = chart.inputs.conform(alarm_rows.take(np.arange(-count, 0) % len(alarm_rows)))
     trial = {name: array[None].copy() for name, array in state.items()}
     list(watch(chart.score(rows, trial), rows.stream, np.arange(count), trial))
-    return {
-        name: array[0] for name, array in trial.items() if name.rpartition("/")[2].startswith(STATE_PREFIX)
-    }
+    return {name: array[0] for name, array in trial.items() if name.rpartition("/")[2] in memory.STATE_NAMES}
 
 
 @dataclass(frozen=True, eq=False)

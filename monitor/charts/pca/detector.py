@@ -84,7 +84,7 @@ class PcaDetector(Detector[PcaOptions]):
         return {**sums, "shift": LargestMean, "noise": LargestVariance} if options.per_sensor else sums
 
     def measure(self, rows: Rows, state: State) -> Measures:
-        whole = Segments(np.zeros(len(rows.z), np.int64))
+        whole = Segments.of(np.zeros(len(rows.z), np.int64))
         return self.measure_each([self], Rows(rows.z, whole))
 
     @classmethod

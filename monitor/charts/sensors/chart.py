@@ -226,7 +226,7 @@ class SensorChart(
             batch = self.stream_levels.aligned(batch, state)
         if not batch.values.flags.c_contiguous:
             batch = replace(batch, values=np.ascontiguousarray(batch.values))
-        segments = Segments(batch.stream)
+        segments = Segments.of(batch.stream)
         corrections = self._corrections(batch, segments, state)
         score = partial(self._statistics, corrections)
         if np.count_nonzero(restarts):
@@ -260,7 +260,7 @@ class SensorChart(
         return Corrections()
 
     def _statistics(self, corrections: Corrections, batch: Batch, state: State) -> Scores:
-        whole = Segments(batch.stream)
+        whole = Segments.of(batch.stream)
         suspect_runs = self.fault_rules.update(batch.values, whole, state, batch.held)
         depth = self.lagged.depths(batch.when, whole, state)
         values, done = np.empty((len(batch), len(self.bounds)), order="F"), []

@@ -29,6 +29,9 @@ def chunks(
     `stream` rises, and may skip numbers. A chunk's state is written back when the next is asked for.
     `models` are those of the `Segments` that `stream` is from, where that is a chunk already.
     """
+    if models is None and 0 < len(stream) <= size and not stream[-1]:  # one stream in one chunk
+        yield slice(0, len(stream)), Segments.of(stream), state
+        return
     for start in range(0, len(stream), size):
         rows = slice(start, min(start + size, len(stream)))
         counts = np.bincount(stream[rows] - stream[start])

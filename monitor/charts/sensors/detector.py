@@ -34,7 +34,7 @@ class Sample:
     """Tables with a row for each of the whole sample, which the first fit leaves for the folds."""
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False, slots=True)
 class Rows:
     """Rows to measure, grouped by stream. Each has at least half of its sensors."""
 
@@ -43,7 +43,7 @@ class Rows:
     segments: Segments
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False, slots=True)
 class Measures:
     values: Mapping[str, FloatArray]
     """By statistic: finite, and larger where worse. (rows,), or what the statistic's smoother takes."""

@@ -5,6 +5,7 @@ In a sum over many sensors, a fault in one drowns in the noise of the rest. In a
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Annotated, ClassVar, Self
 
 import numpy as np
@@ -19,7 +20,7 @@ from spcmon.estimators.recursions import ewma_step, larger
 from ..segments import Segments
 from .options import CalibratedOptions
 from .smoothers import Smoothed, Smoother
-from .stacking import row_of
+from .stacking import as_table, row_of
 
 LEAST_SPREAD = 0.75
 """A floor on a standard deviation, as a share of the expected one. A duplicated sensor's error has none."""
@@ -46,11 +47,15 @@ class LargestAverage(Smoother):
     def of_streams(self, segments: Segments) -> Self:
         return self.at(segments.models)
 
+    @cached_property
+    def _inverses(self) -> tuple[FloatArray, FloatArray]:
+        return as_table(1 / self.usual), as_table(1 / self.spread)
+
     def run(self, values: FloatArray, segments: Segments, level: FloatArray) -> Smoothed:
         if values.shape[1] != self.usual.shape[-1]:  # the compiled loop does not check its bounds
             raise ValueError("a smoother does not match the measures of its detector")
         level = np.array(level, np.float64, order="C")
-        inverse_usual, inverse_spread = np.atleast_2d(1 / self.usual, 1 / self.spread)
+        inverse_usual, inverse_spread = self._inverses
         detail, statistic = np.empty(values.shape), np.empty(len(values))
         _capped_averages(
             segments.counts,

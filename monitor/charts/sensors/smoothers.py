@@ -18,7 +18,7 @@ from .stacking import Stackable
 LEAST_CENTRE = 1e-9
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False, slots=True)
 class Smoothed:
     statistic: FloatArray
     level: FloatArray

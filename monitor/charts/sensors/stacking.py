@@ -45,14 +45,19 @@ class Stackable(Stored):
 
     def at(self, models: IntArray) -> Self:
         """For streams or rows of these models. A part that is no stack is the same for all rows."""
-        if not self.per_model or np.ndim(getattr(self, self.per_model[0])) < 2:
+        if not self.per_model or getattr(getattr(self, self.per_model[0]), "ndim", 0) < 2:
             return self
         return replace(self, **{name: rows_of(getattr(self, name), models) for name in self.per_model})
 
 
+def as_table(values: Any) -> FloatArray:
+    """A number or a vector as a table of one row, which `row_of` gives to every stream. A table stays."""
+    return np.array(values, copy=None, ndmin=2)
+
+
 def rows_of(table: Any, index: IntArray) -> Any:
     """`table[index]`. A number or a vector stands for every row, and stays."""
-    return table.take(index, axis=0) if np.ndim(table) == 2 else table
+    return table.take(index, axis=0) if getattr(table, "ndim", 0) == 2 else table
 
 
 @inlined
@@ -71,6 +76,8 @@ def run_starts(models: IntArray) -> IntArray:
 
 def by_model(models: IntArray) -> Iterator[tuple[int, slice]]:
     """The runs of rows that have the same model."""
+    if len(models) == 1:
+        return iter([(int(models[0]), slice(0, 1))])
     starts = run_starts(models)
     runs = (slice(*ends) for ends in pairwise([*starts.tolist(), len(models)]))
     return zip(models[starts].tolist(), runs, strict=True)

@@ -16,7 +16,7 @@ MOST_STREAMS = 8
 """A model with more streams than this is scored faster by itself than in a stack."""
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False, slots=True)
 class Call:
     chart: Chart
     group: ModelGroup

@@ -27,7 +27,7 @@ from ..stacking import by_model, rows_of
 from .levels import SensorLevels
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False, slots=True)
 class Corrections:
     offsets: FloatArray | None = None
     """(rows, levels): from the training's normal to the one that the row is judged by."""

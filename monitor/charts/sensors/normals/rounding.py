@@ -5,6 +5,7 @@ training, or wider ones where the readings now arrive with fewer decimals.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Annotated, Self
 
 import numpy as np
@@ -17,7 +18,7 @@ from spcmon.estimators.long_tables import least_step
 
 from ...segments import Segments, State
 from ..lagged_rows import LaggedRows
-from ..stacking import Stackable, row_of, rows_of
+from ..stacking import Stackable, as_table, row_of, rows_of
 
 MAX_STEP_SHARE = 0.1
 """A step of over this share of the largest reading is a switch or a choice of setting, and no rounding."""
@@ -58,13 +59,16 @@ class Rounding(Stackable):
         """How round each of the last readings was. A new stream's are round until one is not."""
         return {"round": np.full((ROUND_READINGS - 1, len(self.step)), 2, np.int8)}
 
+    @cached_property
+    def _inverse_grid(self) -> FloatArray:
+        return 1 / np.where(self.grid > 0, self.grid, np.nan)
+
     def steps(self, readings: FloatArray, segments: Segments, state: State) -> FloatArray | None:
         """(rows, sensors): the step of each coarse reading, and 0 for the rest. None if none is coarse."""
-        grid = rows_of(self.grid, segments.models)
-        inverse_grids = np.atleast_2d(1 / np.where(grid > 0, grid, np.nan))
+        inverse_grids = as_table(rows_of(self._inverse_grid, segments.models))
         least = np.zeros((len(readings), self.step.shape[-1]), np.int8)
         _least_roundness(segments.counts, readings, inverse_grids, state["round"], least)
-        if not (least.any() or self.step.any()):
+        if not (np.count_nonzero(least) or np.count_nonzero(self.step)):
             return None
         by_row = self.at(segments.row_models)
         if not least.any():
