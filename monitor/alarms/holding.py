@@ -40,7 +40,9 @@ def hold(settings: Any, limits: Any, memory: Any, c: int, ratio: float) -> bool:
         memory[ORIGIN, c] += limits[FOLLOW_WEIGHT, c] * (now - origin)
 
     distance, usual_range = distance_from_normal(limits, c, now), limits[USUAL_RANGE, c]
-    moved = abs(now - origin) > smaller(settings.back_share * abs(memory[PEAK, c]), usual_range)
+    # A quiet relation's range is narrow, and its average would take long to get there after a large fault.
+    near = settings.range_factor * settings.least_relation if c // sensors == RELATION else usual_range
+    moved = abs(now - origin) > smaller(settings.back_share * abs(memory[PEAK, c]), near)
     if distance > limits[BOUND, c] or (moved and (not followed or distance > usual_range)):
         # Scatter shows only now and then, so it stays away until it has been calm for a while.
         memory[BACK_ROWS, c] = -settings.same_page_rows if c >= SCATTER * sensors else 0

@@ -94,7 +94,7 @@ def stack(broker, models, tmp_path_factory):
         wait_for(lambda: notified(alerts, ALARM, AWKWARD), "the first page")
         line.run(100, level=15)
         wait_for(lambda: notified(alerts, ESCALATED, AWKWARD), "the second page")
-        line.run(100, pressure=-40).run(100, feed_temp=12)
+        line.run(100, pressure=-40).run(100, feed_temp=20)
         changed = Line(broker, topics["plant"], CHANGED).run(100).run(100, ph=0.5)
         (page,) = wait_for(lambda: notified(alerts, ALARM, CHANGED), "a page to accept")
         spcmon(*command_in(page, config)[1:])
