@@ -14,8 +14,9 @@ MIN_REPEATS = 3
 """A rarer value is a glitch like any other."""
 MIN_ANALOGUE_VALUES = 10
 ODD_CODE_SHARE, ODD_CODE_RANGES, UNMOVED_SD = 0.01, 1.5, 2.0
-"""Any other number is a code if it fills such a share of the rows, lies so many times the range of the
-readings away from them, and leaves the other sensors within so many standard deviations."""
+"""Any other whole number is a code if it fills such a share of the rows, lies so many times the range of the
+readings away from them, and leaves the other sensors within so many standard deviations. A number with
+decimals is rather what a transmitter reads at rest."""
 ENDS_OF_A_SHARE = (0.0, 1.0, 100.0)
 SAMPLED_ROWS = 5000
 OVERFLOW = 1e30
@@ -50,7 +51,7 @@ def _codes(x: FloatArray, column: int) -> list[float]:
             value = float(extreme.reduce(readings, initial=np.nan))
             likely = (_may_be_code if extreme is np.fmin else _is_customary)(value)
             count = int((repeats := readings == value).sum())
-            common = count >= ODD_CODE_SHARE * len(x) and value not in ENDS_OF_A_SHARE
+            common = count >= ODD_CODE_SHARE * len(x) and value.is_integer() and value not in ENDS_OF_A_SHARE
             if count >= MIN_REPEATS and (likely or common):
                 suspects[value] = common
             elif not _is_customary(value):

@@ -36,7 +36,8 @@ def test_a_reading_that_repeats_is_no_code(column):
 
 
 @pytest.mark.parametrize(
-    ("value", "others_move", "is_code"), [(85, 0, True), (850, 0, True), (850, 20, False), (0, 0, False)]
+    ("value", "others_move", "is_code"),
+    [(85, 0, True), (850, 0, True), (850, 20, False), (0, 0, False), (0.13, 0, False)],
 )
 def test_any_far_number_is_a_code_while_the_other_sensors_go_on_as_usual(value, others_move, is_code):
     x = np.c_[READINGS, np.roll(READINGS, 7), np.roll(READINGS, 9)]

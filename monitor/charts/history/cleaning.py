@@ -82,8 +82,12 @@ def _found(
     stopped = covered(data, stops.spans) | (rule.in_training(data)[0] if rule else False)
     restarts = _restarts(data, stopped)
     open_rows = ~(stopped | labelled.unwanted | labelled.vouched)
+    spans = search(readings, open_rows, restarts, options.unmonitored, progress)
     frozen = find_frozen(readings, open_rows)
-    spans = search(readings, open_rows & ~covered(data, frozen), restarts, options.unmonitored, progress)
+    if frozen:  # a sensor that froze is no upset, but an upset in which one froze stays whole
+        in_frozen = covered(data, frozen)
+        spans = [span for span in spans if in_frozen[span.rows].mean() <= 0.5]
+        frozen = find_frozen(readings, open_rows & ~covered(data, spans))
     if rule and "off_settle" not in options.model_fields_set:
         transients = [*(span for span in spans if span.reason == TRANSIENT), *labelled.called(TRANSIENT)]
         upsets = covered(data, [*frozen, *(span for span in spans if not span.kept)]) | labelled.unwanted

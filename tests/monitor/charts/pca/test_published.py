@@ -50,7 +50,7 @@ def test_classic_with_two_lags(runs):
 
 def test_defaults_keep_the_promise_and_find_the_faults(runs):
     model = fitted(tep("d00"))
-    assert signals(model, runs[0]).mean() <= 0.015
+    assert signals(model, runs[0]).mean() <= 0.01
     assert detection(model, runs) >= 0.835
     alarm = monitored(model, runs[4]).events[0]  # the reactor's cooling water: its valve is column 50
     assert 160 <= alarm.row <= 165
@@ -71,8 +71,9 @@ def test_a_historian_export_fits_and_replays(tmp_path):
     spcmon("replay", model, log, "--rows", ":1500", "--scores", tmp_path / "s.csv")
     signal = np.genfromtxt(tmp_path / "s.csv", delimiter=",", names=True, usecols=("signal",))["signal"]
     assert len(signal) == 1500
-    upset = np.zeros(1500, bool)
+    reason = np.full(1500, "", object)
     for period in printed["left_out"]["periods"]:
-        upset[period["first_row"] : period["last_row"] + 1] = True
-    assert signal[upset].mean() > 0.8
-    assert signal[~upset].mean() < 0.1
+        reason[period["first_row"] : period["last_row"] + 1] = period["reason"]
+    assert signal[reason == "upset"].mean() > 0.8
+    assert signal[reason == ""].mean() < 0.1
+    assert not printed["left_out"]["error_codes"]  # several tags rest far from their other readings
