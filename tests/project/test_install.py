@@ -94,9 +94,8 @@ def test_a_clone_without_links_builds_the_same_wheel(repository, wheel, tmp_path
     assert contents(build_wheel(tmp_path / "clone", tmp_path)) == contents(wheel)
 
 
-@pytest.mark.parametrize(
-    "way", ["wheel", *(pytest.param(way, marks=pytest.mark.slow) for way in ("git URL", "editable"))]
-)
+@pytest.mark.slow
+@pytest.mark.parametrize("way", ["wheel", "git URL", "editable"])
 def test_the_demo_runs_once_installed(way, repository, wheel, scripts, tmp_path):
     origin = {"wheel": [wheel], "git URL": [f"git+{repository.as_uri()}"], "editable": ["-e", repository]}
     pip, command = [sys.executable, "-m", "pip", "--python", scripts / "python"], scripts / "spcmon"

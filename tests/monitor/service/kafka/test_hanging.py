@@ -59,8 +59,8 @@ def check_delivery(rig, daemon):
     ("fate", "place"),
     [
         ("commits", "events"),
-        ("commits", "rejected"),
-        ("commits", "state"),
+        pytest.param("commits", "rejected", marks=pytest.mark.slow),
+        pytest.param("commits", "state", marks=pytest.mark.slow),
         ("commits", "offsets"),
         ("dies", "events"),
     ],
