@@ -42,7 +42,9 @@ def hold(settings: Any, limits: Any, memory: Any, c: int, ratio: float) -> bool:
     distance, usual_range = distance_from_normal(limits, c, now), limits[USUAL_RANGE, c]
     # A quiet relation's range is narrow, and its average would take long to get there after a large fault.
     near = settings.range_factor * settings.least_relation if c // sensors == RELATION else usual_range
-    moved = abs(now - origin) > smaller(settings.back_share * abs(memory[PEAK, c]), near)
+    # On a steady plant the normal is as good as the origin, which an earlier fault may have displaced.
+    gap = abs(now - origin) if limits[FOLLOW_WEIGHT, c] > 0 else smaller(abs(now - origin), distance)
+    moved = gap > smaller(settings.back_share * abs(memory[PEAK, c]), near)
     if distance > limits[BOUND, c] or (moved and (not followed or distance > usual_range)):
         # Scatter shows only now and then, so it stays away until it has been calm for a while.
         memory[BACK_ROWS, c] = -settings.same_page_rows if c >= SCATTER * sensors else 0

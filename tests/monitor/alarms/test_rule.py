@@ -160,3 +160,13 @@ def test_a_stored_baseline_is_the_same_and_a_damaged_one_is_refused():
     np.testing.assert_array_equal(from_stored(Baseline, stored).limit_table, baseline().limit_table)
     with pytest.raises(ValueError, match="do not match the columns"):
         from_stored(Baseline, stored | {"width": 3})
+
+
+def test_on_a_steady_plant_a_sensor_at_its_normal_holds_no_alarm_wherever_it_was_before():
+    noise = np.random.default_rng(0).normal(size=(4000, 2))
+    steady = learn_baseline(noise[:2000], np.full(2000, 0.5), USUAL)
+    offset = np.r_[np.linspace(0, 4.7, 1100), np.full(400, 4.7), np.full(20, -4.5), np.zeros(480)]
+    decisions, _ = run([steady], 0.3 * noise[2000:] + np.c_[offset, 0 * offset])
+    (page,) = pages(decisions)
+    assert 1500 < page < 1520
+    assert not decisions.active[1600:].any()
