@@ -14,7 +14,7 @@ from .settings import AlarmSettings
 LEAST_UNEXPLAINED = 0.03
 """The share of its standard deviation that a sensor keeps, however well the covariates explain it."""
 STEADY_SHARE = 0.98
-"""A sensor with one value in this share of its readings is related to no other."""
+"""A sensor with one value in this share of its readings is related to no other, and no model uses it."""
 
 
 def baseline_of_moments(

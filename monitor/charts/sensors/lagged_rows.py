@@ -12,7 +12,7 @@ from spcmon._stored import Shape, Sizes
 from spcmon.estimators.recursions import clipped
 
 from ..segments import Segments, State
-from .stacking import Stackable, as_table, row_of, rows_of
+from .stacking import Stackable, row_of, rows_of
 
 FURTHEST = 1e9
 """In standard deviations. Beyond this all readings are alike, and nothing overflows."""
@@ -86,7 +86,7 @@ class LaggedRows(Stackable):
     def windows(self, values: FloatArray, depth: IntArray, segments: Segments, state: State) -> FloatArray:
         """Each standardised row beside its lags, which are NaN beyond its `depth`. Updates `state`."""
         fitted, recent = self.at(segments.models), state["recent"]
-        mean, inverse_scale = as_table(fitted.mean), as_table(1 / fitted.scale)
+        mean, inverse_scale = np.atleast_2d(fitted.mean), np.atleast_2d(1 / fitted.scale)
         window = np.empty((len(values), self.lags + 1, self.width))
         _fill_windows(segments.counts, values, depth, recent, mean, inverse_scale, window)
         state["recent"] = _newest(values, segments, recent)
@@ -123,7 +123,7 @@ def standardised(
     """(values − mean) / scale, up to ±`furthest`. With `segments`, both may differ by stream."""
     counts = segments.counts if segments else np.array([len(values)])
     z = np.empty(values.shape)
-    _standardise(counts, values, as_table(mean), as_table(1 / scale), furthest, z)
+    _standardise(counts, values, np.atleast_2d(mean), np.atleast_2d(1 / scale), furthest, z)
     return z
 
 

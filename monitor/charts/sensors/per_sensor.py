@@ -20,7 +20,7 @@ from spcmon.estimators.recursions import ewma_step, larger
 from ..segments import Segments
 from .options import CalibratedOptions
 from .smoothers import Smoothed, Smoother
-from .stacking import as_table, row_of
+from .stacking import row_of
 
 LEAST_SPREAD = 0.75
 """A floor on a standard deviation, as a share of the expected one. A duplicated sensor's error has none."""
@@ -49,7 +49,7 @@ class LargestAverage(Smoother):
 
     @cached_property
     def _inverses(self) -> tuple[FloatArray, FloatArray]:
-        return as_table(1 / self.usual), as_table(1 / self.spread)
+        return np.atleast_2d(1 / self.usual), np.atleast_2d(1 / self.spread)
 
     def run(self, values: FloatArray, segments: Segments, level: FloatArray) -> Smoothed:
         if values.shape[1] != self.usual.shape[-1]:  # the compiled loop does not check its bounds

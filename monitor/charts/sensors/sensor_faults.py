@@ -15,7 +15,7 @@ from spcmon._stored import Shape, Sizes
 
 from ..base import SuspectRun
 from ..segments import Segments, State
-from .stacking import Stackable, as_table, row_of, rows_of
+from .stacking import Stackable, row_of, rows_of
 
 LEAST_DEAD_ROWS, LEAST_FROZEN_ROWS = 10, 20
 """Rows in a row. A sensor also needs `RUN_FACTOR` times its longest such run in training."""
@@ -117,8 +117,8 @@ class FaultRules(Stackable):
             values,
             np.empty((0, 0), bool) if held is None else held,
             before["recent"][:, 0],
-            as_table(rows_of(self.dead_after, segments.models)),
-            as_table(rows_of(self.frozen_after, segments.models)),
+            np.atleast_2d(rows_of(self.dead_after, segments.models)),
+            np.atleast_2d(rows_of(self.frozen_after, segments.models)),
             low,
             high,
             counters,

@@ -45,19 +45,14 @@ class Stackable(Stored):
 
     def at(self, models: IntArray) -> Self:
         """For streams or rows of these models. A part that is no stack is the same for all rows."""
-        if not self.per_model or getattr(getattr(self, self.per_model[0]), "ndim", 0) < 2:
+        if not self.per_model or np.ndim(getattr(self, self.per_model[0])) < 2:
             return self
         return replace(self, **{name: rows_of(getattr(self, name), models) for name in self.per_model})
 
 
-def as_table(values: Any) -> FloatArray:
-    """A number or a vector as a table of one row, which `row_of` gives to every stream. A table stays."""
-    return np.array(values, copy=None, ndmin=2)
-
-
 def rows_of(table: Any, index: IntArray) -> Any:
     """`table[index]`. A number or a vector stands for every row, and stays."""
-    return table.take(index, axis=0) if getattr(table, "ndim", 0) == 2 else table
+    return table.take(index, axis=0) if np.ndim(table) == 2 else table
 
 
 @inlined

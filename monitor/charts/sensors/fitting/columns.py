@@ -8,12 +8,12 @@ import numpy as np
 from spcmon._arrays import BoolArray, FloatArray
 from spcmon.estimators.long_tables import has_one_value, known
 
+from ....alarms.moments import STEADY_SHARE
 from ....core.batch import MAX_READING
 from ....core.errors import InputError
 
 LEAST_COVERAGE = 0.5
 """A column needs a reading in this share of as many rows as the fullest one."""
-CONSTANT_SHARE = 0.98
 
 EMPTY, SPARSE, CONSTANT, STEADY = "empty", "mostly missing", "constant", "nearly constant"
 
@@ -64,4 +64,4 @@ def _unusable(readings: FloatArray, fullest: int, strict: bool) -> str | None:
     low, high = readings.min(), readings.max()
     if high - low <= max(1e-13 * max(-low, high), 1 / MAX_READING):
         return CONSTANT
-    return STEADY if strict and has_one_value(readings, CONSTANT_SHARE) else None
+    return STEADY if strict and has_one_value(readings, STEADY_SHARE) else None

@@ -18,7 +18,7 @@ from spcmon.estimators.long_tables import least_step
 
 from ...segments import Segments, State
 from ..lagged_rows import LaggedRows
-from ..stacking import Stackable, as_table, row_of, rows_of
+from ..stacking import Stackable, row_of, rows_of
 
 MAX_STEP_SHARE = 0.1
 """A step of over this share of the largest reading is a switch or a choice of setting, and no rounding."""
@@ -65,7 +65,7 @@ class Rounding(Stackable):
 
     def steps(self, readings: FloatArray, segments: Segments, state: State) -> FloatArray | None:
         """(rows, sensors): the step of each coarse reading, and 0 for the rest. None if none is coarse."""
-        inverse_grids = as_table(rows_of(self._inverse_grid, segments.models))
+        inverse_grids = np.atleast_2d(rows_of(self._inverse_grid, segments.models))
         least = np.zeros((len(readings), self.step.shape[-1]), np.int8)
         _least_roundness(segments.counts, readings, inverse_grids, state["round"], least)
         if not (np.count_nonzero(least) or np.count_nonzero(self.step)):

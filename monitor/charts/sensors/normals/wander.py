@@ -20,7 +20,7 @@ from spcmon.estimators.missing_values import fill_row
 from spcmon.estimators.recursions import clipped, dot, smaller
 
 from ...segments import Segments, State
-from ..stacking import Stackable, as_table, row_of, rows_of
+from ..stacking import Stackable, row_of, rows_of
 from .averages import Averages
 from .levels import SensorLevels
 
@@ -136,9 +136,9 @@ class Wander(Stackable):
             averages.fast,
             averages.slow,
             np.empty((0, 0), bool) if averages.missing is None else averages.missing,
-            as_table(fitted.pace),
+            np.atleast_2d(fitted.pace),
             home,
-            as_table(LONGEST_PAUSE * fitted.stretch),
+            np.atleast_2d(LONGEST_PAUSE * fitted.stretch),
             np.reshape(precisions[0] if len(precisions) == 1 else precisions, (-1, len(levels), len(levels))),
             precision_of_move,
             state["pause"],
